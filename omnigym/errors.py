@@ -1,0 +1,42 @@
+"""The error for bad input, and the checks that most often raise it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something the user supplied is wrong. The command line prints the message and exits with status 2."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:
+    """The error for a name that is not among `known`, with the likeliest fix."""
+    choices = {choice.casefold(): choice for choice in known}
+    close = difflib.get_close_matches(str(name).casefold(), choices, n=1)
+    if close:
+        fix = f'Did you mean "{choices[close[0]]}"?'
+    elif choices:
+        names = list(choices.values())
+        fix = f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+    else:
+        fix = "None is declared."
+    return InputError(f'{where}{": " if where else ""}unknown {kind} "{name}". {fix}')
+
+
+def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a float, if it is a finite number from `low` to `high`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
+        number = float(value)
+        if low <= number <= high:
+            return number
+    span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" * (low > -math.inf)
+    raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
