@@ -1,0 +1,191 @@
+"""Cells under a header: the form that every kind of source is brought to before its values are read."""
+
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from omnigym.errors import InputError, unknown
+
+Names = str | Sequence[str] | None
+
+PADDING = (
+    " \t\r\n\x00\x1a\xa0\u2009\u200b\u202f\u3000\ufeff,;"  # what surrounds a cell, or fills an empty row
+)
+TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|totale|totaal|average|mean)\s*:?$"
+TYPOGRAPHY = {
+    **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # full-width digits, letters and signs
+    **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-")),
+    **dict.fromkeys(map(ord, "\xa0\u2009\u202f\u3000"), ord(" ")),
+    ord("\u2019"): ord("'"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column's cells, indexed by their lines."""
+
+    name: str
+    cells: pd.Series
+    place: str  # such as "log.csv, line": a line's number completes it
+
+    @cached_property
+    def text(self) -> pa.Array:
+        """Each cell as trimmed text, which is empty for an empty cell. Stored numbers lose no digit."""
+        try:
+            text = _as_text(self.cells)
+        except (pa.ArrowException, UnicodeError) as error:
+            raise InputError(
+                f'{self.place}s of the column "{self.name}": cannot be read ({error}).'
+            ) from error
+        return pc.utf8_rtrim(pc.utf8_trim_whitespace(text.fill_null("")), PADDING)
+
+    @cached_property
+    def plain(self) -> pa.Array:
+        """The text in lower case, with typographic digits, dashes and spaces as their ASCII twins."""
+        text = self.text
+        if not flags(pc.string_is_ascii(text)).all():
+            text = pa.array([cell.translate(TYPOGRAPHY) for cell in text.to_pylist()], text.type)
+        return pc.utf8_lower(text)
+
+    @cached_property
+    def stored(self) -> np.ndarray:
+        """Which cells the source holds as numbers, so that their decimal mark is not in doubt."""
+        if self.cells.dtype == object or isinstance(self.cells.dtype, pd.CategoricalDtype):
+            return np.array([isinstance(cell, numbers.Number) for cell in self.cells], bool)
+        return np.full(len(self.cells), pd.api.types.is_numeric_dtype(self.cells))
+
+    def select(self, rows: np.ndarray | slice) -> Self:
+        return replace(self, cells=self.cells.iloc[rows])
+
+    def cite(self, row: int) -> str:
+        """Where a cell is and what it holds, to open a message."""
+        return f'{self.place} {self.cells.index[row]}, column "{self.name}": {quote(self.text[row].as_py())}'
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose cells have not been interpreted yet."""
+
+    name: str
+    header: tuple[str, ...]
+    cells: pd.DataFrame  # indexed by line
+    unit: str = "row"  # what the source calls a line
+    separator: str | None = None  # of a text file
+    guessed_encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __getitem__(self, position: int) -> Column:
+        return Column(self.header[position], self.cells.iloc[:, position], f"{self.name}, {self.unit}")
+
+    def __iter__(self) -> Iterator[Column]:
+        return map(self.__getitem__, range(len(self.header)))
+
+    @property
+    def lines(self) -> np.ndarray:
+        return self.cells.index.to_numpy(np.int64)
+
+    def select(self, rows: np.ndarray | slice) -> Self:
+        return replace(self, cells=self.cells.iloc[rows])
+
+    def mention(self, lines: Sequence[int] | np.ndarray) -> str:
+        """Some lines in words, such as "lines 4, 9, 12 and 30 more"."""
+        more = f" and {len(lines) - 3:,} more" * (len(lines) > 3)
+        return f"{self.unit}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:3]))}{more}"
+
+    def find(self, names: Names) -> list[int]:
+        """The positions of named columns. In one string, a comma ends a name unless the header has it too."""
+        pieces, found = split_names(names), []
+        while pieces:
+            lengths = range(len(pieces), 1, -1) if isinstance(names, str) else ()
+            length = next((n for n in lengths if self._matches(",".join(pieces[:n]))), 1)
+            found.append(self._only(",".join(pieces[:length]).strip()))
+            pieces = pieces[length:]
+        return found
+
+    def without_filler(self) -> Self:
+        """This sheet without its empty rows, and without a last row of totals."""
+        empty = np.ones(len(self.cells), bool)
+        for column in self:
+            if empty.any():
+                empty[empty] = matches(column.select(empty).text, "^$")
+        sheet = self.select(~empty)
+        for column, last in zip(sheet, sheet.select(slice(-1, None)), strict=True):
+            # A word that other rows have too is a label, and not the mark of a summary.
+            if matches(last.text, TOTAL).any() and matches(column.text, TOTAL).sum() == 1 < len(sheet.cells):
+                sheet.notes.append(f"Skipped {sheet.mention(sheet.lines[-1:])}, which sums up the others.")
+                return sheet.select(slice(-1))
+        return sheet
+
+    def _matches(self, name: str) -> list[int]:
+        exact = [position for position, known in enumerate(self.header) if known == name]
+        return exact or [position for position, known in enumerate(self.header) if key(known) == key(name)]
+
+    def _only(self, name: str) -> int:
+        found = self._matches(name)
+        if not found:
+            raise unknown("column", name, filter(None, self.header), self.name)
+        if len(found) > 1:
+            raise InputError(
+                f'{self.name}: columns {found[0] + 1} and {found[1] + 1} are both named "{name}". Rename one.'
+            )
+        return found[0]
+
+
+def split_names(names: Names) -> list[str]:
+    """Names given as one comma-separated string, or one by one."""
+    if names is None:
+        return []
+    listed = names.split(",") if isinstance(names, str) else names if np.iterable(names) else [names]
+    return [str(name) for name in listed if str(name).strip()]
+
+
+def key(name: str) -> str:
+    """What is left of a name without its letter case, its spacing and the way its accents are stored."""
+    return re.sub(r"[\s_]|-(?=[^\W\d])", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def quote(text: str) -> str:
+    """A cell as a message shows it: short, and with nothing that a terminal would act on."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60])
+    return f'"{shown}{"..." * (len(text) > 60)}"'
+
+
+def flags(mask: pa.Array) -> np.ndarray:
+    return mask.to_numpy(zero_copy_only=False)
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(text, pattern))
+
+
+def distinct(text: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different texts in order of appearance, and which of them each row has."""
+    encoded = text.dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def _as_text(cells: pd.Series) -> pa.Array:
+    kind = cells.dtype
+    if pd.api.types.is_float_dtype(kind):
+        array = pa.array(cells.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
+    elif kind.kind in "biuM" or isinstance(kind, pd.StringDtype):
+        array = pa.array(cells)
+    else:
+        array = pa.array(["" if gap else _spell(cell) for cell, gap in zip(cells, cells.isna(), strict=True)])
+    array = array.cast(pa.large_string())
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _spell(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return str(float(cell) if isinstance(cell, np.floating) else cell)
