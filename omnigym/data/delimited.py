@@ -48,7 +48,7 @@ def read_delimited(path: Path, wanted: frozenset[str]) -> Sheet:
     with _open_text(path, encoding) as file:
         head = file.readlines(BLOCK // 8)[:HEAD_ROWS]
         head += itertools.islice(file, 3 if len(head) < HEAD_ROWS else 0)
-    declared = re.match(r'"?sep=(.)"?\s*$', head[0], re.IGNORECASE) if head else None
+    declared = re.match(r'"?sep=([^"\r\n])"?\s*$', head[0], re.IGNORECASE) if head else None
     layouts = {
         separator: _try(separator, head, wanted) for separator in (declared[1] if declared else SEPARATORS)
     }
@@ -82,7 +82,7 @@ def _rows(name: str, lines: Iterable[str], separator: str, strict: bool = True) 
 
 def _check_size(path: Path) -> None:
     """Count bytes and occupied lines a block at a time, and stop as soon as either is past its limit."""
-    size = lines = 0
+    size = lines = line_ends = 0
     for block in _blocks(path):
         size += len(block)
         limits.check_limit(f"{path.name}: bytes when unpacked", size, limits.TABLE_BYTES)
@@ -92,6 +92,8 @@ def _check_size(path: Path) -> None:
             raise InputError(f"{path.name}: a line is over the limit of {BLOCK:,} bytes. Is this a table?")
         lines += int(np.count_nonzero(breaks[:-1] & ~breaks[1:]))
         limits.check_limit(f"{path.name}: rows", lines, limits.ROWS)
+        line_ends += int(np.count_nonzero(breaks))
+        limits.check_limit(f"{path.name}: line ends", line_ends, 4 * limits.ROWS)  # room for CR LF and gaps
 
 
 def _encoding(path: Path, wanted: frozenset[str]) -> str:

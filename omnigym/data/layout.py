@@ -1,21 +1,28 @@
 """Finding the header among loose rows of cells, and gathering the rows below it into columns."""
 
+import array
 import itertools
 import re
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from omnigym import limits
+from omnigym.data.numerals import MISSING, TRUTHS
 from omnigym.data.sheet import PADDING, Sheet, key
 from omnigym.errors import InputError
 
 HEAD_ROWS = 500  # the header is looked for among this many
-BATCH_CELLS = 50_000
+COLUMNS = 16_384  # as in a spreadsheet
+BATCH_ROWS = 256
 VALUE = re.compile(r"[-+\u2212($€£ .]*\d[-+\d.,:/'\seETZ%)$€£]*")  # roughly, a number or a date
+NUMBER_START = re.compile(r"[^\w\[]*\d")
 REMARK = re.compile(r"# |```")
 
 Row = tuple[int, Sequence[Any]]  # a line's number, and its cells
@@ -57,20 +64,30 @@ def gather(name: str, rows: Iterable[Row], layout: Layout, separator: str | None
     unit, width = "line" if separator else "row", _width(header)
     if not layout.named and not _words(header):
         raise InputError(f"{name}, {unit} {line}: values come before any header. Add a row of column names.")
+    limits.check_limit(f"{name}: columns", width, COLUMNS)
     sheet = Sheet(name, tuple(header[:width]), pd.DataFrame(), unit, separator)
-    body, batches, count = _body(sheet, top, _after_units(sheet, rows)), [], 0
-    while batch := list(itertools.islice(body, max(BATCH_CELLS // width, 100))):
-        count += len(batch)
-        limits.check_limit(f"{name}: cells", count * width, limits.TABLE_BYTES // 8)
-        lines, cells = zip(*batch, strict=True)
-        columns = dict(zip(range(width), zip(*cells, strict=False), strict=False))
-        batches.append(pd.DataFrame(columns, list(lines), dtype="string[pyarrow]" if separator else object))
-    return replace(sheet, cells=pd.concat(batches) if batches else pd.DataFrame(columns=range(width)))
+    return replace(sheet, cells=_columns(sheet, _body(sheet, top, _after_units(sheet, rows))))
 
 
 def labels(cells: Iterable[object]) -> list[str]:
     """Cells as trimmed text on one line."""
     return ["" if cell is None else " ".join(str(cell).strip(PADDING).split()) for cell in cells]
+
+
+def _columns(sheet: Sheet, body: Iterator[Row]) -> pd.DataFrame:
+    """Text is packed a batch at a time: a Python string for each cell would take many times the room."""
+    width = len(sheet.header)
+    pack = partial(pa.array, type=pa.large_string()) if sheet.separator else partial(np.array, dtype=object)
+    lines, batches = array.array("q"), [pack([])]
+    while batch := list(itertools.islice(body, BATCH_ROWS)):
+        lines.extend(line for line, _ in batch)
+        limits.check_limit(f"{sheet.name}: cells", len(lines) * width, limits.TABLE_BYTES // 8)
+        batches.append(pack(list(itertools.chain.from_iterable(cells[:width] for _, cells in batch))))
+    cells = pa.concat_arrays(batches) if sheet.separator else np.concatenate(batches)
+    batches.clear()
+    columns = {at: cells.take(np.arange(at, len(cells), width)) for at in range(width)}
+    frame = pd.DataFrame(columns, dtype="string[pyarrow]" if sheet.separator else object)
+    return frame.set_axis(np.array(lines))
 
 
 def _body(sheet: Sheet, top: Sequence[Any], rows: Iterable[Row]) -> Iterator[Row]:
@@ -86,8 +103,8 @@ def _body(sheet: Sheet, top: Sequence[Any], rows: Iterable[Row]) -> Iterator[Row
                 continue
             if sheet.separator and _overflows(row, header):
                 raise InputError(
-                    f"{sheet.name}, line {line}: {_width(row)} cells, but the header names {width}. Name every "
-                    f"column, and put quotes around any value that holds the separator {sheet.separator!r}."
+                    f"{sheet.name}, line {line}: {_width(row)} cells, but the header names {width}. "
+                    f"Name every column, and put quotes around any value that holds {sheet.separator!r}."
                 )
             if len(cells) < width:
                 short.append(line)
@@ -98,25 +115,16 @@ def _body(sheet: Sheet, top: Sequence[Any], rows: Iterable[Row]) -> Iterator[Row
 
 
 def _after_units(sheet: Sheet, rows: Iterator[Row]) -> Iterator[Row]:
-    """The rows without a first one that has no value, and several words or one in brackets."""
-    for line, cells in rows:
-        row = labels(cells)
-        units = [
-            cell
-            for cell in row
-            if cell and cell.casefold() not in ("true", "false", "yes", "no", "na", "nan")
-        ]
-        if not _values(row) and (len(units) > 1 or any(unit[0] in "([" for unit in units)):
-            following = list(itertools.islice(rows, 10))
-            if any(_values(labels(below)) for _, below in following):
-                sheet.notes.append(
-                    f"Skipped {sheet.mention([line])}, which holds no number: it may give units."
-                )
-                return itertools.chain(following, rows)
-            return itertools.chain([(line, cells)], following, rows)
-        if any(row):
-            return itertools.chain([(line, cells)], rows)
-    return rows
+    """The rows, less a first one that has no digits where those below do, and could be giving units."""
+    first = list(itertools.islice((row for row in rows if any(labels(row[1]))), 10))
+    numbered = [any(NUMBER_START.match(cell) for cell in labels(cells)) for _, cells in first]
+    if any(numbered) and not numbered[0]:
+        line, cells = first[0]
+        words = [cell for cell in labels(cells) if cell.lower() not in (*MISSING, *TRUTHS)]
+        if len(words) > 1 or any(word[0] in "([" for word in words):
+            sheet.notes.append(f"Skipped {sheet.mention([line])}, which holds no number and may give units.")
+            del first[0]
+    return itertools.chain(first, rows)
 
 
 def _above_values(rows: list[list[str]]) -> int:

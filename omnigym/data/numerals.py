@@ -36,12 +36,12 @@ MISSING = (
     ),
     *("missing", "\\n", "#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 )
+TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 UNIT = r"(?P<unit>[$€£¥₹%])"
 RESPELLINGS = {
     rf" ?{UNIT} ?": "",
     r"^\((.+)\)$|^([^-+].*)-$": r"-\1\2",  # as accountants write a negative number
-    r"^(true|yes)$": "1",
-    r"^(false|no)$": "0",
+    **{f"^{word}$": digit for word, digit in TRUTHS.items()},
 }
 USUAL_CODE = re.compile(r"-?9{3,}(\.9+)?|-99(\.9+)?|-[1-9]0{2,}|-?3276[78]|65535")
 

@@ -111,9 +111,8 @@ def read_table(
 def _keys(*lists: Names) -> frozenset[str]:
     """What to look for in a header. A name may hold a comma, so neighbouring pieces are joined as well."""
     pieces = [split_names(names) for names in lists]
-    return frozenset(
-        key(",".join(each[at : at + n])) for each in pieces for at in range(len(each)) for n in (1, 2, 3)
-    )
+    runs = (each[at : at + n] for each in pieces for at in range(len(each)) for n in (1, 2, 3))
+    return frozenset(key(",".join(run)) for run in runs) - {""}
 
 
 def _numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> list[int]:
@@ -157,7 +156,7 @@ def _complete_rows(
         gaps = np.isnan(block) & complete[:, None]
         if lacking := [quote(sheet.header[at]) for at in np.compress(gaps.any(axis=0), roles[role])]:
             lines = sheet.lines[gaps.any(axis=1)]
-            cause = f"a missing {role} in {' or '.join(lacking)}"
+            cause = f"a missing {role} in {' or '.join(lacking[:3])}{' or others' * (len(lacking) > 3)}"
             complete &= ~gaps.any(axis=1)
             if not complete.any():
                 raise InputError(f"{sheet.name}: no row is left once those with {cause} are dropped.")

@@ -99,7 +99,7 @@ class Timeline:
         try:
             (first,), (offset,) = read_stamps(Column(flag, pd.Series([text]), flag), order)
         except InputError:
-            first = offset = NEVER
+            first, offset = np.datetime64("NaT", "us"), NEVER
         if np.isnat(first):
             raise InputError(
                 f'{flag} "{text}" is not one clear date. Write it as 2024-01-31 or 2024-01-31T18:00.'
