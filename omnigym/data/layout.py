@@ -23,6 +23,7 @@ COLUMNS = 16_384  # as in a spreadsheet
 BATCH_ROWS = 256
 VALUE = re.compile(r"[-+\u2212($€£ .]*\d[-+\d.,:/'\seETZ%)$€£]*")  # roughly, a number or a date
 NUMBER_START = re.compile(r"[^\w\[]*\d")
+NOT_UNITS = {*MISSING, *TRUTHS} - {"-"}  # a dash is the unit of a pure number
 REMARK = re.compile(r"# |```")
 
 Row = tuple[int, Sequence[Any]]  # a line's number, and its cells
@@ -120,7 +121,7 @@ def _after_units(sheet: Sheet, rows: Iterator[Row]) -> Iterator[Row]:
     numbered = [any(NUMBER_START.match(cell) for cell in labels(cells)) for _, cells in first]
     if any(numbered) and not numbered[0]:
         line, cells = first[0]
-        words = [cell for cell in labels(cells) if cell.lower() not in (*MISSING, *TRUTHS)]
+        words = [cell for cell in labels(cells) if cell.lower() not in NOT_UNITS]
         if len(words) > 1 or any(word[0] in "([" for word in words):
             sheet.notes.append(f"Skipped {sheet.mention([line])}, which holds no number and may give units.")
             del first[0]

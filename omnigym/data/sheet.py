@@ -177,7 +177,7 @@ def _as_text(cells: pd.Series) -> pa.Array:
     kind = cells.dtype
     if pd.api.types.is_float_dtype(kind):
         array = pa.array(cells.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
-    elif kind.kind in "biuM" or isinstance(kind, pd.StringDtype):
+    elif isinstance(kind, pd.StringDtype) or (kind.kind in "biuM" and not isinstance(kind, pd.SparseDtype)):
         array = pa.array(cells)
     else:
         array = pa.array(["" if gap else _spell(cell) for cell, gap in zip(cells, cells.isna(), strict=True)])

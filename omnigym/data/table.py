@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from omnigym import limits
-from omnigym.data.dates import ORDERS, looks_like_dates
+from omnigym.data.dates import ORDERS
 from omnigym.data.numerals import Notation, Numerals, likely_code, read_numbers, shortest
 from omnigym.data.sheet import Column, Names, Sheet, key, matches, quote, split_names
 from omnigym.data.sources import open_sheet
-from omnigym.data.timeline import Timeline, only_date_column, read_timeline
+from omnigym.data.timeline import Timeline, holds_dates, only_date_column, read_timeline
 from omnigym.errors import InputError, unknown
 from omnigym.storage import PathLike
 
@@ -116,14 +116,17 @@ def _keys(*lists: Names) -> frozenset[str]:
 
 
 def _numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> list[int]:
-    return [
-        at
-        for at, column in enumerate(sheet)
-        if column.name
-        and at not in besides
-        and Numerals(column, notation).numeric
-        and not looks_like_dates(column)
-    ]
+    found: list[int] = []
+    for at, column in enumerate(sheet):
+        numeric = column.name and at not in besides and Numerals(column, notation).numeric
+        if numeric and not holds_dates(column):
+            found.append(at)
+        if len(found) > limits.OUTCOMES:
+            raise InputError(
+                f"{sheet.name}: more numeric columns than the limit of {limits.OUTCOMES} outcomes. "
+                "Choose some with --columns."
+            )
+    return found
 
 
 def _check_outcomes(sheet: Sheet, observed: list[int], predicted: list[int]) -> None:
@@ -175,7 +178,7 @@ def _times(sheet: Sheet, positions: list[int], timeline: Timeline) -> tuple[str,
         row = int(timeline.unknown.argmax())
         others = "".join(f" with {quote(sheet[at].text[row].as_py())}" for at in positions[1:])
         raise InputError(
-            f"{sheet[positions[0]].cite(row)}{others} is not a time in the form of the other rows. "
+            f"{sheet[positions[0]].cite(row)}{others} is not a time, or is spelled unlike the rest. "
             "Write times as 2024-01-31 or 2024-01-31 18:00, or remove the row."
         )
     sheet.notes.extend(timeline.disorder(sheet))

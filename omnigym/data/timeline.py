@@ -10,11 +10,11 @@ import pandas as pd
 
 from omnigym.data.dates import NEVER, looks_like_dates, read_clocks, read_stamps
 from omnigym.data.numerals import Notation, Numerals, read_numbers
-from omnigym.data.sheet import Column, Sheet
-from omnigym.errors import InputError
+from omnigym.data.sheet import Column, Sheet, matches
+from omnigym.errors import InputError, real_number
 
 SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
-SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
+SERIAL = r"^[2-7]\d{4}([.,]\d+)?$"  # days since that epoch, from 1954 to 2119
 TICK = np.timedelta64(1, "us")
 
 
@@ -90,9 +90,10 @@ class Timeline:
         text = str(value).strip()
         if not self.dated:
             try:
-                return self.local, float(text), float(text)
+                number = real_number(flag, float(text))
             except ValueError:
                 raise InputError(f'{flag} must be a number, as the time column is, not "{text}".') from None
+            return self.local, number, number
         if period := re.fullmatch(r"\d{4}(-0[1-9]|-1[0-2])?", text):
             first = np.datetime64(period[0])
             return self.local, first, first + 1 - TICK
@@ -110,9 +111,14 @@ class Timeline:
         return self.local, first, first if timed else first + np.timedelta64(1, "D") - TICK
 
 
+def holds_dates(column: Column) -> bool:
+    """Whether a column's dates are spelled out, or are serial numbers."""
+    return looks_like_dates(column) or _holds_serial_dates(column)
+
+
 def only_date_column(sheet: Sheet) -> int:
     """The position of the column that --from and --to must mean."""
-    found = [at for at, column in enumerate(sheet.select(slice(1000))) if looks_like_dates(column)]
+    found = [at for at, column in enumerate(sheet.select(slice(1000))) if holds_dates(column)]
     if len(found) != 1:
         names = " and ".join(f'"{sheet.header[at]}"' for at in found)
         problem = f"{names} hold dates" if found else "no column holds dates"
@@ -126,12 +132,15 @@ def read_timeline(sheet: Sheet, positions: Sequence[int], order: str | None, not
     """The times in one column, or in a column of dates and a column of times of day."""
     if len(positions) > 2:
         raise InputError("--time takes one column, or two: a date and a time of day.")
-    column, *clocks = sorted((sheet[at] for at in positions), key=lambda each: not looks_like_dates(each))
+    column, *clocks = sorted((sheet[at] for at in positions), key=lambda each: not holds_dates(each))
     if looks_like_dates(column) or not (numerals := Numerals(column, notation)).numeric:
         timeline = Timeline(*read_stamps(column, order))
     else:
         numbers = read_numbers([numerals], sheet.separator, sheet.notes)[:, 0]
-        timeline = Timeline(_as_serial_dates(column.name, numbers, sheet.notes), np.full(len(numbers), NEVER))
+        if _holds_serial_dates(column):
+            numbers = SPREADSHEET_EPOCH + np.round(numbers * 86_400).astype("timedelta64[s]")
+            sheet.notes.append(f'"{column.name}" is read as serial dates, in which 45292 is 2024-01-01.')
+        timeline = Timeline(numbers, np.full(len(numbers), NEVER))
     if not clocks:
         return timeline
     if not timeline.dated:
@@ -141,13 +150,10 @@ def read_timeline(sheet: Sheet, positions: Sequence[int], order: str | None, not
     return replace(timeline, local=timeline.local + read_clocks(clocks[0]))
 
 
-def _as_serial_dates(name: str, numbers: np.ndarray, notes: list[str]) -> np.ndarray:
-    """Dates, if both the column's name and its numbers suggest a spreadsheet's count of days."""
-    low, high = SPREADSHEET_DAYS
-    if not re.search("date|datum|fecha", name, re.IGNORECASE) or ((numbers < low) | (numbers > high)).any():
-        return numbers
-    notes.append(f'The numbers in "{name}" are read as a spreadsheet\'s dates, in which 45292 is 2024-01-01.')
-    return SPREADSHEET_EPOCH + np.round(numbers * 86_400).astype("timedelta64[s]")
+def _holds_serial_dates(column: Column) -> bool:
+    """Whether both a column's name and its numbers suggest a spreadsheet's count of days."""
+    named = re.search(r"(?<![a-z])(date|datum|fecha)", column.name, re.IGNORECASE)
+    return bool(named and matches(column.text, SERIAL).any() and matches(column.text, f"{SERIAL}|^$").all())
 
 
 def _zone(offset: np.timedelta64) -> str:

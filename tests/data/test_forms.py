@@ -131,7 +131,8 @@ def test_a_spoilt_number_is_refused_with_its_line(path, rows, spoilt, data):
 def test_a_mangled_file_gives_finite_numbers_or_an_input_error(path, rows, kind, data):
     content = bytearray(data.draw(text_files(rows)) if kind == "text" else binary_file([SETTLING_ROW], kind))
     for _ in range(data.draw(st.integers(1, 4))):
-        at, length = data.draw(st.integers(0, len(content))), data.draw(st.sampled_from([0, 1, 5, 10**6]))
+        at = len(content) * data.draw(st.integers(0, 1000)) // 1000
+        length = data.draw(st.sampled_from([0, 1, 5, 10**6]))
         content[at : at + length] = data.draw(
             st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"9"])
         )

@@ -40,6 +40,8 @@ def archive(content):
         ("Sales, by day\nExported,2024-01-01\n\nc,d,y\na,b,1.5\na,b,2\n", [5, 6]),
         ("sep=;\nc;y\na;1,5\nb;2\n", [3, 4]),
         ("c,y\n,(MW)\na,1.5\nb,2\nTotal,3.5\n", [3, 4]),
+        ("c,y\n-,-\na,1.5\nb,2\n", [3, 4]),
+        ("date,y\n45292,1.5\n45293,2\n", [2, 3]),
         ("c,y\na,1.5\nc,y\n# a remark\nb,2\n", [2, 5]),
         ('c,y\n"two\nlines",1.5\nb,2\n', [2, 4]),
         ("c;y,,\na;1,5,,,\nb;2\n;,,\n", [2, 3]),
@@ -111,6 +113,11 @@ def test_what_is_not_a_file_is_refused(tmp_path):
             read_table(source, "y")
 
 
+def test_too_many_numeric_columns_ask_for_a_choice():
+    with pytest.raises(InputError, match="--columns"):
+        read_table(pd.DataFrame(np.ones((1, limits.OUTCOMES + 1))), None)
+
+
 def test_a_short_row_is_noted(read):
     assert "Too few cells on line 3" in read("y,x\n1,2\n3\n").notes[0]
 
@@ -126,6 +133,7 @@ def test_a_frame_may_have_any_labels_and_nullable_types():
     frame = pd.DataFrame(
         {0: pd.array([1, None, 3], "Int64"), "c": pd.Categorical([1.0, 1.0, 2.0])}, [7, 7, 5]
     )
+    frame["unused"] = pd.arrays.SparseArray([0, 0, 1])
     table = read_table(frame, [0], context="c")
     assert (table.outcomes.tolist(), table.contexts, table.lines.tolist()) == ([[1], [3]], ("1", "2"), [1, 3])
 
