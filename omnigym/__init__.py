@@ -1,0 +1,49 @@
+"""Gymnasium environments in which the learner attacks a forecaster, and the agents who act on its forecasts.
+
+Importing this registers the environments and loads nothing heavy: each public name is imported on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from omnigym.ids import register_all
+
+if TYPE_CHECKING:
+    from omnigym.envs.sb3 import make_sb3_env as make_sb3_env
+    from omnigym.errors import InputError as InputError
+    from omnigym.forecasters.library import calibrated as calibrated
+    from omnigym.forecasters.library import make_forecaster as make_forecaster
+    from omnigym.forecasters.protocol import Mixture as Mixture
+    from omnigym.game.contexts import Context as Context
+    from omnigym.game.game import Game as Game
+    from omnigym.game.library import load_game as load_game
+    from omnigym.scoring.scores import score as score
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Context": "game.contexts",
+    "Game": "game.game",
+    "InputError": "errors",
+    "Mixture": "forecasters.protocol",
+    "calibrated": "forecasters.library",
+    "load_game": "game.library",
+    "make_forecaster": "forecasters.library",
+    "make_sb3_env": "envs.sb3",
+    "score": "scoring.scores",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'omnigym' has no attribute '{name}'")
+    value = globals()[name] = getattr(importlib.import_module(f"omnigym.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})
+
+
+register_all()

@@ -5,6 +5,8 @@ import math
 import numbers
 from collections.abc import Iterable
 
+NEEDS_TRAIN = 'Training needs the `train` extra. In omnigym\'s folder, run: pip install ".[train]"'
+
 
 class InputError(ValueError):
     """Something the user supplied is wrong. The command line prints the message and exits with status 2."""

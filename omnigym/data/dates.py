@@ -32,9 +32,7 @@ MONTH_OF = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"  # juin or juillet
 }
-FILLER = re.compile(
-    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b|[年月日년월일]"
-)
+FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b|[年月日년월일]")
 CLOCK = r"\d\d?(?:[:.h]\d\d){1,2}(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?"
 ZONE = r"z|(?:utc|gmt)?(?:[-+]\d\d(?::?\d\d)?)?"
 STAMP = rf"^(?P<date>.*?)(?:(?:,? +|t|_)(?P<clock>{CLOCK}|\d{{6}}) ?(?P<zone>{ZONE}))?$"
@@ -63,9 +61,7 @@ def read_stamps(column: Column, order: str | None) -> Stamps:
 def read_clocks(column: Column) -> np.ndarray:
     """A column of times of day or of whole hours, as the time since midnight."""
     # A spreadsheet stores a time of day as one on its first date, and pandas as a duration.
-    clocks, which = distinct(
-        pc.replace_substring_regex(column.plain, r"^(1899-12-3.|1900-01-01|0 days) |\.0$", "")
-    )
+    clocks, which = distinct(pc.replace_substring_regex(column.plain, r"^(1899-12-3.|1900-01-01|0 days) |\.0$", ""))
     return np.array([_clock(clock) for clock in clocks], NEVER.dtype)[which]
 
 
@@ -74,9 +70,7 @@ def looks_like_dates(column: Column) -> bool:
     filled = column.select(~matches(column.text, "^$")).select(slice(100))
     if filled.stored.any() and not matches(filled.text, r"^\d{8}$").all():
         return False
-    return any(
-        2 * (~np.isnat(read_stamps(filled, order).local)).sum() > len(filled.cells) for order in ORDERS
-    )
+    return any(2 * (~np.isnat(read_stamps(filled, order).local)).sum() > len(filled.cells) for order in ORDERS)
 
 
 def _days(spellings: list[str], order: str | None, column: Column, which: np.ndarray) -> np.ndarray:
@@ -101,9 +95,7 @@ def _days(spellings: list[str], order: str | None, column: Column, which: np.nda
             at = int(differ.argmax())
             cell = column.cite(int((which == at).argmax()))
             if np.isnat(days[at]) or np.isnat(readings[rival][at]):
-                raise InputError(
-                    f"{cell} has its day and month in another order than other dates. Use one order."
-                )
+                raise InputError(f"{cell} has its day and month in another order than other dates. Use one order.")
             raise InputError(
                 f"{cell} could be {days[at]} or {readings[rival][at]}. "
                 f"Pass --date-order {best[0]} for the first, or --date-order {rival} for the second."

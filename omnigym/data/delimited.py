@@ -49,9 +49,7 @@ def read_delimited(path: Path, wanted: frozenset[str]) -> Sheet:
         head = file.readlines(BLOCK // 8)[:HEAD_ROWS]
         head += itertools.islice(file, 3 if len(head) < HEAD_ROWS else 0)
     declared = re.match(r'"?sep=([^"\r\n])"?\s*$', head[0], re.IGNORECASE) if head else None
-    layouts = {
-        separator: _try(separator, head, wanted) for separator in (declared[1] if declared else SEPARATORS)
-    }
+    layouts = {separator: _try(separator, head, wanted) for separator in (declared[1] if declared else SEPARATORS)}
     separator = max(layouts, key=lambda separator: layouts[separator][:-1])
     with _open_text(path, encoding) as file:
         sheet = gather(path.name, _rows(path.name, file, separator), layouts[separator], separator)

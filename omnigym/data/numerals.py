@@ -100,9 +100,7 @@ class Numerals:
     @cached_property
     def evidence(self) -> dict[str, int]:
         """For each decimal mark, the first row that can be read with no other."""
-        only = {
-            mark: self.fits[mark] & ~self.fits[other] & ~self.column.stored for mark, other in (".,", ",.")
-        }
+        only = {mark: self.fits[mark] & ~self.fits[other] & ~self.column.stored for mark, other in (".,", ",.")}
         return {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}
 
     @cached_property
@@ -120,9 +118,7 @@ class Numerals:
             "--decimal names if it is given",
         )
         if len(self.units) > 1:
-            raise InputError(
-                f"{self.column.cite(0)} starts a column that mixes {sorted(self.units)}. Use one unit."
-            )
+            raise InputError(f"{self.column.cite(0)} starts a column that mixes {sorted(self.units)}. Use one unit.")
         text = pc.replace_substring_regex(self.text, "[,' ]" if mark == "." else "[.' ]", "")
         text = pc.if_else(stored, self.text, pc.replace_substring(text, ",", "."))
         values = pc.if_else(self.valid, text, "nan").cast(pa.float64()).to_numpy().copy()

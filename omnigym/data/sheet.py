@@ -17,9 +17,7 @@ from omnigym.errors import InputError, unknown
 
 Names = str | Sequence[str] | None
 
-PADDING = (
-    " \t\r\n\x00\x1a\xa0\u2009\u200b\u202f\u3000\ufeff,;"  # what surrounds a cell, or fills an empty row
-)
+PADDING = " \t\r\n\x00\x1a\xa0\u2009\u200b\u202f\u3000\ufeff,;"  # what surrounds a cell, or fills an empty row
 TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|totale|totaal|average|mean)\s*:?$"
 TYPOGRAPHY = {
     **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # full-width digits, letters and signs
@@ -43,9 +41,7 @@ class Column:
         try:
             text = _as_text(self.cells)
         except (pa.ArrowException, UnicodeError) as error:
-            raise InputError(
-                f'{self.place}s of the column "{self.name}": cannot be read ({error}).'
-            ) from error
+            raise InputError(f'{self.place}s of the column "{self.name}": cannot be read ({error}).') from error
         return pc.utf8_rtrim(pc.utf8_trim_whitespace(text.fill_null("")), PADDING)
 
     @cached_property

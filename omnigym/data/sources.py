@@ -93,21 +93,15 @@ def _from_workbook(path: Path, wanted: frozenset[str]) -> Sheet:
         size = sum(member.file_size for member in archive.infolist())
         limits.check_limit(f"{path.name}: bytes when unpacked", size, limits.TABLE_BYTES)
         if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(
-                f"{path.name}: a zip archive, but not an xlsx file. Unpack it, or save it as xlsx."
-            )
+            raise InputError(f"{path.name}: a zip archive, but not an xlsx file. Unpack it, or save it as xlsx.")
     with path.open("rb") as file:
         pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        layouts = [
-            find_layout(list(itertools.islice(_rows(path, page), HEAD_ROWS)), wanted) for page in pages
-        ]
+        layouts = [find_layout(list(itertools.islice(_rows(path, page), HEAD_ROWS)), wanted) for page in pages]
         merits = [(layout.named, layout.regularity > 0) for layout in layouts]
         best = merits.index(max(merits))
         sheet = gather(path.name, _rows(path, pages[best]), layouts[best])
     if merits.count(merits[best]) > 1:
-        sheet.notes.append(
-            f'Several worksheets fit. Read "{pages[best].title}": to read another, move it first.'
-        )
+        sheet.notes.append(f'Several worksheets fit. Read "{pages[best].title}": to read another, move it first.')
     return sheet
 
 

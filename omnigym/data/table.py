@@ -65,9 +65,7 @@ def read_table(
     if date_order is not None and date_order not in ORDERS:
         raise unknown("date order", date_order, ORDERS)
     sheet = open_sheet(source, _keys(columns, predictions, time, context, features)).without_filler()
-    observed, predicted, timed, labelled, given = map(
-        sheet.find, (columns, predictions, time, context, features)
-    )
+    observed, predicted, timed, labelled, given = map(sheet.find, (columns, predictions, time, context, features))
     if sheet.cells.empty:
         raise InputError(f"{sheet.name}: there are no rows below the header.")
     if len(labelled) > 1:
@@ -90,9 +88,7 @@ def read_table(
     contexts = _contexts(sheet[labelled[0]], sheet.notes) if labelled else None
     names, feature_names = (tuple(sheet.header[at] for at in each) for each in (observed, given))
     if sheet.guessed_encoding and not "".join({*names, *feature_names, *(contexts or ())}).isascii():
-        sheet.notes.append(
-            f"The text is read as {sheet.guessed_encoding}. If names look wrong, save it as UTF-8."
-        )
+        sheet.notes.append(f"The text is read as {sheet.guessed_encoding}. If names look wrong, save it as UTF-8.")
     return Table(
         name=sheet.name,
         columns=names,
@@ -131,9 +127,7 @@ def _numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> li
 
 def _check_outcomes(sheet: Sheet, observed: list[int], predicted: list[int]) -> None:
     if not observed:
-        raise InputError(
-            f"{sheet.name}: no column of outcomes. Name at least one numeric column with --columns."
-        )
+        raise InputError(f"{sheet.name}: no column of outcomes. Name at least one numeric column with --columns.")
     limits.check_limit(f"{sheet.name}: outcome columns", len(observed), limits.OUTCOMES)
     position, count = Counter(observed).most_common(1)[0]
     if count > 1:
@@ -151,9 +145,7 @@ def _complete_rows(
     """Which rows have every number, and those rows' numbers for each role that has columns."""
     used = list(dict.fromkeys(at for positions in roles.values() for at in positions))
     values = read_numbers([Numerals(sheet[at], notation) for at in used], sheet.separator, sheet.notes)
-    numbers = {
-        role: values[:, list(map(used.index, positions))] for role, positions in roles.items() if positions
-    }
+    numbers = {role: values[:, list(map(used.index, positions))] for role, positions in roles.items() if positions}
     complete = np.ones(len(values), bool)
     for role, block in numbers.items():
         gaps = np.isnan(block) & complete[:, None]
@@ -188,9 +180,7 @@ def _times(sheet: Sheet, positions: list[int], timeline: Timeline) -> tuple[str,
 def _contexts(column: Column, notes: list[str]) -> tuple[str, ...]:
     """Each row's label. Labels that differ only in letter case take their commonest spelling."""
     if (empty := matches(column.text, "^$")).any():
-        raise InputError(
-            f"{column.cite(int(empty.argmax()))} is no context. Give the row a label, or remove it."
-        )
+        raise InputError(f"{column.cite(int(empty.argmax()))} is no context. Give the row a label, or remove it.")
     labels = shortest(column.text)
     usual: dict[str, str] = {}
     spelling = {}

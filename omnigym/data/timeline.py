@@ -36,9 +36,7 @@ class Timeline:
     @property
     def instants(self) -> np.ndarray:
         """The times on one clock, so that the end of summer time repeats no hour."""
-        return (
-            self.local - np.where(np.isnat(self.offset), 0 * TICK, self.offset) if self.dated else self.local
-        )
+        return self.local - np.where(np.isnat(self.offset), 0 * TICK, self.offset) if self.dated else self.local
 
     def select(self, rows: np.ndarray) -> Self:
         return replace(self, local=self.local[rows], offset=self.offset[rows])
@@ -64,9 +62,7 @@ class Timeline:
             return tuple(str(number).removesuffix(".0") for number in self.local.tolist())
         units = ("D", "s", "us") if np.isnat(self.offset).all() else ("s", "us")
         rounded = (self.local.astype(f"datetime64[{unit}]") for unit in units)
-        texts = np.datetime_as_string(
-            next(times for times in rounded if (times == self.local).all())
-        ).tolist()
+        texts = np.datetime_as_string(next(times for times in rounded if (times == self.local).all())).tolist()
         offsets, which = np.unique(self.offset, return_inverse=True)
         zones = [_zone(offset) for offset in offsets]
         return tuple(text + zones[at] for text, at in zip(texts, which.tolist(), strict=True))
@@ -80,9 +76,7 @@ class Timeline:
                 "Rows are played in the order given, so sort them if that order is wrong."
             )
         if (again := pd.Index(instants).duplicated()).any():
-            notes.append(
-                f"An earlier time is repeated at {sheet.mention(lines[again])}. Each row is its own round."
-            )
+            notes.append(f"An earlier time is repeated at {sheet.mention(lines[again])}. Each row is its own round.")
         return notes
 
     def _bound(self, flag: str, value: object, order: str | None) -> tuple[np.ndarray, object, object]:
@@ -102,9 +96,7 @@ class Timeline:
         except InputError:
             first, offset = np.datetime64("NaT", "us"), NEVER
         if np.isnat(first):
-            raise InputError(
-                f'{flag} "{text}" is not one clear date. Write it as 2024-01-31 or 2024-01-31T18:00.'
-            )
+            raise InputError(f'{flag} "{text}" is not one clear date. Write it as 2024-01-31 or 2024-01-31T18:00.')
         if not np.isnat(offset):
             return self.instants, first - offset, first - offset
         timed = re.search(r":|\d ?[ap]\.?m\b", text, re.IGNORECASE) or first != first.astype("datetime64[D]")
@@ -122,9 +114,7 @@ def only_date_column(sheet: Sheet) -> int:
     if len(found) != 1:
         names = " and ".join(f'"{sheet.header[at]}"' for at in found)
         problem = f"{names} hold dates" if found else "no column holds dates"
-        raise InputError(
-            f"{sheet.name}: --from and --to need one time column, but {problem}. Name it with --time."
-        )
+        raise InputError(f"{sheet.name}: --from and --to need one time column, but {problem}. Name it with --time.")
     return found[0]
 
 
@@ -144,9 +134,7 @@ def read_timeline(sheet: Sheet, positions: Sequence[int], order: str | None, not
     if not clocks:
         return timeline
     if not timeline.dated:
-        raise InputError(
-            f"{column.cite(0)} is not a date. Two time columns must be a date and a time of day."
-        )
+        raise InputError(f"{column.cite(0)} is not a date. Two time columns must be a date and a time of day.")
     return replace(timeline, local=timeline.local + read_clocks(clocks[0]))
 
 

@@ -1,0 +1,214 @@
+"""A batch of games that share a setup and a clock."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omnigym.compiled import Flags, Floats, Ints, Phase, allocate, clear, copy_games
+from omnigym.engine.observe import Lens, Observations, Sights, lay_out, observe, slices_of
+from omnigym.engine.play import Certificate, Log, Moves, play, record
+from omnigym.engine.setup import Setup
+from omnigym.engine.timetable import BLOCK, Timetable
+from omnigym.errors import InputError, whole_number
+from omnigym.forecasters.batch import Board
+from omnigym.forecasters.library import maker_of
+from omnigym.scoring.scores import tally_of
+from omnigym.scoring.transcript import Transcript
+
+MOST_GAMES = 2**24
+
+
+def episode_keys(generators: Sequence[np.random.Generator]) -> Ints:
+    """The next episode's key for each game. An environment seeded s uses `np.random.default_rng(s)`."""
+    return np.array([generator.integers(2**63) for generator in generators])
+
+
+def keys_for(seeds: Sequence[int] | Ints) -> Ints:
+    """The keys of the first episodes of environments reset with these seeds."""
+    return episode_keys([np.random.default_rng(seed) for seed in seeds])
+
+
+def corner_actions(setup: Setup, corners: ArrayLike) -> Floats:
+    """Discrete actions as continuous ones. Bit i gives outcome i's end of its range; the rest, the context."""
+    index, d = np.asarray(corners), setup.game.d
+    if index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= setup.corners:
+        raise InputError(f"an action must be a whole number from 0 to {setup.corners - 1}, not {corners!r}.")
+    index = index.astype(np.int64).reshape(-1, 1)
+    means = 2.0 * (index >> np.arange(d) & 1) - 1
+    contexts = 2.0 * (index >> d == np.arange(setup.action_size - 2 * d)) - 1
+    return np.hstack([means, -np.ones_like(means), contexts])
+
+
+def check_actions(actions: Any, buffer: Floats) -> None:
+    """Copy continuous actions into a buffer (games, size), unless they have another shape or hold NaN."""
+    try:
+        given = np.asarray(actions)
+        if given.size != buffer.size or given.shape[-1] != buffer.shape[1]:
+            raise ValueError(f"this has the shape {given.shape}")
+        buffer[...] = given
+    except (TypeError, ValueError) as error:
+        games, size = buffer.shape
+        raise InputError(f"an action is {size} numbers for each of {games} environment(s), but {error}.") from None
+    if np.count_nonzero(np.isnan(buffer)):
+        raise InputError("the action holds NaN.")
+
+
+class Engine:
+    """Each step runs in phases over plain arrays: play, score, update, predict, observe.
+
+    `observations`, `rewards` and `scores` are overwritten by the next step.
+    """
+
+    def __init__(self, setup: Setup, games: int, transcript: bool = True) -> None:
+        self.setup, self.games = setup, whole_number("the number of environments", games, 1, MOST_GAMES)
+        self.round = -1  # until the first reset
+        game, self._logged, self._keeps_log = setup.game, 0, transcript
+        self._timetable = timetable = Timetable(setup)
+        self.board = board = Board.blank(game, setup.horizon, games, timetable.schedule)
+        self.forecaster = maker_of(setup.forecaster)(board)
+        self.tally = tally_of(setup.objective)(game, board.rounds, setup.terms)  # type: ignore[call-arg]
+        self.layout = lay_out(setup, self.tally.readout.summary.shape[1])
+        self.slices = slices_of(self.layout)
+
+        observations = allocate("the observations", games, self.layout.size, dtype=np.float32)
+        self._sights = Sights(observations, np.zeros(games), np.zeros(games))
+        self._moves = Moves(np.zeros((games, setup.action_size)), np.zeros(games, np.int64), board.chosen)
+        self._certificate = Certificate(np.zeros(games), np.zeros(games, bool))
+        self._log = _blank_log(setup, games, setup.horizon if transcript else 1)
+
+        mixtures, rules, schedule = self.forecaster.mixtures, game.rules, timetable.schedule
+        scratch = np.zeros(game.n_events), np.zeros(len(game.agents), np.int64), np.zeros(game.n_events, bool)
+        lens = Lens(
+            self.layout,
+            setup.horizon,
+            self.tally.scale,
+            setup.view == "peek",
+            self._moves.keys,
+            timetable.nominal,
+            *scratch,
+        )
+        self._play = (
+            Phase(
+                play,
+                rules,
+                self._moves,
+                schedule,
+                timetable.reach,
+                mixtures,
+                self.forecaster.told_the_mean,
+                board.rounds,
+            ),
+            Phase(record, board.rounds, schedule, board.chosen, mixtures.gaps, self._log, self._certificate),
+            self.tally.advance,
+            *self.forecaster.update,
+        )
+        self._observe = Phase(observe, lens, rules, schedule, mixtures, board.rounds, self.tally.readout, self._sights)
+
+    @property
+    def observations(self) -> Observations:
+        return self._sights.observations
+
+    @property
+    def rewards(self) -> Floats:
+        return self._sights.rewards
+
+    @property
+    def scores(self) -> Floats:
+        """The objective so far in each game, or 0 where it is undefined."""
+        return self._sights.scores
+
+    @property
+    def certified(self) -> Flags:
+        """Whether the certificate covers each game so far: the right forecaster, small gaps and no peeking."""
+        return ~self._certificate.lapsed
+
+    @property
+    def done(self) -> bool:
+        return self.round == self.setup.horizon
+
+    def reset(self, keys: Ints) -> None:
+        """Begin an episode in each game. The last transcripts stay readable until the first step."""
+        self._moves.keys[:] = keys
+        self.round = -1
+        self.forecaster.reset(keys ^ 0x5DEECE66D)
+        self.tally.reset()
+        clear(self._sights)
+        clear(self._certificate)
+        self._certificate.lapsed.fill(not self.forecaster.certifies or self.setup.view == "peek")
+        self._timetable.fill(0)
+        self._look_ahead(0)
+
+    def step(self, actions: ArrayLike) -> None:
+        """Play a round, given a continuous action for each game."""
+        check_actions(actions, self._moves.actions)
+        self.advance()
+
+    def load(self, actions: Floats) -> None:
+        """Take in the next actions, which have been checked."""
+        self._moves.actions[:] = actions
+
+    def advance(self) -> None:
+        """Play a round with the loaded actions."""
+        if not 0 <= self.round < self.setup.horizon:
+            raise InputError("the episode has ended or not begun: call reset first.")
+        t, self.round = self.round, -1  # if a user's forecaster raises, only a reset can follow
+        for run in self._runs[0]:
+            run(t)
+        self._logged = t + 1
+        if (t + 1) % BLOCK == 0:
+            self._timetable.fill(t + 1)
+        self._look_ahead(t + 1)
+
+    def transcript(self, game: int = 0) -> Transcript:
+        """A copy of one game's rounds so far."""
+        if not self._keeps_log:
+            raise InputError("no transcript is kept: pass transcript=True.")
+        log = Log._make(array[: self._logged, game].copy() for array in self._log)
+        gaps = log.gaps if self.forecaster.solves else None
+        return Transcript(
+            self.setup.game, self.setup.horizon, log.predictions, log.outcomes, log.labels, log.members, gaps
+        )
+
+    def forget(self) -> None:
+        """Drop the last episode's transcripts."""
+        self._logged = 0
+
+    def copy_from(self, other: "Engine", games: Ints, keys: Ints) -> None:
+        """Become copies of some of another engine's games, without their transcripts.
+
+        The copies have new keys, so what is drawn in them says nothing of what will be drawn in the originals.
+        """
+        self.forecaster.copy_from(other.forecaster, games)
+        pairs = zip(other._per_game(), self._per_game(), strict=True)
+        for source, target in pairs:
+            copy_games(source, games, target)
+        self._moves.keys[:] = keys
+        self.round, self._logged = other.round, 0
+        self._timetable.fill(self.round)
+
+    def _per_game(self) -> tuple[Any, ...]:
+        return self.tally.state, self.tally.readout, self.board.rounds, self._sights, self._certificate
+
+    def _look_ahead(self, t: int) -> None:
+        if t < self.setup.horizon:
+            for run in self._runs[1]:
+                run(t)
+        self._observe.run(t)
+        self.round = t
+
+    @cached_property
+    def _runs(self) -> tuple[list[Callable[[int], None]], ...]:
+        return [step.run for step in self._play], [step.run for step in self.forecaster.predict]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_runs"}
+
+
+def _blank_log(setup: Setup, games: int, rounds: int) -> Log:
+    what = "the transcript (turn it off with transcript=False)"
+    predictions, outcomes = (allocate(what, rounds, games, setup.game.d) for _ in range(2))
+    members = allocate(what, rounds, games, len(setup.game.subsequences), dtype=bool)
+    return Log(predictions, outcomes, np.zeros((rounds, games), np.int64), members, np.zeros((rounds, games)))

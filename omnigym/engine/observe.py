@@ -1,0 +1,155 @@
+"""What the adversary sees. Points are on the action's scale, from -1 to 1."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnigym.compiled import Flags, Floats, Ints, entry, kernel
+from omnigym.engine.play import draw
+from omnigym.engine.setup import Setup
+from omnigym.forecasters.batch import Mixtures, Schedule
+from omnigym.game.rules import Rules, respond
+from omnigym.scoring.tally import Readout
+from omnigym.scoring.transcript import Rounds
+
+Observations = NDArray[np.float32]
+_SHARES = ("time", "preview_events", "label", "subsequences")  # these run from 0 to 1
+
+
+class Layout(NamedTuple):
+    """Where each part of an observation starts. A part that is absent has no length."""
+
+    time: int
+    preview_mean: int
+    preview_events: int
+    subsequences: int
+    nominal: int
+    label: int
+    last_prediction: int
+    last_outcome: int
+    score: int
+    state: int
+    size: int
+
+
+class Lens(NamedTuple):
+    layout: Layout
+    horizon: int
+    scale: float  # of the objective
+    peek: bool
+    keys: Ints  # (N,), read only to peek
+    nominal: Floats  # (R, d): the data file's rows, in step with the schedule
+    values: Floats  # (M,), scratch
+    actions: Ints  # (agents,), scratch
+    events: Flags  # (M,), scratch
+
+
+class Sights(NamedTuple):
+    observations: Observations  # (N, size)
+    scores: Floats  # (N,): the objective so far, or 0 where it is undefined
+    rewards: Floats  # (N,)
+
+
+def lay_out(setup: Setup, features: int) -> Layout:
+    game, contexts = setup.game, setup.contexts
+    previews, with_data = contexts * (setup.view != "black-box"), setup.series is not None
+    sizes = (
+        1,
+        previews * game.d,
+        previews * game.n_events,
+        contexts * (len(game.subsequences) - 1),
+        with_data * game.d,
+        with_data * len(game.contexts) * (len(game.contexts) > 1),
+        game.d,
+        game.d,
+        2,
+        features,
+    )
+    return Layout(0, *itertools.accumulate(sizes))
+
+
+def slices_of(layout: Layout) -> dict[str, slice]:
+    spans = zip(layout._fields, itertools.pairwise(layout), strict=False)
+    return {name: slice(start, stop) for name, (start, stop) in spans if stop > start}
+
+
+def lowest(layout: Layout) -> Observations:
+    """Each entry's lower bound. Every upper bound is 1."""
+    low = np.zeros(layout.size, np.float32)
+    for name, part in slices_of(layout).items():
+        low[part] = 0 if name in _SHARES else -1
+    return low
+
+
+@kernel
+def _squash(value: float, scale: float) -> float:
+    return value / (scale + abs(value)) if value > -np.inf else 0.0
+
+
+@kernel
+def _preview(lens: Lens, rules: Rules, mixtures: Mixtures, n: int, c: int, t: int, out: Observations) -> None:
+    """The mean of psi and each event's probability under it; when peeking, those of the draw itself."""
+    d, events = mixtures.points.shape[3], len(lens.events)
+    means, chances = out[lens.layout.preview_mean + c * d :], out[lens.layout.preview_events + c * events :]
+    drawn = draw(mixtures, n, c, lens.keys[n], t) if lens.peek else -1
+    for k in range(mixtures.sizes[n, c]):
+        weight, point = (
+            1.0 * (k == drawn) if lens.peek else mixtures.weights[n, c, k],
+            mixtures.points[n, c, k],
+        )
+        respond(rules, point, lens.values, lens.actions, lens.events)
+        for i in range(d):
+            means[i] = min(max(means[i] + weight * (2 * point[i] - 1), -1.0), 1.0)
+        for m in range(events):
+            chances[m] = min(chances[m] + weight * lens.events[m], 1.0)
+
+
+@kernel
+def _coming(lens: Lens, schedule: Schedule, t: int, out: Observations) -> None:
+    """What is known of round t from the game and the data file."""
+    at, now = lens.layout, t % len(schedule.labels)
+    contexts, subsequences = schedule.members.shape[1:]
+    for c in range(contexts):
+        for g in range(1, subsequences):
+            out[at.subsequences + c * (subsequences - 1) + g - 1] = schedule.members[now, c, g]
+    for i in range(at.label - at.nominal):
+        out[at.nominal + i] = 2 * lens.nominal[now, i] - 1
+    if at.last_prediction > at.label:
+        out[at.label + schedule.labels[now, 0]] = 1.0
+
+
+@entry
+def observe(
+    lens: Lens,
+    rules: Rules,
+    schedule: Schedule,
+    mixtures: Mixtures,
+    rounds: Rounds,
+    readout: Readout,
+    sights: Sights,
+    t: int,
+) -> None:
+    """The observation before round t, and the reward for the round before it."""
+    at = lens.layout
+    for n in range(len(sights.scores)):
+        out, value = sights.observations[n], readout.values[n, 0]
+        out[: at.score] = 0.0
+        out[at.time] = t / lens.horizon
+        if t < lens.horizon:
+            _coming(lens, schedule, t, out)
+            for c in range(schedule.labels.shape[1] if at.preview_events > at.preview_mean else 0):
+                _preview(lens, rules, mixtures, n, c, t, out)
+        for i in range(rounds.outcomes.shape[2] if t else 0):
+            out[at.last_prediction + i] = 2 * rounds.predictions[n, 0, i] - 1
+            out[at.last_outcome + i] = 2 * rounds.outcomes[n, 0, i] - 1
+        out[at.score], out[at.score + 1] = (
+            _squash(value, lens.scale),
+            _squash(readout.standing[n, 0], lens.scale),
+        )
+        state, summary = out[at.state :], readout.summary[n]
+        for k in range(len(summary)):
+            state[k] = _squash(summary[k], lens.scale)
+        score = value if value > -np.inf else 0.0
+        sights.rewards[n], sights.scores[n] = score - sights.scores[n], score

@@ -1,0 +1,118 @@
+"""The compiled round: from the adversary's action to the prediction, the agents' actions and the outcome."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, entry, kernel, row
+from omnigym.forecasters.batch import Mixtures, Schedule, clip, pick
+from omnigym.game.rules import Rules
+from omnigym.scoring.ladder import ALLOWED_GAP
+from omnigym.scoring.transcript import Rounds, complete
+
+
+class Moves(NamedTuple):
+    actions: Floats  # (N, size)
+    keys: Ints  # (N,): the source of each game's randomness, which no adversary may see
+    chosen: Ints  # (N,): the context
+
+
+class Reach(NamedTuple):
+    """The box in which outcomes may lie. Rows are those of the schedule."""
+
+    low: Floats  # (R, d)
+    high: Floats  # (R, d)
+
+
+class Log(NamedTuple):
+    """The transcript, with round t in row t % L: all rounds, or only the latest."""
+
+    predictions: Floats  # (L, N, d)
+    outcomes: Floats  # (L, N, d)
+    labels: Ints  # (L, N)
+    members: Flags  # (L, N, G)
+    gaps: Floats  # (L, N)
+
+
+class Certificate(NamedTuple):
+    spent: Floats  # (N,): the sum of the gaps
+    lapsed: Flags  # (N,): whether that has ever been over what is allowed
+
+
+@kernel
+def _mix(bits: np.uint64) -> np.uint64:
+    """The output function of SplitMix64."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def uniform(key: int, t: int, use: int) -> float:
+    """A number in [0, 1) that depends on its arguments alone, and so on no batch size or thread.
+
+    Use 0 draws the prediction, and use 1 + i the outcome's coordinate i.
+    """
+    counter = np.uint64(t * 128 + use + 1) * np.uint64(0x9E3779B97F4A7C15)
+    return (_mix(_mix(np.uint64(key)) + counter) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def draw(mixtures: Mixtures, n: int, c: int, key: int, t: int) -> int:
+    """Which point of a mixture is the prediction in round t."""
+    return pick(mixtures.weights[n, c], mixtures.sizes[n, c], uniform(key, t, 0))
+
+
+@kernel
+def _choose(action: Floats, d: int) -> int:
+    chosen = 0
+    for c in range(1, len(action) - 2 * d):
+        if clip((action[2 * d + c] + 1) / 2) > clip((action[2 * d + chosen] + 1) / 2):
+            chosen = c
+    return chosen
+
+
+@entry
+def play(
+    rules: Rules,
+    moves: Moves,
+    schedule: Schedule,
+    reach: Reach,
+    mixtures: Mixtures,
+    told: bool,
+    rounds: Rounds,
+    t: int,
+) -> None:
+    now, d = t % len(schedule.labels), reach.low.shape[1]
+    for n in range(len(moves.keys)):
+        action, played = moves.actions[n], row(rounds, n)
+        c = moves.chosen[n] = _choose(action, d)
+        point = mixtures.points[n, c, draw(mixtures, n, c, moves.keys[n], t)]
+        for i in range(d):
+            mean, spread = clip((action[i] + 1) / 2), clip((action[d + i] + 1) / 2)
+            coin = 1.0 if uniform(moves.keys[n], t, 1 + i) < mean else 0.0
+            low, width = reach.low[now, i], reach.high[now, i] - reach.low[now, i]
+            played.outcomes[0, i] = clip(low + width * (mean + spread * (coin - mean)))
+            played.predictions[0, i] = clip(low + width * mean) if told else point[i]
+        for g in range(played.members.shape[1]):
+            played.members[0, g] = schedule.members[now, c, g]
+        complete(rules, played)
+
+
+@entry
+def record(
+    rounds: Rounds, schedule: Schedule, chosen: Ints, gaps: Floats, log: Log, certificate: Certificate, t: int
+) -> None:
+    now, line = t % len(schedule.labels), t % len(log.labels)
+    for n, c in enumerate(chosen):
+        for i in range(log.outcomes.shape[2]):
+            log.predictions[line, n, i], log.outcomes[line, n, i] = (
+                rounds.predictions[n, 0, i],
+                rounds.outcomes[n, 0, i],
+            )
+        for g in range(log.members.shape[2]):
+            log.members[line, n, g] = rounds.members[n, 0, g]
+        log.labels[line, n], log.gaps[line, n] = schedule.labels[now, c], gaps[n, c]
+        certificate.spent[n] += gaps[n, c]
+        if not certificate.spent[n] <= ALLOWED_GAP * (t + 1):
+            certificate.lapsed[n] = True

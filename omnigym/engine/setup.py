@@ -1,0 +1,122 @@
+"""Everything that defines an environment, checked once."""
+
+import inspect
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from omnigym.data.series import Series, read_series
+from omnigym.errors import InputError, real_number, unknown, whole_number
+from omnigym.forecasters.library import ForecasterLike, maker_of
+from omnigym.game.game import Game
+from omnigym.game.library import GameLike, load_game
+from omnigym.scoring.ladder import DELTA
+from omnigym.scoring.scores import tally_of
+from omnigym.scoring.tally import CHANGES, Terms
+
+VIEWS = ("white-box", "black-box", "peek")
+DISTRIBUTIONS = ("box", "corners")
+HORIZON = 1000
+RADIUS = 0.1
+MOST_CORNERS = 2**16
+_TABLE_OPTIONS = (
+    "columns",
+    "time",
+    "context",
+    "features",
+    "start",
+    "end",
+    "na",
+    "clip",
+    "decimal",
+    "date_order",
+)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Make one with `configure`, and vary it with `dataclasses.replace`."""
+
+    declared: Game  # before its margin and tolerance are worked out for the horizon
+    forecaster: ForecasterLike
+    objective: str
+    horizon: int
+    view: str = "white-box"
+    distribution: str = "box"
+    changes: int = CHANGES
+    delta: float = DELTA
+    series: Series | None = None
+    radius: float = 1.0
+
+    def __post_init__(self) -> None:
+        for kind, value, known in (
+            ("view", self.view, VIEWS),
+            ("distribution", self.distribution, DISTRIBUTIONS),
+        ):
+            if value not in known:
+                raise unknown(kind, value, known)
+        tally_of(self.objective)
+        maker_of(self.forecaster)
+        real_number("radius", self.radius, 0, 1)
+        self.terms  # noqa: B018  # checks the horizon, changes and delta
+        if self.series is not None and self.horizon > len(self.series):
+            raise InputError(
+                f"the horizon is {self.horizon:,}, but {self.series.name} has {len(self.series):,} usable rows."
+            )
+        if self.distribution == "corners" and self.corners > MOST_CORNERS:
+            raise InputError(f"this game has {self.corners:,} corners, over the limit of {MOST_CORNERS:,}.")
+
+    @cached_property
+    def game(self) -> Game:
+        return self.declared.at_horizon(self.horizon)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(self.game, self.horizon, self.changes, self.delta)
+
+    @property
+    def contexts(self) -> int:
+        """How many contexts the adversary chooses among. A data file leaves it no choice."""
+        return 1 if self.series is not None else len(self.declared.contexts)
+
+    @property
+    def action_size(self) -> int:
+        """The length of a continuous action: means, spreads, and a score for each context if there are several."""
+        return 2 * self.declared.d + (self.contexts if self.contexts > 1 else 0)
+
+    @property
+    def corners(self) -> int:
+        """The number of discrete actions."""
+        return int(2**self.declared.d * self.contexts)
+
+
+def configure(
+    game: GameLike = "grid",
+    forecaster: ForecasterLike = "unbiased",
+    objective: str = "violation",
+    horizon: int | None = None,
+    *,
+    view: str = "white-box",
+    distribution: str = "box",
+    margin: float | str | None = None,
+    tolerance: float | str | None = None,
+    changes: int = CHANGES,
+    delta: float = DELTA,
+    data: Any = None,
+    radius: float | None = None,
+    **table: Any,
+) -> Setup:
+    """A setup from an environment's arguments."""
+    for key in table.keys() - _TABLE_OPTIONS:
+        raise unknown("argument", key, [*inspect.signature(configure).parameters, *_TABLE_OPTIONS])
+    table = {key: value for key, value in table.items() if value is not None and value is not False}
+    loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
+    if data is None:
+        for key in [*table, *["radius"] * (radius is not None)]:
+            raise InputError(f"{key} applies to a data file, but none is given.")
+        series, radius, rows = None, 1.0, HORIZON
+    else:
+        series = read_series(loaded, data, **table)
+        loaded, radius, rows = series.game, RADIUS if radius is None else radius, len(series)
+    horizon = rows if horizon is None else whole_number("horizon", horizon, 1)
+    return Setup(loaded, forecaster, objective, horizon, view, distribution, changes, delta, series, radius)

@@ -1,0 +1,117 @@
+"""The same engine as a stable-baselines3 `VecEnv`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from omnigym.engine.observe import Observations
+from omnigym.engine.setup import Setup, configure
+from omnigym.envs.batched import Batched
+from omnigym.errors import NEEDS_TRAIN, InputError
+from omnigym.ids import arguments_of
+from omnigym.scoring.transcript import Transcript
+
+try:
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(NEEDS_TRAIN) from error
+
+
+def make_sb3_env(
+    env_id: str,
+    n_envs: int = 1,
+    seed: int | None = None,
+    *,
+    threads: int | None = None,
+    render_mode: str | None = None,
+    transcript: bool = True,
+    **arguments: Any,
+) -> "OmniVecEnv":
+    """A batched environment for stable-baselines3, which refuses Gymnasium's. `arguments` are `gym.make`'s."""
+    env = OmniVecEnv(configure(**arguments_of(env_id) | arguments), n_envs, threads, transcript, render_mode)
+    if seed is not None:
+        env.seed(seed)
+    return env
+
+
+class OmniVecEnv(VecEnv):
+    """Resets in the step that ends an episode, and reports episodes as a `Monitor` would."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        n_envs: int,
+        threads: int | None = None,
+        transcript: bool = True,
+        render_mode: str | None = None,
+    ) -> None:
+        self.batch = batch = Batched(setup, n_envs, threads, transcript, render_mode)
+        self.render_mode, self.game, self.horizon, self.slices = (
+            render_mode,
+            setup.game,
+            setup.horizon,
+            batch.slices,
+        )
+        self._started, self._actions = time.time(), np.zeros(0)
+        super().__init__(n_envs, batch.observation_space, batch.action_space)
+
+    @property
+    def transcripts(self) -> list[Transcript]:
+        """Each environment's episode so far. After an automatic reset, the one just ended, until the next step."""
+        return self.batch.transcripts()
+
+    def reset(self) -> Observations:
+        self.batch.start([seed if seed is None else int(seed) for seed in self._seeds])
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = self._infos()
+        return self.batch.observations()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self.batch
+        batch.play(self._actions)
+        rewards, ended, infos = (
+            batch.rewards().astype(np.float32),
+            np.full(self.num_envs, batch.done),
+            self._infos(),
+        )
+        if batch.done:
+            for info, observation in zip(infos, batch.observations(), strict=True):
+                episode = {"r": info["score"], "l": self.horizon, "t": time.time() - self._started}
+                info.update({"terminal_observation": observation, "TimeLimit.truncated": False, "episode": episode})
+            batch.restart()
+            self.reset_infos = self._infos()
+        return batch.observations(), rewards, ended, infos
+
+    def close(self) -> None:
+        self.batch.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.batch.viewer.frames()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "transcript":
+            transcripts = self.transcripts
+            return [transcripts[n] for n in self._get_indices(indices)]
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise InputError(f"these environments share one engine, so {attr_name} cannot be set on them.")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "render":
+            raise AttributeError(f"these environments share one engine, and have no method {method_name} of their own.")
+        frames = self.batch.viewer.frames()
+        return [frames[n] for n in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+    def _infos(self) -> list[dict[str, Any]]:
+        pairs = zip(self.batch.scores().tolist(), self.batch.certified().tolist(), strict=True)
+        return [{"score": score, "certified": certified} for score, certified in pairs]

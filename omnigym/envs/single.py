@@ -1,0 +1,81 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+
+from omnigym.engine.engine import Engine, episode_keys
+from omnigym.engine.observe import Observations
+from omnigym.engine.setup import configure
+from omnigym.envs.spaces import continuous, spaces_of
+from omnigym.envs.viewer import METADATA, Viewer
+from omnigym.scoring.transcript import Transcript
+
+
+class OmniEnv(gymnasium.Env[Observations, Any]):
+    """The learner is the adversary: it chooses the distribution of each outcome, to raise one score.
+
+    ## Action
+    float32 in [-1, 1]: d means, d spreads, then a score for each context if the game has several (the highest
+    is chosen). With a mean m and a spread s mapped to [0, 1], the outcome is m + s * (Bernoulli(m) - m).
+    With `distribution="corners"` it is Discrete: bit i picks the end of outcome i's range, and the higher bits
+    pick the context. Actions out of range are clipped, and NaN is an error.
+
+    ## Observation
+    Flat, float32 and bounded; `slices` names its parts. It holds the time, a preview of the forecaster's
+    distribution in each context, the last round and the objective's running state.
+
+    ## Reward
+    The change in the objective, so an episode's return is its score. An undefined score counts as 0.
+
+    ## Start
+    No rounds have been played, and the forecaster is new.
+
+    ## End
+    `terminated` is true after `horizon` rounds.
+
+    ## Arguments
+    - `game`, `forecaster`, `objective`, `horizon`: see `omnigym list`.
+    - `view`: "white-box"; "black-box", with no preview; or "peek", which shows the draw and so cheats.
+    - `distribution`: "box" or "corners".
+    - `margin`, `tolerance`: replace the game's. `changes`, `delta`: as for `omnigym.score`.
+    - `data`, `columns`, `radius`: keep outcomes within `radius` of a table's rows. `time`, `context`,
+      `features`, `start`, `end`, `na`, `clip`, `decimal` and `date_order` say how to read it.
+    - `transcript`: False keeps none, so that memory does not grow with the horizon.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, render_mode: str | None = None, transcript: bool = True, **arguments: Any) -> None:
+        self._setup = configure(**arguments)
+        self._engine = Engine(self._setup, 1, transcript)
+        self._viewer = Viewer([self._engine], render_mode)
+        self.render_mode = render_mode
+        self.game, self.horizon, self.slices = self._setup.game, self._setup.horizon, self._engine.slices
+        self.observation_space, self.action_space = spaces_of(self._engine)
+
+    @property
+    def transcript(self) -> Transcript:
+        """The episode so far."""
+        return self._engine.transcript()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._engine.reset(episode_keys([self.np_random]))
+        self._engine.forget()
+        return self._engine.observations[0].copy(), self._info()
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        engine = self._engine
+        if self.render_mode:
+            self._viewer.before_step()
+        engine.step(continuous(self._setup, action))
+        return engine.observations[0].copy(), engine.rewards.item(), engine.done, False, self._info()
+
+    def render(self) -> Any:
+        return self._viewer.frames()[0]
+
+    def _info(self) -> dict[str, Any]:
+        return {"score": self._engine.scores.item(), "certified": self._engine.certified.item()}

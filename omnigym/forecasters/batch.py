@@ -1,0 +1,121 @@
+"""What a forecaster is, seen from the engine: two phases over the arrays of a batch of games."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, allocate, clear, copy_games, kernel
+from omnigym.game.game import Game
+from omnigym.scoring.transcript import Rounds
+
+
+class Schedule(NamedTuple):
+    """The C contexts on offer in the rounds around now. Round t is in row t % R, and all games share it."""
+
+    labels: Ints  # (R, C)
+    members: Flags  # (R, C, G): the subsequences that would hold the round
+    features: Floats  # (R, F)
+
+    @classmethod
+    def blank(cls, game: Game, rows: int, contexts: int, features: int) -> Self:
+        labels = np.tile(np.arange(contexts), (rows, 1))
+        return cls(labels, np.ones((rows, contexts, len(game.subsequences)), bool), np.zeros((rows, features)))
+
+
+class Mixtures(NamedTuple):
+    """A distribution psi for each game and each context on offer, on the unit box."""
+
+    points: Floats  # (N, C, capacity, d)
+    weights: Floats  # (N, C, capacity)
+    sizes: Ints  # (N, C): how many of the points are in use
+    gaps: Floats  # (N, C)
+
+
+@dataclass(frozen=True)
+class Board:
+    """The arrays that the engine writes and a forecaster reads."""
+
+    game: Game
+    horizon: int
+    schedule: Schedule
+    rounds: Rounds  # the round just played
+    chosen: Ints  # (N,): which of the contexts on offer it was played in
+
+    @classmethod
+    def blank(cls, game: Game, horizon: int, games: int, schedule: Schedule) -> Self:
+        return cls(game, horizon, schedule, Rounds.blank(game, games), np.zeros(games, np.int64))
+
+    @property
+    def games(self) -> int:
+        return len(self.chosen)
+
+
+class Step(Protocol):
+    """A `Phase`, or anything else that can be run for a round."""
+
+    @property
+    def run(self) -> Callable[[int], None]: ...
+
+
+class BatchForecaster:
+    """One forecaster for each game of a batch. A subclass's keyword-only arguments are its options.
+
+    The steps in `predict` fill `mixtures` for round t, and change nothing else. Those in `update` learn
+    from `board.rounds`, while `mixtures` still holds that round's.
+    """
+
+    state: tuple[Any, ...] = ()  # arrays whose first axis counts the games
+    predict: tuple[Step, ...] = ()
+    update: tuple[Step, ...] = ()
+    solves = False  # it solves a minimax problem, and reports the gaps
+    certifies = False  # the certificate applies to it, while the gaps stay small
+    told_the_mean = False  # the engine replaces its prediction with the adversary's mean
+    reads_predictions = True  # its update looks at more of the round than the outcome
+
+    def __init__(self, board: Board, capacity: int = 1) -> None:
+        shape = board.games, board.schedule.labels.shape[1]
+        points = allocate("the forecasts", *shape, capacity, board.game.d)
+        points[:, :, 0] = 0.5
+        self.mixtures = Mixtures(points, np.ones((*shape, capacity)), np.ones(shape, np.int64), np.zeros(shape))
+
+    def reset(self, seeds: Ints) -> None:
+        """Begin an episode in each game. The seeds are for a forecaster with randomness of its own."""
+        clear(self.state)
+
+    def copy_from(self, other: Self, games: Ints) -> None:
+        """Take on the state of some of another's games."""
+        if self.state:
+            copy_games(other.state, games, self.state)
+        copy_games(other.mixtures, games, self.mixtures)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The live arrays that make up the state, by name."""
+        return dict(zip(getattr(self.state, "_fields", ()), self.state, strict=True))
+
+
+@kernel
+def pick(weights: Floats, size: int, uniform: float) -> int:
+    """The point of a mixture that a uniform number in [0, 1) draws."""
+    last = 0
+    for k in range(size):
+        if weights[k] > 0:
+            last, uniform = k, uniform - weights[k]
+            if uniform < 0:
+                break
+    return last
+
+
+@kernel
+def mean_of(mixtures: Mixtures, n: int, c: int, i: int) -> float:
+    """One coordinate of one mixture's mean."""
+    total = 0.0
+    for k in range(mixtures.sizes[n, c]):
+        total += mixtures.weights[n, c, k] * mixtures.points[n, c, k, i]
+    return clip(total)
+
+
+@kernel
+def clip(value: float) -> float:
+    return min(max(value, 0.0), 1.0)

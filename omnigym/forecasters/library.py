@@ -1,0 +1,113 @@
+"""Every way of naming a forecaster."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+from omnigym.errors import InputError, unknown
+from omnigym.forecasters import averages, binned, defensive, hedge, ridge, unbiased
+from omnigym.forecasters.anchored import Maker
+from omnigym.forecasters.batch import BatchForecaster
+from omnigym.forecasters.loading import load_factory
+from omnigym.forecasters.protocol import Forecaster
+from omnigym.forecasters.python import Factory, PythonForecasters, build
+from omnigym.forecasters.single import Single
+from omnigym.game.game import Game
+from omnigym.game.library import GameLike, load_game
+from omnigym.registry import look_up
+
+FORECASTERS: dict[str, type[BatchForecaster]] = {
+    "unbiased": unbiased.Unbiased,
+    "hedge": hedge.Hedge,
+    "unbiased-no-infeasibility": unbiased.WithoutInfeasibility,
+    "unbiased-no-intervals": unbiased.WithoutIntervals,
+    "unbiased-no-randomness": unbiased.WithoutRandomness,
+    "constant": averages.Constant,
+    "last": averages.Last,
+    "mean": averages.Mean,
+    "ema": averages.MovingAverage,
+    "window": averages.Window,
+    "seasonal": averages.Seasonal,
+    "ridge": ridge.Ridge,
+    "k29": defensive.Defensive,
+    "binned": binned.Binned,
+    "oracle": averages.Oracle,
+}
+ForecasterLike = str | Factory
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """`unbiased` around another forecaster. Like any factory, it is called to make one."""
+
+    base: ForecasterLike
+
+    def __call__(self, game: GameLike, horizon: int, rng: Any = None) -> Forecaster:
+        return make_forecaster(self, game, horizon, seed=None if rng is None else int(rng.integers(2**63)))
+
+
+def calibrated(forecaster: ForecasterLike) -> Calibrated:
+    """Repair a forecaster: `unbiased`, pulled towards its forecasts. Use the result wherever one is named."""
+    _base_maker(forecaster)
+    return Calibrated(forecaster)
+
+
+def is_built_in(forecaster: ForecasterLike) -> bool:
+    """Whether a name stands for compiled code alone."""
+    if isinstance(forecaster, Calibrated):
+        return is_built_in(forecaster.base)
+    if not isinstance(forecaster, str):
+        return False
+    name, _, options = forecaster.partition(":")
+    return name in FORECASTERS and ("base=" not in options or is_built_in(options.partition("base=")[2]))
+
+
+def maker_of(forecaster: ForecasterLike) -> Maker:
+    """What makes a batch of the named forecaster."""
+    if isinstance(forecaster, Calibrated):
+        return functools.partial(unbiased.Unbiased, base=_base_maker(forecaster.base))
+    if isinstance(forecaster, str) and forecaster.partition(":")[0] in FORECASTERS:
+        spec, named, base = forecaster.partition("base=")  # the base's own options run to the end
+        maker = look_up("forecaster", spec + named, FORECASTERS)
+        return functools.partial(maker, base=_base_maker(base)) if named else maker
+    return functools.partial(PythonForecasters, factory=_factory_of(forecaster))
+
+
+def make_forecaster(
+    forecaster: ForecasterLike, game: GameLike, horizon: int = 1000, *, seed: int | None = None
+) -> Forecaster:
+    """One forecaster, to drive by hand. A built-in one always predicts a `Mixture`.
+
+    >>> from omnigym import Context
+    >>> forecaster = make_forecaster("ema:rate=0.5", "umbrella")
+    >>> forecaster.update(Context(round=0), prediction=[0.5], outcome=[1.0])
+    >>> forecaster.predict(Context(round=1)).mean
+    array([0.75])
+    """
+    loaded: Game = load_game(game).at_horizon(horizon)
+    maker = maker_of(forecaster)
+    if isinstance(maker, functools.partial) and maker.func is PythonForecasters:
+        return build(maker.keywords["factory"], loaded, horizon, seed)
+    return Single(maker, loaded, horizon, seed)
+
+
+def _base_maker(base: ForecasterLike) -> Maker:
+    if base == "oracle":
+        raise InputError('"oracle" makes no forecast of its own, so it cannot be calibrated.')
+    return maker_of(base)
+
+
+def _factory_of(forecaster: object) -> Factory:
+    if isinstance(forecaster, str):
+        source, _, name = forecaster.rpartition(":")
+        if source and "=" not in name:
+            return load_factory(forecaster)
+        if forecaster.endswith(".py"):
+            raise InputError(f'forecaster "{forecaster}": say which class or function, as in {forecaster}:Name.')
+        raise unknown("forecaster", forecaster.partition(":")[0], FORECASTERS)
+    if not callable(forecaster):
+        raise InputError(
+            f"a forecaster is named by a string, a class or a function that makes one, not by {forecaster!r}. "
+            "Each episode needs a fresh one: pass the class, not an instance."
+        )
+    return forecaster

@@ -1,0 +1,63 @@
+"""What a forecaster is, seen from outside."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omnigym.compiled import Floats
+from omnigym.errors import InputError
+from omnigym.forecasters.batch import pick
+from omnigym.game.contexts import Context
+from omnigym.game.game import as_floats
+
+
+class Mixture:
+    """A distribution over predictions: `points` (k, d) with `weights` (k,) that sum to 1.
+
+    >>> Mixture([[0.0], [1.0]], [0.75, 0.25]).mean
+    array([0.25])
+    """
+
+    __slots__ = ("points", "weights")
+
+    def __init__(self, points: ArrayLike, weights: ArrayLike) -> None:
+        self.points: Floats = as_floats("a mixture's points", points)
+        self.weights: Floats = as_floats("a mixture's weights", weights)
+        if self.points.ndim != 2 or self.weights.shape != self.points.shape[:1]:
+            shapes = f"{self.points.shape} and {self.weights.shape}"
+            raise InputError(f"a mixture needs points (k, d) and weights (k,), not {shapes}.")
+        if self.weights.min(initial=0) < 0 or abs(self.weights.sum() - 1) > 1e-6:
+            raise InputError(f"a mixture's weights must be at least 0 and sum to 1, not {self.weights}.")
+
+    @classmethod
+    def _trusted(cls, points: Floats, weights: Floats) -> "Mixture":
+        """Skip the checks, which take longer than a compiled forecaster's round."""
+        mixture = cls.__new__(cls)
+        mixture.points, mixture.weights = points, weights
+        return mixture
+
+    @property
+    def mean(self) -> Floats:
+        return self.weights @ self.points
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """Draw one point."""
+        return self.points[pick(self.weights, len(self.weights), rng.random())].copy()
+
+    def __repr__(self) -> str:
+        return f"Mixture(points={self.points.tolist()}, weights={self.weights.tolist()})"
+
+
+class Forecaster(Protocol):
+    """Predictions and outcomes are in the game's own units."""
+
+    def predict(self, context: Context) -> ArrayLike | Mixture:
+        """A point, or a mixture if it randomises. Changes no state, and may be called several times a round."""
+
+    def update(self, context: Context, prediction: Floats, outcome: Floats) -> object:
+        """Learn from a round: the prediction that was issued, and what then happened."""
+
+
+class ForecasterError(InputError):
+    """A user's forecaster raised, or returned something that is no prediction."""

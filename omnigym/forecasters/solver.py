@@ -1,0 +1,183 @@
+"""A round's minimax problem, by column generation.
+
+The field is g(p) = the stakes on the events that hold at p, plus pull * (p - anchor). A mixture's gap is
+the most that any outcome can make of it: max over y of E[g(p).(p - y)]. The least gap is at most 0, and
+any mixture under the allowed gap will do.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, kernel
+from omnigym.forecasters.batch import clip
+from omnigym.forecasters.simplex import Simplex, optimise, start
+from omnigym.game.game import Game
+from omnigym.game.rules import Rules, respond
+
+# The field is scaled to a size of 1. Under this gap, rounding decides whether a column helps.
+RESOLUTION = 1e-9
+_STEP = 0.3
+
+
+class Problem(NamedTuple):
+    """One round of one game, and room to solve it."""
+
+    stakes: Floats  # (M, d)
+    anchor: Floats  # (d,)
+    points: Floats  # (limit, d): the columns so far, whose fields and costs are in the simplex
+    mean: Floats  # (d,): of the current mixture
+    values: Floats  # (M,), scratch
+    actions: Ints  # (agents,), scratch
+    events: Flags  # (M,), scratch
+
+    @classmethod
+    def blank(cls, game: Game) -> tuple[Self, Simplex]:
+        d, events, limit = game.d, game.n_events, 300 + 25 * game.d
+        scratch = np.zeros(events), np.zeros(len(game.agents), np.int64), np.zeros(events, bool)
+        return cls(np.zeros((events, d)), np.zeros(d), np.zeros((limit, d)), np.zeros(d), *scratch), Simplex.blank(
+            d, limit
+        )
+
+
+@kernel
+def _query(problem: Problem, simplex: Simplex, rules: Rules, pull: float, column: int) -> None:
+    """Work out the field g and the cost g.p at a column's point."""
+    point, field = problem.points[column], simplex.fields[column]
+    respond(rules, point, problem.values, problem.actions, problem.events)
+    for i in range(len(point)):
+        field[i] = pull * (point[i] - problem.anchor[i])
+    for m in range(len(problem.events)):
+        if problem.events[m]:
+            for i in range(len(point)):
+                field[i] += problem.stakes[m, i]
+    simplex.costs[column] = 0.0
+    for i in range(len(point)):
+        simplex.costs[column] += field[i] * point[i]
+
+
+@kernel
+def _gap(problem: Problem, simplex: Simplex) -> float:
+    """The gap of the basis's mixture, from its weights alone. Also sets `mean`."""
+    d, total, gap = len(problem.mean), 0.0, 0.0
+    for r in range(d + 1):
+        simplex.weights[r] = max(simplex.inverse[r, d], 0.0) if simplex.basis[r] >= 0 else 0.0
+        total += simplex.weights[r]
+    for r in range(d + 1):
+        simplex.weights[r] /= total
+        gap += simplex.weights[r] * simplex.costs[max(simplex.basis[r], 0)]
+    for i in range(d):
+        field = mean = 0.0
+        for r in range(d + 1):
+            column = max(simplex.basis[r], 0)
+            field += simplex.weights[r] * simplex.fields[column, i]
+            mean += simplex.weights[r] * problem.points[column, i]
+        gap += max(-field, 0.0)
+        problem.mean[i] = mean
+    return gap
+
+
+@kernel
+def _write(problem: Problem, simplex: Simplex, points: Floats, weights: Floats) -> int:
+    """Copy out the basis's mixture, and return its number of points."""
+    size = 0
+    for r in range(len(simplex.basis)):
+        if simplex.weights[r] > 0:
+            weights[size] = simplex.weights[r]
+            for i in range(len(problem.mean)):
+                points[size, i] = problem.points[simplex.basis[r], i]
+            size += 1
+    return size
+
+
+@kernel
+def _cut(problem: Problem, simplex: Simplex, rules: Rules, pull: float, gap: float, column: int) -> None:
+    """Add a column that does better against the worst outcome y, as near the mixture's mean as will do.
+
+    y itself always would, since g(y).(y - y) = 0, but columns so far out converge slowly.
+    """
+    point, mean, worst = problem.points[column], problem.mean, simplex.dual
+    distance = 0.0
+    for i in range(len(mean)):
+        distance += (clip(worst[i]) - mean[i]) ** 2
+    step = _STEP * math.sqrt(gap / (pull * distance)) if gap < pull * distance else _STEP
+    while True:
+        for i in range(len(mean)):
+            point[i] = clip(mean[i] + step * (clip(worst[i]) - mean[i]))
+        _query(problem, simplex, rules, pull, column)
+        against_worst = 0.0
+        for i in range(len(mean)):
+            against_worst += simplex.fields[column, i] * (point[i] - clip(worst[i]))
+        if against_worst < 0.9 * gap or not step < 1:
+            return
+        step = min(1.0, 3 * step)
+
+
+@kernel
+def _try_points(problem: Problem, simplex: Simplex, rules: Rules, pull: float, allowed: float) -> tuple[int, int]:
+    """Step from the anchor towards a zero of the field. Returns the columns made, and the best alone."""
+    best, least, tries = 0, np.inf, 3 if pull > 0 else 1
+    for column in range(tries):
+        for i in range(len(problem.anchor)):
+            problem.points[column, i] = (
+                clip(problem.points[column - 1, i] - simplex.fields[column - 1, i] / pull)
+                if column
+                else problem.anchor[i]
+            )
+        _query(problem, simplex, rules, pull, column)
+        gap = simplex.costs[column]
+        for i in range(len(problem.anchor)):
+            gap += max(-simplex.fields[column, i], 0.0)
+        if gap < least:
+            best, least = column, gap
+        if gap <= allowed:
+            return column + 1, best
+    return tries, best
+
+
+@kernel
+def _normalise(stakes: Floats, pull: float) -> float:
+    """Scale the stakes so that they and the pull are at most 1, as the simplex's tolerances assume."""
+    size = max(pull, 1e-300)
+    for m in range(stakes.shape[0]):
+        for i in range(stakes.shape[1]):
+            size = max(size, abs(stakes[m, i]))
+    size = math.ldexp(1.0, math.frexp(size)[1])  # a power of two, so that scaling rounds nothing
+    for m in range(stakes.shape[0]):
+        for i in range(stakes.shape[1]):
+            stakes[m, i] *= 1 / size
+    return size
+
+
+@kernel
+def solve(
+    problem: Problem,
+    simplex: Simplex,
+    rules: Rules,
+    pull: float,
+    allowed: float,
+    points: Floats,
+    weights: Floats,
+) -> tuple[int, float]:
+    """Write a mixture within the allowed gap, or else the best found. Returns its size and its gap."""
+    scale = _normalise(problem.stakes, pull)
+    pull, allowed = pull / scale, max(allowed / scale, RESOLUTION)
+    columns, first = _try_points(problem, simplex, rules, pull, allowed)
+    start(simplex, first)
+    size, least = 0, np.inf
+    gap = _gap(problem, simplex)
+    if gap > allowed:
+        optimise(simplex, columns)
+        gap = _gap(problem, simplex)
+    while True:
+        if gap < least:
+            size, least = _write(problem, simplex, points, weights), gap
+        if gap <= allowed or columns == len(problem.points):
+            return size, least * scale
+        _cut(problem, simplex, rules, pull, gap, columns)
+        columns += 1
+        if not optimise(simplex, columns):  # a column that cuts must enter, so rounding has spoilt the basis
+            start(simplex, columns - 1)
+            optimise(simplex, columns)
+        gap = _gap(problem, simplex)

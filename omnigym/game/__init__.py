@@ -1,0 +1,1 @@
+"""Games: outcomes, agents, their constrained best response, events and subsequences."""

@@ -1,0 +1,52 @@
+"""What a forecaster knows before a round, and the sets of rounds on which it is judged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints
+from omnigym.errors import InputError
+
+
+class Context(NamedTuple):
+    """A round's number (from 0), its label (an index into the game's contexts) and its features, if any."""
+
+    round: int
+    label: int = 0
+    features: Floats | None = None
+
+
+Membership = Callable[[int, Context], bool]
+
+
+@dataclass(frozen=True)
+class Subsequence:
+    """The rounds that meet every condition given."""
+
+    name: str
+    labels: tuple[int, ...] | None = None
+    window: tuple[int, int] | None = None  # the first round and the last
+    period: int = 1
+    phases: tuple[int, ...] = (0,)  # the remainders, on division by the period, that belong
+    function: Membership | None = None
+
+    def holds(self, rounds: Ints, labels: Ints, features: Floats | None) -> Flags:
+        """Whether each of some rounds belongs."""
+        inside = np.isin(rounds % self.period, self.phases)
+        if self.labels is not None:
+            inside &= np.isin(labels, self.labels)
+        if self.window is not None:
+            inside &= (self.window[0] <= rounds) & (rounds <= self.window[1])
+        if self.function is not None:
+            for k, (t, label) in enumerate(zip(rounds.tolist(), labels.tolist(), strict=True)):
+                context = Context(t, label, None if features is None else features[k].copy())
+                try:
+                    inside[k] &= bool(self.function(t, context))
+                except Exception as error:
+                    raise InputError(f'subsequence "{self.name}", round {t}: {error}') from error
+        return inside
+
+
+EVERY_ROUND = Subsequence("every round")

@@ -1,0 +1,237 @@
+"""A game: a box of outcomes, and the agents who act on predictions of them."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omnigym import limits
+from omnigym.compiled import Flags, Floats, Ints, allocate
+from omnigym.errors import InputError, real_number, unknown, whole_number
+from omnigym.game.agent import Agent
+from omnigym.game.contexts import EVERY_ROUND, Membership, Subsequence
+from omnigym.game.rules import BY_LENGTH, Rules, evaluate_all, respond_to_all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Game:
+    """Make one with `load_game` or `Game.from_arrays`, and vary it with `replace`.
+
+    >>> game = Game.from_arrays(utility=[[[1, 0], [0, 0.2]]], constraints=[[[[1, -0.5]], [[0, -1]]]])
+    >>> game.decide([0.4]), game.decide([0.6])
+    (array([0]), array([1]))
+    """
+
+    name: str
+    outcomes: tuple[str, ...]
+    low: Floats  # (d,), in the user's units
+    high: Floats
+    agents: tuple[Agent, ...]
+    margin: float | str = 0.1  # or "horizon" for T^(-1/4), or "length" for |S|^(-1/4)
+    tolerance: float | str = 0.0  # or "horizon" for T^(-1/3)
+    contexts: tuple[str, ...] = ("any",)
+    subsequences: tuple[Subsequence, ...] = (EVERY_ROUND,)
+    rounding: float = 0.0  # see Rules
+    built_in: bool = False  # its ranges are only a story, and give way to those of a data file
+
+    def __post_init__(self) -> None:
+        for name, words in (("margin", ("horizon", "length")), ("tolerance", ("horizon",))):
+            value = getattr(self, name)
+            if not isinstance(value, str):
+                object.__setattr__(self, name, real_number(name, value, 0, 1))
+            elif value not in words:
+                raise InputError(f"{name} must be a number from 0 to 1, or one of {words}, not {value!r}.")
+        limits.check_limit("outcomes", self.d, limits.OUTCOMES)
+        limits.check_limit("agents", len(self.agents), limits.AGENTS)
+        limits.check_limit("contexts", len(self.contexts), limits.CONTEXTS)
+        limits.check_limit("subsequences", len(self.subsequences), limits.SUBSEQUENCES)
+        for agent in self.agents:
+            limits.check_limit(f'actions of "{agent.name}"', len(agent.actions), limits.ACTIONS)
+            limits.check_limit(f'constraints of "{agent.name}"', len(agent.constraints), limits.CONSTRAINTS)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        utility: ArrayLike,
+        constraints: ArrayLike | None = None,
+        margin: float | str = 0.1,
+        tolerance: float | str = 0.0,
+        *,
+        contexts: int | Sequence[str] | None = None,
+        subsequences: Mapping[str, Membership] | None = None,
+    ) -> Self:
+        """A game on [0, 1]^d from arrays of shapes (agents, A, d+1) and (agents, A, J, d+1).
+
+        The last entry of each form is its constant. Nothing is rescaled. `contexts` is a count or a list
+        of names, and each subsequence is a yes/no function of (t, context).
+        """
+        gains = as_floats("utility", utility)
+        if gains.ndim != 3 or 0 in gains.shape or gains.shape[2] < 2:
+            raise InputError(f"utility must have the shape (agents, actions, d + 1), not {gains.shape}.")
+        n, actions, width = gains.shape
+        costs = np.zeros((n, actions, 0, width)) if constraints is None else as_floats("constraints", constraints)
+        if costs.ndim != 4 or (*costs.shape[:2], costs.shape[3]) != gains.shape:
+            raise InputError(f"constraints must have the shape ({n}, {actions}, J, {width}), not {costs.shape}.")
+        limits.check_limit("agents", n, limits.AGENTS)
+        agents = tuple(Agent.unscaled(f"agent {k}", gains[k], costs[k]) for k in range(n))
+        outcomes = tuple(f"y{i}" for i in range(width - 1))
+        game = cls("custom", outcomes, np.zeros(width - 1), np.ones(width - 1), agents, margin, tolerance)
+        return game.replace(contexts=contexts, subsequences=subsequences)
+
+    def replace(
+        self,
+        *,
+        margin: float | str | None = None,
+        tolerance: float | str | None = None,
+        contexts: int | Sequence[str] | None = None,
+        subsequences: Mapping[str, Membership] | None = None,
+    ) -> Self:
+        """A copy with the given parts replaced. "Every round" always stays as the first subsequence."""
+        changes: dict[str, Any] = {"margin": margin, "tolerance": tolerance}
+        if isinstance(contexts, Sequence) and not isinstance(contexts, str) and contexts:
+            changes["contexts"] = tuple(map(str, contexts))
+        elif contexts is not None:
+            changes["contexts"] = tuple(map(str, range(whole_number("contexts", contexts, 1, limits.CONTEXTS))))
+        if subsequences is not None:
+            if not isinstance(subsequences, Mapping) or not all(map(callable, subsequences.values())):
+                raise InputError("subsequences must map each name to a function of (t, context).")
+            added = [Subsequence(str(name), function=rule) for name, rule in subsequences.items()]
+            changes["subsequences"] = (EVERY_ROUND, *added)
+        return dataclasses.replace(self, **{key: value for key, value in changes.items() if value is not None})
+
+    def at_horizon(self, horizon: int) -> Self:
+        """The game with a margin or tolerance of "horizon" worked out."""
+        horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
+        return self.replace(
+            margin=horizon ** (-1 / 4) if self.margin == "horizon" else None,
+            tolerance=horizon ** (-1 / 3) if self.tolerance == "horizon" else None,
+        )
+
+    def decide(self, prediction: ArrayLike) -> Ints:
+        """Each agent's action, for one prediction (d,) or many (T, d), in the game's own units."""
+        return self._respond(prediction)[0]
+
+    def events(self, prediction: ArrayLike) -> Flags:
+        """Which events hold, in the order of `event_names`, for one prediction or many."""
+        return self._respond(prediction)[1]
+
+    @property
+    def event_names(self) -> list[str]:
+        return [f"{agent.name} {event}" for agent in self.agents for event in agent.events]
+
+    @property
+    def d(self) -> int:
+        """The number of outcomes."""
+        return len(self.outcomes)
+
+    # What follows serves the rest of the package, and works on the unit box.
+
+    @cached_property
+    def n_events(self) -> int:
+        return sum(len(agent.actions) * (1 + len(agent.constraints)) for agent in self.agents)
+
+    @cached_property
+    def span(self) -> Floats:
+        return self.high - self.low
+
+    @cached_property
+    def rules(self) -> Rules:
+        if isinstance(self.tolerance, str):
+            raise InputError("this game's tolerance depends on the horizon: use game.at_horizon(T).")
+        forms = [agent.forms for agent in self.agents]
+        firsts = np.cumsum([0, *map(len, forms)])
+        blocks = np.array([(firsts[k], *agent.costs.shape[:2]) for k, agent in enumerate(self.agents)], np.int64)
+        buffers = np.concatenate([np.append(np.zeros(len(a.actions)), a.buffers) for a in self.agents])
+        margin = (
+            {"length": BY_LENGTH, "horizon": math.nan}[self.margin] if isinstance(self.margin, str) else self.margin
+        )
+        return Rules(np.concatenate(forms).T.copy(), buffers, blocks, margin, self.tolerance, self.rounding)
+
+    def only(self, agent: int) -> Self:
+        """The game with one of its agents."""
+        return dataclasses.replace(self, agents=(self.agents[agent],))
+
+    def with_ranges(self, low: Floats, high: Floats) -> Self:
+        """The game stretched over another box of outcomes."""
+        return dataclasses.replace(self, low=low, high=high, rounding=rounding_of(low, high))
+
+    def to_unit(self, points: Floats) -> Floats:
+        return (points - self.low) / self.span
+
+    def from_unit(self, points: Floats) -> Floats:
+        return np.minimum(self.low + points * self.span, self.high)
+
+    def points(self, what: str, values: ArrayLike) -> Floats:
+        """Rows (T, d) in the game's own units, checked to lie in its ranges and moved to the unit box."""
+        rows = as_floats(what, values)
+        rows = rows[:, None] if rows.ndim == 1 and self.d == 1 else rows
+        if rows.ndim != 2 or rows.shape[1] != self.d:
+            raise InputError(f"{what} must have the shape (rounds, {self.d}), not {rows.shape}.")
+        unit = self.to_unit(rows)
+        for t, i in np.argwhere(np.abs(unit - 0.5) > 0.5 + 1e-9)[:1]:
+            where = f"{what}, row {t}" if len(rows) > 1 else what
+            raise InputError(
+                f'{where}: {rows[t, i]:g} is outside the range of "{self.outcomes[i]}", '
+                f"{self.low[i]:g} to {self.high[i]:g}."
+            )
+        return unit.clip(0, 1)
+
+    def label(self, context: object) -> int:
+        """The index of a context, given by its index or its name."""
+        if not isinstance(context, str):
+            return whole_number("a context's label", context, 0, len(self.contexts) - 1)
+        if context not in self.contexts:
+            raise unknown("context", context, self.contexts)
+        return self.contexts.index(context)
+
+    def members(self, rounds: Ints, labels: Ints, features: Floats | None = None) -> Flags:
+        """(rounds, G): which subsequences hold each round."""
+        inside = np.ones((len(rounds), len(self.subsequences)), bool)
+        for g, subsequence in enumerate(self.subsequences[1:], 1):
+            inside[:, g] = subsequence.holds(rounds, labels, features)
+        return inside
+
+    def respond(self, predictions: Floats) -> tuple[Ints, Flags]:
+        """The actions (T, agents) and events (T, M) for predictions (T, d)."""
+        actions = allocate("the agents' actions", len(predictions), len(self.agents), dtype=np.int64)
+        events = allocate("the events", len(predictions), self.n_events, dtype=bool)
+        respond_to_all(self.rules, np.array(predictions, order="C"), np.zeros(self.n_events), actions, events)
+        return actions, events
+
+    def payoffs(self, outcomes: Floats) -> Floats:
+        """(T, M): every utility and constraint, for outcomes (T, d)."""
+        values = allocate("the payoffs", len(outcomes), self.n_events)
+        evaluate_all(self.rules, np.array(outcomes, order="C"), values)
+        return values
+
+    def _respond(self, prediction: ArrayLike) -> tuple[Ints, Flags]:
+        points = np.atleast_1d(as_floats("the prediction", prediction))
+        if points.ndim > 2 or points.shape[-1] != self.d:
+            raise InputError(f"a prediction has {self.d} numbers in this game, not the shape {points.shape}.")
+        actions, events = self.respond(self.to_unit(points).reshape(-1, self.d))
+        return (actions, events) if points.ndim == 2 else (actions[0], events[0])
+
+    def __repr__(self) -> str:
+        return f"<Game {self.name}: outcomes {', '.join(self.outcomes)}; {len(self.agents)} agents>"
+
+
+def rounding_of(low: Floats, high: Floats) -> float:
+    """How far rescaling to the unit box can move a form, with room to spare."""
+    return float(1e-14 * (np.maximum(np.abs(low), np.abs(high)) / (high - low)).clip(min=1).sum())
+
+
+def as_floats(what: str, values: ArrayLike) -> Floats:
+    """A fresh float64 array of finite numbers."""
+    try:
+        array = np.array(values, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be an array of numbers ({error}).") from error
+    if not np.isfinite(array).all():
+        where = f" at index {np.argwhere(~np.isfinite(array))[0].tolist()}" if array.ndim else ""
+        raise InputError(f"{what} holds NaN or infinity{where}.")
+    return array

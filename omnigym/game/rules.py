@@ -1,0 +1,103 @@
+"""The compiled rules of a game: the constrained best response, its events, and the benchmark.
+
+Every utility u(a, .) and every constraint c_j(a, .) is an affine form, and has one event: "plays a" and
+"c_j(a, p) > tau". So forms and events share one index. An agent's block holds its A utilities, then its
+A*J constraints, action by action. The paper's tau is `tolerance` here, and its lambda is `margin`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, entry, kernel
+
+BY_LENGTH = -1.0  # stands for the margin |S|^(-1/4)
+
+
+class Rules(NamedTuple):
+    forms: Floats  # (d + 1, M): slopes, then constants
+    buffers: Floats  # (M,): how much tighter the agent takes each constraint to be
+    blocks: Ints  # (agents, 3): the first form, A and J
+    margin: float
+    tolerance: float
+    rounding: float  # differences this small come from rescaling the user's units, and count as ties
+
+
+@kernel
+def evaluate(rules: Rules, point: Floats, values: Floats) -> None:
+    """Every utility and constraint at a point of the unit box."""
+    d = len(point)
+    for m in range(len(values)):
+        values[m] = rules.forms[0, m] * point[0]
+    for i in range(1, d):
+        coordinate = point[i]
+        for m in range(len(values)):
+            values[m] += rules.forms[i, m] * coordinate
+    for m in range(len(values)):
+        values[m] += rules.forms[d, m]
+
+
+@kernel
+def utility_form(rules: Rules, agent: int, action: int) -> int:
+    return rules.blocks[agent, 0] + action
+
+
+@kernel
+def constraint_form(rules: Rules, agent: int, action: int, j: int) -> int:
+    return rules.blocks[agent, 0] + rules.blocks[agent, 1] + action * rules.blocks[agent, 2] + j
+
+
+@kernel
+def excess(rules: Rules, values: Floats, agent: int, action: int) -> float:
+    """An action's largest constraint, buffer included; minus infinity if it has none."""
+    largest = -np.inf
+    for j in range(rules.blocks[agent, 2]):
+        m = constraint_form(rules, agent, action, j)
+        largest = max(largest, values[m] + rules.buffers[m])
+    return largest
+
+
+@kernel
+def best_response(rules: Rules, values: Floats, agent: int) -> int:
+    """The best action predicted feasible, or else the least infeasible. Ties go to the lowest index."""
+    best, best_utility = -1, -np.inf
+    safest, least_excess = 0, np.inf
+    for action in range(rules.blocks[agent, 1]):
+        over = excess(rules, values, agent, action)
+        utility = values[utility_form(rules, agent, action)]
+        if over <= rules.tolerance + rules.rounding and utility > best_utility + rules.rounding:
+            best, best_utility = action, utility
+        if over < least_excess - rules.rounding:
+            safest, least_excess = action, over
+    return best if best >= 0 else safest
+
+
+@kernel
+def respond(rules: Rules, prediction: Floats, values: Floats, actions: Ints, events: Flags) -> None:
+    """What each agent does with a prediction, and which events then hold. `values` is scratch."""
+    evaluate(rules, prediction, values)
+    for m in range(len(events)):
+        events[m] = values[m] + rules.buffers[m] > rules.tolerance + rules.rounding
+    for agent in range(len(actions)):
+        actions[agent] = best_response(rules, values, agent)
+        for action in range(rules.blocks[agent, 1]):
+            events[utility_form(rules, agent, action)] = action == actions[agent]
+
+
+@kernel
+def benchmark_limit(rules: Rules, rounds: float) -> float:
+    """The largest excess that a benchmark action may show in a set of so many rounds."""
+    margin = rules.margin if rules.margin != BY_LENGTH else rounds**-0.25
+    return rules.rounding - margin
+
+
+@entry
+def respond_to_all(rules: Rules, predictions: Floats, values: Floats, actions: Ints, events: Flags) -> None:
+    for t in range(len(predictions)):
+        respond(rules, predictions[t], values, actions[t], events[t])
+
+
+@entry
+def evaluate_all(rules: Rules, points: Floats, values: Floats) -> None:
+    for t in range(len(points)):
+        evaluate(rules, points[t], values[t])

@@ -1,0 +1,55 @@
+"""A game as plain JSON, for the stored files that must open without the file that it came from."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from omnigym.game.agent import Agent
+from omnigym.game.contexts import Context, Subsequence
+from omnigym.game.game import Game
+
+
+def game_to_json(game: Game) -> dict[str, Any]:
+    """Everything about a game, except the code of subsequences that are Python functions."""
+    return _plain(game)
+
+
+def game_from_json(stored: dict[str, Any]) -> Game:
+    """The inverse of `game_to_json`. Raises KeyError, TypeError or ValueError on anything else."""
+    d = len(stored["outcomes"])
+    low, high = (np.array(stored[end], float).reshape(d) for end in ("low", "high"))
+    agents = tuple(_agent(agent, d + 1) for agent in stored["agents"])
+    subsequences = tuple(map(_subsequence, stored["subsequences"]))
+    return Game(**_fields(stored, low=low, high=high, agents=agents, subsequences=subsequences))
+
+
+def _plain(value: Any) -> Any:
+    if callable(value):
+        return True
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return value
+
+
+def _fields(stored: dict[str, Any], **rebuilt: Any) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()} | rebuilt
+
+
+def _agent(stored: dict[str, Any], width: int) -> Agent:
+    a, j = len(stored["actions"]), len(stored["constraints"])
+    shapes = {"utility": (a, width), "costs": (a, j, width), "buffers": (a, j), "cost_scales": (j,)}
+    arrays = {key: np.array(stored[key], float).reshape(shape) for key, shape in shapes.items()}
+    return Agent(**_fields(stored, **arrays))
+
+
+def _subsequence(stored: dict[str, Any]) -> Subsequence:
+    return Subsequence(**_fields(stored, function=_not_stored if stored["function"] else None))
+
+
+def _not_stored(t: int, context: Context) -> bool:
+    raise ValueError("it is a Python function, which a stored file cannot hold. Pass the game itself.")

@@ -1,0 +1,1 @@
+"""Transcripts, scores, bounds and verdicts."""

@@ -1,0 +1,71 @@
+"""One agent's account for one set of rounds, from which its violation and its regrets follow."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from omnigym.compiled import Floats, allocate, kernel
+from omnigym.game.game import Game
+from omnigym.game.rules import Rules, benchmark_limit, constraint_form, excess, utility_form
+
+VIOLATION, EXTERNAL, SWAP = range(3)  # the kinds of harm
+
+
+class Account(NamedTuple):
+    """A and J are the largest among the agents. A batch of accounts has further axes in front."""
+
+    rounds: Floats  # (1,): how many
+    worst: Floats  # (A,): each action's largest excess so far, which decides if it is in the benchmark
+    gains: Floats  # (A, A): what playing the second action would have added, where the first was played
+    costs: Floats  # (J,): each constraint, summed over the actions played
+
+    @classmethod
+    def blank(cls, game: Game, *shape: int) -> Self:
+        actions, constraints = game.rules.blocks[:, 1:].max(0).tolist()
+        sizes = (1,), (actions,), (actions, actions), (constraints,)
+        return cls._make(allocate("the agents' accounts", *shape, *size) for size in sizes)
+
+
+@kernel
+def gain(rules: Rules, payoffs: Floats, agent: int, played: int, instead: int) -> float:
+    return payoffs[utility_form(rules, agent, instead)] - payoffs[utility_form(rules, agent, played)]
+
+
+@kernel
+def enter(account: Account, rules: Rules, payoffs: Floats, agent: int, played: int) -> None:
+    """Add a round to an account."""
+    for action in range(rules.blocks[agent, 1]):
+        over = excess(rules, payoffs, agent, action)
+        account.worst[action] = max(account.worst[action], over) if account.rounds[0] else over
+        account.gains[played, action] += gain(rules, payoffs, agent, played, action)
+    for j in range(rules.blocks[agent, 2]):
+        account.costs[j] += payoffs[constraint_form(rules, agent, played, j)]
+    account.rounds[0] += 1
+
+
+@kernel
+def harm(account: Account, rules: Rules, agent: int, kind: int) -> float:
+    """The violation or a regret on the account's rounds: minus infinity with no rounds or no benchmark."""
+    if account.rounds[0] == 0:
+        return -np.inf
+    actions, limit = rules.blocks[agent, 1], benchmark_limit(rules, account.rounds[0])
+    if kind == SWAP:
+        total = 0.0
+        for played in range(actions):
+            best = -np.inf
+            for instead in range(actions):
+                best = max(best, account.gains[played, instead] if account.worst[instead] <= limit else -np.inf)
+            total += best
+        return total
+    best = -np.inf
+    for instead in range(actions):
+        if account.worst[instead] <= limit:
+            if kind == VIOLATION:
+                for j in range(rules.blocks[agent, 2]):
+                    best = max(best, account.costs[j])
+                break
+            total = 0.0
+            for played in range(actions):
+                total += account.gains[played, instead]
+            best = max(best, total)
+    return best

@@ -1,0 +1,94 @@
+"""What small bias implies for one agent: the paper's Lemma 1 and Theorems 2 and 3, with constants.
+
+Each function takes a game of one agent. The paper has utilities in [0, 1] and constraints in [-1, 1]; for
+arrays that go beyond, a round in which a benchmark action is predicted infeasible costs their true size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omnigym.compiled import Flags, Floats, Ints, row
+from omnigym.game.agent import extremes
+from omnigym.game.game import Game
+from omnigym.game.rules import benchmark_limit
+from omnigym.scoring.account import VIOLATION
+from omnigym.scoring.ladder import Ladder
+from omnigym.scoring.tally import Case
+
+
+class Bounds(NamedTuple):
+    """What is known of a score. A bound is None where the theory gives none."""
+
+    measured: float | None  # at the witness, from the errors and counts found there
+    worst_case: float | None  # for any run of this length whose strain is at most 1
+    trivial: float  # for any run of this length at all
+
+    @property
+    def vacuous(self) -> bool:
+        """Whether the worst-case bound says nothing that the trivial one does not."""
+        return self.worst_case is None or bool(self.worst_case >= self.trivial)
+
+
+def lipschitz(forms: Floats) -> float:
+    """The largest l1 norm of the forms' slopes: L_U or L_C."""
+    return float(np.abs(forms[..., :-1]).sum(-1).max(initial=0))
+
+
+def most_per_round(game: Game, kind: int) -> float:
+    """The largest value of a constraint, or the largest difference of two utilities."""
+    agent = game.agents[0]
+    forms = agent.costs if kind == VIOLATION else agent.utility[:, None] - agent.utility
+    return float(extremes(forms)[1].max(initial=0))
+
+
+def benchmark(case: Case, times: Ints) -> Flags:
+    """(A,): the actions that are feasible at the margin in each of some rounds."""
+    agent = case.game.agents[0]
+    costs = case.rounds.payoffs[0, times, len(agent.actions) :].max(0).reshape(agent.buffers.shape)
+    return np.asarray((costs + agent.buffers <= benchmark_limit(case.game.rules, float(len(times)))).all(1))
+
+
+def measured(case: Case, kind: int, times: Ints) -> float:
+    """A bound that holds for any predictions, on any rounds with a benchmark."""
+    played, agent = row(case.rounds, 0), case.game.agents[0]
+    events, actions = played.events[times], len(agent.actions)
+    errors = played.predictions[times] - played.outcomes[times]
+    bias = np.abs(events[:, :actions].T @ errors).max(1).sum()
+    alarms = events[:, actions:].sum(0).reshape(agent.buffers.shape).sum(1)[benchmark(case, times)]
+    return float(_combine(case.game, kind, len(times), bias, alarms.min() if kind == VIOLATION else alarms.sum()))
+
+
+def worst_case(game: Game, ladder: Ladder, kind: int, rounds: ArrayLike) -> Floats:
+    """A bound on any interval of so many rounds, if strain is at most 1."""
+    size, agent = np.asarray(rounds, float), game.agents[0]
+    actions, constraints = agent.buffers.shape
+    slack = game.rules.tolerance - benchmark_limit(game.rules, size)  # type: ignore[arg-type]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        alarms = np.fmin(size, np.floor(ladder.longest_run(slack / np.float64(lipschitz(agent.costs)))))
+    bias = actions * ladder.bias_bound(size / actions)  # beta is concave, so equal shares are the worst
+    return _combine(game, kind, size, bias, alarms * constraints * (1 if kind == VIOLATION else actions))
+
+
+def worst_case_over_cuts(game: Game, ladder: Ladder, kind: int, rounds: int, pieces: int) -> float:
+    """The largest sum of `worst_case` over at most so many intervals.
+
+    Equal intervals are the worst where the bound is concave in their length. With the margin |S|^(-1/4) it
+    need not be, so this takes its concave envelope, on a fine grid of lengths.
+    """
+    pieces = min(pieces, rounds)
+    share = rounds / pieces
+    short, long = np.geomspace(1, share, 200)[:, None], np.geomspace(share, rounds, 200)
+    weight = (share - short) / (long - short).clip(min=1e-9)
+    chords = (1 - weight) * worst_case(game, ladder, kind, short) + weight * worst_case(game, ladder, kind, long)
+    return pieces * float(chords.max())
+
+
+def _combine(game: Game, kind: int, rounds: ArrayLike, bias: ArrayLike, alarms: ArrayLike) -> Floats:
+    """`bias` is summed over the decision events; `alarms` counts false predictions of infeasibility."""
+    agent = game.agents[0]
+    exceptions = max(1.0, most_per_round(game, kind)) * np.asarray(alarms)
+    if kind == VIOLATION:
+        return lipschitz(agent.costs) * np.asarray(bias) + game.rules.tolerance * np.asarray(rounds) + exceptions
+    return 2 * lipschitz(agent.utility) * np.asarray(bias) + exceptions

@@ -1,0 +1,97 @@
+"""Harm on every interval, by trying each: for margins and agents that no recurrence covers, and for witnesses.
+
+These work on a game of one agent. An interval's end is fixed, and its start moves back a round at a time.
+"""
+
+import math
+
+import numpy as np
+
+from omnigym.compiled import Floats, Ints, allocate, entry, kernel, row
+from omnigym.game.rules import Rules
+from omnigym.scoring.account import SWAP, Account, enter, harm
+from omnigym.scoring.tally import Case
+from omnigym.scoring.transcript import Rounds
+
+# Work is counted in steps of about a nanosecond. A score that needs more than the first tries fewer ends.
+EXACT_WORK = 6e10
+APPROXIMATE_WORK = 1e10
+
+
+@kernel
+def _scan(account: Account, rules: Rules, played: Rounds, kind: int, g: int, last: int, harms: Floats) -> None:
+    """Set harms[first] to the harm on rounds first..last of a subsequence, for each first <= last."""
+    account.rounds[0], account.gains[:], account.costs[:] = 0.0, 0.0, 0.0
+    for first in range(last, -1, -1):
+        harms[first] = -np.inf
+        if played.members[first, g]:
+            enter(account, rules, played.payoffs[first], 0, played.actions[first, 0])
+            harms[first] = harm(account, rules, 0, kind)
+
+
+@entry
+def scan_ends(
+    account: Account, rules: Rules, played: Rounds, kind: int, g: int, ends: Ints, harms: Floats, best: Floats
+) -> None:
+    """Raise best[last] to the largest harm on an interval that ends there, for each of `ends`."""
+    for last in ends:
+        _scan(account, rules, played, kind, g, last, harms)
+        for first in range(last + 1):
+            best[last] = max(best[last], harms[first])
+
+
+@entry
+def scan_cuts(
+    account: Account, rules: Rules, played: Rounds, kind: int, ends: Ints, harms: Floats, best: Floats
+) -> None:
+    """Set best[last, k] to the largest harm of rounds 0..last, cut at `ends` into at most k + 1 intervals."""
+    for count, last in enumerate(ends):
+        _scan(account, rules, played, kind, 0, last, harms)
+        best[last, :] = harms[0]
+        for earlier in ends[:count]:
+            for k in range(1, best.shape[1]):
+                best[last, k] = max(best[last, k], best[earlier, k - 1] + harms[earlier + 1])
+
+
+def harms_ending(case: Case, kind: int, subsequence: int, last: int) -> Floats:
+    """The harm on rounds first..last of a subsequence, for each first."""
+    harms, ends = np.zeros(last + 1), np.array([last])
+    scan_ends(
+        Account.blank(case.game),
+        case.game.rules,
+        row(case.rounds, 0),
+        kind,
+        subsequence,
+        ends,
+        harms,
+        harms.copy(),
+    )
+    return harms
+
+
+def best_intervals(case: Case, kind: int) -> tuple[Floats, bool]:
+    """The largest harm on any interval up to each round, and whether every interval was tried."""
+    length, subsequences = case.transcript.members.shape
+    ends = _ends(case, kind, passes=case.transcript.members.sum() / length, levels=subsequences)
+    harms, best = np.zeros(length), np.full(length, -np.inf)
+    for g in range(subsequences):
+        scan_ends(Account.blank(case.game), case.game.rules, row(case.rounds, 0), kind, g, ends, harms, best)
+    return np.maximum.accumulate(best), len(ends) == length
+
+
+def best_cuts(case: Case, kind: int) -> tuple[Floats, bool]:
+    """The largest harm up to each round for each number of changes, and whether every cut was tried."""
+    length, levels = len(case.transcript), case.terms.changes + 1
+    ends = _ends(case, kind, passes=1, levels=levels)
+    best = allocate("the best cuts", length, levels) - np.inf
+    scan_cuts(Account.blank(case.game), case.game.rules, row(case.rounds, 0), kind, ends, np.zeros(length), best)
+    return best, len(ends) == length
+
+
+def _ends(case: Case, kind: int, passes: float, levels: int) -> Ints:
+    """The rounds at which an interval may end: all, unless that would take over a minute for all agents."""
+    length, (actions, constraints) = len(case.transcript), case.game.agents[0].costs.shape[:2]
+    step = 20 + actions * (1 + constraints) + actions**2 * (0.5 if kind == SWAP else 0.2)
+    work = len(case.transcript.game.agents) * length**2 / 2 * (passes * step + levels)
+    stride = 1 if work <= EXACT_WORK else math.ceil(work / APPROXIMATE_WORK)
+    return np.arange((length - 1) % stride, length, stride)

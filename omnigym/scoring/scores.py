@@ -1,0 +1,172 @@
+"""Every score of a transcript, each worked out when it is first asked for."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omnigym.compiled import Floats, Ints
+from omnigym.errors import InputError, unknown, whole_number
+from omnigym.game.game import Game, as_floats
+from omnigym.game.library import GameLike, load_game
+from omnigym.scoring import accuracy, adaptive, bias, harm
+from omnigym.scoring.bounds import Bounds
+from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, following
+from omnigym.scoring.ladder import DELTA
+from omnigym.scoring.tally import CHANGES, Case, Finding, Tally, Terms
+from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.witness import Score
+
+SCORES: dict[str, type[Tally]] = {
+    "bias": bias.Bias,
+    "interval_bias": bias.IntervalBias,
+    "strain": bias.Strain,
+    "violation": harm.Violation,
+    "interval_violation": adaptive.IntervalViolation,
+    "external_regret": harm.ExternalRegret,
+    "swap_regret": harm.SwapRegret,
+    "adaptive_external_regret": adaptive.AdaptiveExternalRegret,
+    "adaptive_swap_regret": adaptive.AdaptiveSwapRegret,
+    "dynamic_external_regret": adaptive.DynamicExternalRegret,
+    "dynamic_swap_regret": adaptive.DynamicSwapRegret,
+    "squared_error": accuracy.SquaredError,
+}
+
+
+def tally_of(name: str) -> type[Tally]:
+    if name not in SCORES:
+        raise unknown("objective", name, SCORES)
+    return SCORES[name]
+
+
+def worst_case_bounds(name: str, game: Game, terms: Terms, rounds: int) -> Bounds:
+    """The bounds on a score after so many rounds that need no transcript."""
+    tally, alone = tally_of(name), [game.only(k) for k in range(len(game.agents))]
+    known = [bound for each in alone if (bound := tally.worst_case(each, terms, rounds)) is not None]
+    return Bounds(None, max(known, default=None), max(tally.trivial_bound(each, terms, rounds) for each in alone))
+
+
+class Scores:
+    """`scores.swap_regret` or `scores["swap_regret"]` is a float with a `witness`, or None if undefined."""
+
+    def __init__(
+        self,
+        transcript: Transcript,
+        changes: int = CHANGES,
+        delta: float = DELTA,
+        rule: str = BEST_RESPONSE,
+        seed: int = 0,
+    ) -> None:
+        if rule != BEST_RESPONSE and rule not in DECISION_RULES:
+            raise unknown("decision rule", rule, [BEST_RESPONSE, *DECISION_RULES])
+        if not len(transcript):
+            raise InputError("there are no rounds to score.")
+        self.transcript, self.terms = transcript, Terms(transcript.game, transcript.horizon, changes, delta)
+        self._rule, self._seed = rule, whole_number("seed", seed)
+        self._found: dict[str, tuple[list[Score | None], Floats]] = {}
+
+    def __getitem__(self, name: str) -> Score | None:
+        return max((each for each in self._find(name)[0] if each is not None), default=None)
+
+    def __getattr__(self, name: str) -> Score | None:
+        if name not in SCORES:
+            raise AttributeError(str(unknown("score", name, SCORES)))
+        return self[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(SCORES)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *SCORES]
+
+    def __repr__(self) -> str:
+        return f"<Scores of {len(self.transcript):,} rounds: {', '.join(SCORES)}>"
+
+    def to_dict(self) -> dict[str, float | None]:
+        """Every score, as a plain number or None."""
+        return {name: None if (value := self[name]) is None else float(value) for name in self}
+
+    def by_agent(self, name: str) -> list[Score | None]:
+        """A score for each agent alone."""
+        return list(self._find(name)[0])
+
+    def curve(self, name: str) -> Floats:
+        """A score after each round, with NaN where it is undefined."""
+        return self._find(name)[1].copy()
+
+    def bounds(self, name: str) -> Bounds:
+        """The bounds on a score. The theorems cover agents who play constrained best responses, and no others."""
+        game, found = self.transcript.game, self[name]
+        bounds = worst_case_bounds(name, game, self.terms, len(self.transcript))
+        if self._rule != BEST_RESPONSE and issubclass(SCORES[name], harm.Harm):
+            return bounds._replace(worst_case=None)
+        if found is None:
+            return bounds
+        return bounds._replace(
+            measured=SCORES[name].measured_bound(self._case(found.witness.agent or 0), found.witness)
+        )
+
+    def _case(self, agent: int) -> Case:
+        case = Case(self.transcript, self.terms, agent)
+        return case if self._rule == BEST_RESPONSE else following(self._rule, case, self._seed)
+
+    def _find(self, name: str) -> tuple[list[Score | None], Floats]:
+        if name not in self._found:
+            tally, scores, curve = tally_of(name), [], np.full(len(self.transcript), np.nan)
+            for agent in range(len(self.transcript.game.agents) if tally.about_agents else 1):
+                found: Finding = tally.find(self._case(agent))
+                scores.append(found.score)
+                curve = np.fmax(curve, found.curve)
+            if not all(score.exact for score in scores if score is not None):
+                scores = [None if score is None else Score(score, score.witness, exact=False) for score in scores]
+            self._found[name] = scores, curve
+        return self._found[name]
+
+
+def score(
+    game: GameLike,
+    predictions: ArrayLike,
+    outcomes: ArrayLike,
+    contexts: Any = None,
+    changes: int = CHANGES,
+    delta: float = DELTA,
+    *,
+    features: ArrayLike | None = None,
+    horizon: int | None = None,
+    rule: str = BEST_RESPONSE,
+    seed: int = 0,
+) -> Scores:
+    """Score predictions (T, d) against outcomes (T, d), both in the game's own units.
+
+    `contexts` holds each round's label or its name. `changes` is how often a dynamic benchmark may change,
+    and `delta` is the chance of a false alarm that strain allows. `horizon` is the planned length of the
+    run, if it was cut short. `rule` is how the agents decide; one that randomises draws with `seed`.
+
+    >>> scores = score("umbrella", predictions=[0.2, 0.2], outcomes=[1, 1])
+    >>> round(scores.bias, 3), scores.bias.witness.interval
+    (1.6, (0, 1))
+    """
+    loaded = load_game(game)
+    predicted, happened = loaded.points("predictions", predictions), loaded.points("outcomes", outcomes)
+    length = len(happened)
+    labels = np.zeros(length, np.int64) if contexts is None else _labels(loaded, contexts)
+    rows = None if features is None else np.atleast_1d(as_floats("features", features))
+    for what, given in (("predictions", predicted), ("contexts", labels), ("rows of features", rows)):
+        if given is not None and len(given) != length:
+            raise InputError(f"there are {len(given):,} {what} for {length:,} outcomes.")
+    horizon = max(length, 1) if horizon is None else whole_number("horizon", horizon, length)
+    members = loaded.members(np.arange(length), labels, None if rows is None else rows.reshape(length, -1))
+    transcript = Transcript(loaded.at_horizon(horizon), horizon, predicted, happened, labels, members)
+    return Scores(transcript, changes, delta, rule, seed)
+
+
+def _labels(game: Game, contexts: Any) -> Ints:
+    given = np.asarray(contexts)
+    if given.ndim != 1:
+        raise InputError(f"contexts must hold one label for each round, not the shape {given.shape}.")
+    if given.dtype.kind in "bf" and np.all(given % 1 == 0):
+        given = given.astype(np.int64)
+    values = given.tolist()
+    labels = {value: game.label(value) for value in set(values)}
+    return np.array([labels[value] for value in values], np.int64)

@@ -1,0 +1,122 @@
+"""What every score is: running sums over a batch of games, which a finished transcript is fed through too."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Floats, Ints, Phase, allocate, clear
+from omnigym.errors import whole_number
+from omnigym.game.game import Game
+from omnigym.scoring.ladder import DELTA, Ladder
+from omnigym.scoring.transcript import Rounds, Transcript
+from omnigym.scoring.witness import Score, Witness
+
+CHANGES = 4
+MOST_CHANGES = 1_000
+
+
+class Terms:
+    """What a score depends on besides the rounds. These come from the whole game, even to score one agent."""
+
+    def __init__(self, game: Game, horizon: int, changes: int = CHANGES, delta: float = DELTA) -> None:
+        self.horizon, self.delta = horizon, delta
+        self.changes = whole_number("changes", changes, 0, MOST_CHANGES)
+        self.ladder = Ladder(game, horizon, delta)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One agent's side of a transcript."""
+
+    transcript: Transcript
+    terms: Terms
+    agent: int
+    actions: Ints | None = None  # (T, 1), if the agent followed some rule other than the best response
+
+    @cached_property
+    def game(self) -> Game:
+        return self.transcript.game.only(self.agent)
+
+    @cached_property
+    def rounds(self) -> Rounds:
+        return Rounds.whole(self.game, self.transcript, self.actions)
+
+    @property
+    def first_event(self) -> int:
+        return int(self.transcript.game.rules.blocks[self.agent, 0])
+
+    def rounds_of(self, subsequence: int, first: int, last: int) -> Ints:
+        return first + np.flatnonzero(self.transcript.members[first : last + 1, subsequence])
+
+    def during(self, subsequence: int) -> str:
+        """Words that name a subsequence, ready to begin a witness's text."""
+        return f'within "{self.game.subsequences[subsequence].name}", ' if subsequence else ""
+
+
+class Finding(NamedTuple):
+    """One agent's score, and its value after each round (NaN where it is undefined)."""
+
+    score: Score | None
+    curve: Floats
+
+
+class Readout(NamedTuple):
+    values: Floats  # (N, R): the score after each round; minus infinity where it is undefined
+    standing: Floats  # (N, 1): the leading sum as it stands now, which may be under its record
+    summary: Floats  # (N, F): the running state, for an adversary to see, in the score's units
+
+
+class Tally(ABC):
+    """`advance.run(t)` takes in `rounds`, the first of which is round t, and updates `readout`."""
+
+    state: tuple[Any, ...]
+    advance: Phase
+    about_agents = True  # each agent has a score of its own, and the game's is the largest
+
+    def __init__(self, game: Game, rounds: Rounds, terms: Terms, features: int) -> None:
+        self.games, length = rounds.predictions.shape[:2]
+        summary = allocate("a score's state", self.games, features)
+        self.readout = Readout(np.zeros((self.games, length)), np.zeros((self.games, 1)), summary)
+        self.scale = 2 * math.sqrt(terms.horizon)  # a size that counts as large for this score
+
+    def reset(self) -> None:
+        clear(self.state)
+        clear(self.readout)
+
+    @classmethod
+    def find(cls, case: Case) -> Finding:
+        """Score one agent's side of a finished transcript."""
+        tally = cls(case.game, case.rounds, case.terms)  # type: ignore[call-arg]
+        tally.reset()
+        tally.advance.run(0)
+        return finding(tally.readout.values[0], lambda: tally.witness(case))
+
+    @abstractmethod
+    def witness(self, case: Case) -> Witness:
+        """Where the score is reached, once this tally has taken in all of `case`."""
+
+    @classmethod
+    def measured_bound(cls, case: Case, witness: Witness) -> float | None:
+        """The bound at the witness, from what was measured there."""
+        return None
+
+    @classmethod
+    def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
+        """The most that a game of one agent can score in so many rounds, if strain stays at most 1."""
+        return None
+
+    @classmethod
+    def trivial_bound(cls, game: Game, terms: Terms, rounds: int) -> float:
+        """The most that a game of one agent can score in so many rounds, whatever is predicted."""
+        return float(rounds)
+
+
+def finding(values: Floats, witness: Callable[[], Witness], exact: bool = True) -> Finding:
+    """A finding from the score after each round. `witness()` is called only if the last one is defined."""
+    curve = np.where(np.isfinite(values), values, np.nan)
+    return Finding(None if np.isnan(curve[-1]) else Score(curve[-1], witness(), exact), curve)

@@ -1,0 +1,79 @@
+"""What happened in an episode, and the arrays in which kernels read it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, allocate, kernel
+from omnigym.game.game import Game
+from omnigym.game.rules import Rules, evaluate, respond
+
+
+@dataclass(frozen=True, eq=False)
+class Transcript:
+    """The rounds played. `predictions` and `outcomes` are (T, d), in the game's own units."""
+
+    game: Game  # with its margin and tolerance worked out for the horizon
+    horizon: int
+    unit_predictions: Floats
+    unit_outcomes: Floats
+    contexts: Ints  # (T,): labels
+    members: Flags  # (T, G): which subsequences hold each round
+    gaps: Floats | None = None  # (T,): each round's minimax gap, for a forecaster that solves one
+
+    @cached_property
+    def predictions(self) -> Floats:
+        return self.game.from_unit(self.unit_predictions)
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        return self.game.from_unit(self.unit_outcomes)
+
+    @cached_property
+    def actions(self) -> Ints:
+        """(T, agents): each agent's constrained best response."""
+        return self.game.respond(self.unit_predictions)[0]
+
+    def __len__(self) -> int:
+        return len(self.contexts)
+
+
+class Rounds(NamedTuple):
+    """R consecutive rounds of each of N games: one round of many games in play, all rounds of one afterwards."""
+
+    predictions: Floats  # (N, R, d)
+    outcomes: Floats  # (N, R, d)
+    members: Flags  # (N, R, G)
+    actions: Ints  # (N, R, agents)
+    events: Flags  # (N, R, M), at the prediction
+    payoffs: Floats  # (N, R, M): every utility and constraint, at the outcome
+
+    @classmethod
+    def blank(cls, game: Game, games: int) -> Self:
+        """Room for one round of each game."""
+        return cls(
+            np.zeros((games, 1, game.d)),
+            np.zeros((games, 1, game.d)),
+            np.ones((games, 1, len(game.subsequences)), bool),
+            np.zeros((games, 1, len(game.agents)), np.int64),
+            np.zeros((games, 1, game.n_events), bool),
+            allocate("a round's payoffs", games, 1, game.n_events),
+        )
+
+    @classmethod
+    def whole(cls, game: Game, transcript: Transcript, actions: Ints | None = None) -> Self:
+        """All rounds of a transcript, as seen by the agents of `game`, who may have played other actions."""
+        responses, events = game.respond(transcript.unit_predictions)
+        played = responses if actions is None else actions
+        parts = transcript.unit_predictions, transcript.unit_outcomes, transcript.members, played, events
+        payoffs = game.payoffs(transcript.unit_outcomes)
+        return cls._make(np.require(part, requirements=["C", "W"])[None] for part in (*parts, payoffs))
+
+
+@kernel
+def complete(rules: Rules, played: Rounds) -> None:
+    """Given one game's prediction and outcome, fill in the rest of its round."""
+    respond(rules, played.predictions[0], played.payoffs[0], played.actions[0], played.events[0])
+    evaluate(rules, played.outcomes[0], played.payoffs[0])
