@@ -19,6 +19,7 @@ from omnigym.game.rules import Rules, respond
 # The field is scaled to a size of 1. Under this gap, rounding decides whether a column helps.
 RESOLUTION = 1e-9
 _STEP = 0.3
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1), with no random state
 
 
 class Problem(NamedTuple):
@@ -34,7 +35,7 @@ class Problem(NamedTuple):
 
     @classmethod
     def blank(cls, game: Game) -> tuple[Self, Simplex]:
-        d, events, limit = game.d, game.n_events, 300 + 25 * game.d
+        d, events, limit = game.d, game.n_events, 400 + 40 * game.d
         scratch = np.zeros(events), np.zeros(len(game.agents), np.int64), np.zeros(events, bool)
         return cls(np.zeros((events, d)), np.zeros(d), np.zeros((limit, d)), np.zeros(d), *scratch), Simplex.blank(
             d, limit
@@ -92,16 +93,21 @@ def _write(problem: Problem, simplex: Simplex, points: Floats, weights: Floats) 
 
 
 @kernel
-def _cut(problem: Problem, simplex: Simplex, rules: Rules, pull: float, gap: float, column: int) -> None:
+def _reach(problem: Problem, simplex: Simplex, pull: float, gap: float) -> tuple[float, float]:
+    """How much of the way from the mixture's mean to the worst outcome is worth going, and that whole distance."""
+    squared = 0.0
+    for i in range(len(problem.mean)):
+        squared += (clip(simplex.dual[i]) - problem.mean[i]) ** 2
+    return _STEP * math.sqrt(gap / (pull * squared)) if gap < pull * squared else _STEP, math.sqrt(squared)
+
+
+@kernel
+def _cut(problem: Problem, simplex: Simplex, rules: Rules, pull: float, gap: float, step: float, column: int) -> None:
     """Add a column that does better against the worst outcome y, as near the mixture's mean as will do.
 
     y itself always would, since g(y).(y - y) = 0, but columns so far out converge slowly.
     """
     point, mean, worst = problem.points[column], problem.mean, simplex.dual
-    distance = 0.0
-    for i in range(len(mean)):
-        distance += (clip(worst[i]) - mean[i]) ** 2
-    step = _STEP * math.sqrt(gap / (pull * distance)) if gap < pull * distance else _STEP
     while True:
         for i in range(len(mean)):
             point[i] = clip(mean[i] + step * (clip(worst[i]) - mean[i]))
@@ -112,6 +118,20 @@ def _cut(problem: Problem, simplex: Simplex, rules: Rules, pull: float, gap: flo
         if against_worst < 0.9 * gap or not step < 1:
             return
         step = min(1.0, 3 * step)
+
+
+@kernel
+def _slide(problem: Problem, simplex: Simplex, rules: Rules, pull: float, origin: int, far: float, column: int) -> None:
+    """Add a column by moving one of the mixture's points against its own field, which lowers its cost.
+
+    Where borders meet at a sharp angle, cuts alone zigzag for hundreds of columns and leave such a point behind.
+    """
+    field, squared = simplex.fields[origin], 1e-60
+    for i in range(len(field)):
+        squared += field[i] ** 2
+    for i in range(len(field)):
+        problem.points[column, i] = clip(problem.points[origin, i] - far * field[i] / math.sqrt(squared))
+    _query(problem, simplex, rules, pull, column)
 
 
 @kernel
@@ -165,19 +185,22 @@ def solve(
     pull, allowed = pull / scale, max(allowed / scale, RESOLUTION)
     columns, first = _try_points(problem, simplex, rules, pull, allowed)
     start(simplex, first)
-    size, least = 0, np.inf
-    gap = _gap(problem, simplex)
-    if gap > allowed:
-        optimise(simplex, columns)
+    d, size, least, optimal = len(problem.mean), 0, np.inf, False
+    for turn in range(len(problem.points)):
         gap = _gap(problem, simplex)
-    while True:
         if gap < least:
             size, least = _write(problem, simplex, points, weights), gap
-        if gap <= allowed or columns == len(problem.points):
-            return size, least * scale
-        _cut(problem, simplex, rules, pull, gap, columns)
-        columns += 1
-        if not optimise(simplex, columns):  # a column that cuts must enter, so rounding has spoilt the basis
+        if gap <= allowed or columns + 2 > len(problem.points):
+            break
+        if optimal:
+            step, distance = _reach(problem, simplex, pull, gap)
+            _cut(problem, simplex, rules, pull, gap, step, columns)
+            columns += 1
+            if turn > 4 * d and simplex.weights[turn % (d + 1)] > 0:
+                far = 3 * step * distance * (turn * _GOLDEN % 1)
+                _slide(problem, simplex, rules, pull, simplex.basis[turn % (d + 1)], far, columns)
+                columns += 1
+        optimal = optimise(simplex, columns) or not optimal
+        if not optimal:  # a cut must enter, so rounding has spoilt the basis
             start(simplex, columns - 1)
-            optimise(simplex, columns)
-        gap = _gap(problem, simplex)
+    return size, least * scale
