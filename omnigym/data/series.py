@@ -9,7 +9,7 @@ import numpy as np
 from omnigym import limits
 from omnigym.compiled import Floats, Ints
 from omnigym.errors import InputError, unknown
-from omnigym.game.contexts import Subsequence
+from omnigym.game.contexts import Context, Subsequence
 from omnigym.game.game import Game
 
 if TYPE_CHECKING:
@@ -27,9 +27,14 @@ class Series:
     times: tuple[str, ...] | None = None
     dropped: int = 0
     notes: tuple[str, ...] = ()  # what the user should be told about how the table was read
+    lines: Ints | None = None  # (rows,): each row's line in the source, counted from 1
 
     def __len__(self) -> int:
         return len(self.outcomes)
+
+    def context(self, t: int) -> Context:
+        """What a forecaster knows before row t."""
+        return Context(t, int(self.labels[t]), None if self.features is None else self.features[t].copy())
 
 
 def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Series:
@@ -51,7 +56,9 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
     if predictions is not None:
         predictions = _fit(game, table, "prediction", predictions, clip, notes)
     features = None if table.features is None else np.array(table.features, float, order="C")
-    return Series(game, table.name, outcomes, labels, features, predictions, table.times, table.dropped, tuple(notes))
+    return Series(
+        game, table.name, outcomes, labels, features, predictions, table.times, table.dropped, tuple(notes), table.lines
+    )
 
 
 def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:
