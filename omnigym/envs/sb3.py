@@ -74,12 +74,8 @@ class OmniVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         batch = self.batch
-        batch.play(self._actions)
-        rewards, ended, infos = (
-            batch.rewards().astype(np.float32),
-            np.full(self.num_envs, batch.done),
-            self._infos(),
-        )
+        rewards = self.play(self._actions).astype(np.float32)
+        ended, infos = np.full(self.num_envs, batch.done), self._infos()
         if batch.done:
             for info, observation in zip(infos, batch.observations(), strict=True):
                 episode = {"r": info["score"], "l": self.horizon, "t": time.time() - self._started}
@@ -87,6 +83,11 @@ class OmniVecEnv(VecEnv):
             batch.restart()
             self.reset_infos = self._infos()
         return batch.observations(), rewards, ended, infos
+
+    def play(self, actions: np.ndarray) -> np.ndarray:
+        """Play a round, and return its rewards."""
+        self.batch.play(actions)
+        return self.batch.rewards()
 
     def close(self) -> None:
         self.batch.close()
