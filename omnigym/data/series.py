@@ -32,6 +32,14 @@ class Series:
     def __len__(self) -> int:
         return len(self.outcomes)
 
+    def when(self, first: int, last: int) -> str:
+        """Words for a stretch of rows: their times if the table has them, or else their lines in the source."""
+        if self.times is not None:
+            return f"from {self.times[first]} to {self.times[last]}"
+        if self.lines is not None:
+            return f"on lines {self.lines[first]:,} to {self.lines[last]:,}"
+        return f"in rounds {first:,} to {last:,}"
+
     def context(self, t: int) -> Context:
         """What a forecaster knows before row t."""
         return Context(t, int(self.labels[t]), None if self.features is None else self.features[t].copy())
