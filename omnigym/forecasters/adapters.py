@@ -51,7 +51,7 @@ def from_regressor(
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Recipe:
     """The factory that `from_regressor` returns."""
 
@@ -61,8 +61,10 @@ class Recipe:
     window: int
     warm_up: int
 
-    def __repr__(self) -> str:
-        return f"from_regressor({type(self.regressor).__name__}, lags={self.lags})"
+    @property
+    def __name__(self) -> str:
+        """What reports call it."""
+        return type(self.regressor).__name__
 
     def __call__(self, game: Game) -> "Autoregression":
         return Autoregression(self, game)

@@ -13,7 +13,7 @@ from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.correction import Correction
-from omnigym.forecasters.library import ForecasterLike
+from omnigym.forecasters.library import ForecasterLike, name_of
 from omnigym.scoring.ladder import DELTA, accuracy_bound
 from omnigym.scoring.scores import SCORES, Scores
 from omnigym.scoring.tally import CHANGES, Terms
@@ -150,8 +150,8 @@ def run_audit(
             report(stage, done, len(SCORES))
         effects.append(Effects.of(scores, series))
     anchor = Anchor(_added_error(given, calibrated), accuracy_bound(game.d, rounds, delta))
-    name = None if forecaster is None else str(getattr(forecaster, "__name__", forecaster))
-    return Audit(series, name, seed, effects[0], effects[1], anchor, certified)
+    model = None if forecaster is None else name_of(forecaster)
+    return Audit(series, model, seed, effects[0], effects[1], anchor, certified)
 
 
 def _refuse(series: Series, forecaster: ForecasterLike | None, terms: Terms) -> None:
@@ -184,12 +184,13 @@ def _calibrate(given: Transcript, seed: int, report: Progress) -> tuple[Transcri
     """The rounds as they would have gone. Logged outcomes cannot react to draws made now, so the guarantee holds."""
     rounds, correction = len(given), Correction(given.game, given.horizon)
     uniforms = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0]).random(rounds)
-    columns = given.unit_predictions, given.members, given.unit_outcomes, uniforms
-    blocks = []
+    bases, members, outcomes = given.unit_predictions, given.members, given.unit_outcomes
+    predictions = np.empty_like(bases)
     for first in range(0, rounds, _BLOCK):
-        blocks.append(correction.replay(*(column[first : first + _BLOCK] for column in columns)))
-        report("calibrating", min(first + _BLOCK, rounds), rounds)
-    return dataclasses.replace(given, unit_predictions=np.concatenate(blocks)), correction.certified
+        rows = slice(first, min(first + _BLOCK, rounds))
+        predictions[rows] = correction.replay(bases[rows], members[rows], outcomes[rows], uniforms[rows])
+        report("calibrating", rows.stop, rounds)
+    return dataclasses.replace(given, unit_predictions=predictions), correction.certified
 
 
 def _added_error(given: Transcript, calibrated: Transcript) -> float:

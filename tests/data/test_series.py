@@ -1,0 +1,66 @@
+import dataclasses
+
+import pandas as pd
+import pytest
+
+from omnigym import InputError, load_game
+from omnigym.data.series import read_series
+
+GRID = dataclasses.replace(load_game("grid"), built_in=False)
+ROWS = {"demand": [800, 1300, 1800], "wind": [0, 450, 90]}
+
+
+def frame(**columns):
+    return pd.DataFrame(ROWS | columns)
+
+
+def test_rows_are_moved_to_the_unit_box():
+    series = read_series(GRID, frame(heat=[7, 8, 9]), features="heat")
+    assert series.outcomes.tolist() == [[0, 0], [0.5, 0.5], [1, 0.1]]
+    assert series.context(1) == (1, 0, [8])
+
+
+def test_a_built_in_game_takes_its_ranges_from_outcomes_and_predictions():
+    series = read_series(load_game("grid"), frame(a=[700, 900, 900], b=[1, 2, 500]), predictions="a,b")
+    assert (series.game.low.tolist(), series.game.high.tolist()) == ([700, 0], [1800, 500])
+    assert "takes its ranges from the whole file" in series.notes[-1]
+
+
+def test_a_value_out_of_range_is_refused_or_clipped(tmp_path):
+    (tmp_path / "log.csv").write_text("demand,wind\n900,1\n900,\n900,901\n")
+    with pytest.raises(InputError, match='line 4: the outcome 901 is outside the range of "wind"'):
+        read_series(GRID, tmp_path / "log.csv")
+    series = read_series(GRID, tmp_path / "log.csv", clip=True)
+    assert (series.outcomes[1, 1], series.dropped, series.when(0, 1)) == (1, 1, "on lines 2 to 4")
+    assert "Clipped 1" in series.notes[-1]
+
+
+def test_times_name_a_stretch_of_rows():
+    series = read_series(GRID, frame(day=["2024-01-30", "2024-01-31", "2024-02-01"]), time="day")
+    assert series.when(1, 2) == "from 2024-01-31 to 2024-02-01"
+
+
+@pytest.mark.parametrize("labels", [["Working", "other", "working"], [1, 0, 1], [True, False, True]])
+def test_a_context_is_given_by_name_or_by_number(labels):
+    series = read_series(load_game("bikes"), frame(kind=labels), "demand,wind", context="kind")
+    assert series.labels.tolist() == [1, 0, 1]
+
+
+def test_a_game_without_contexts_gains_the_tables():
+    series = read_series(GRID, frame(hour=[10, 9, 10]), context="hour")
+    assert (series.game.contexts, series.labels.tolist()) == (("9", "10"), [1, 0, 1])
+    assert [each.labels for each in series.game.subsequences] == [None, (0,), (1,)]
+
+
+@pytest.mark.parametrize(
+    ("game", "options", "message"),
+    [
+        ("grid", {"columns": "wind"}, "a column for each of its 2 outcomes"),
+        ("grid", {"columns": "wind,flat"}, '"flat" is 5 in every row'),
+        ("bikes", {"columns": "demand,wind"}, "--context"),
+        ("bikes", {"columns": "demand,wind", "context": "flat"}, 'unknown context "5"'),
+    ],
+)
+def test_a_table_that_does_not_fit_its_game_is_refused(game, options, message):
+    with pytest.raises(InputError, match=message):
+        read_series(load_game(game), frame(flat=[5, 5, 5]), **options)

@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from omnigym import InputError, load_game
+from omnigym.data.series import read_series
+from omnigym.data.starter import starter_game
+from omnigym.data.table import Table, read_table
+
+NAMES = (
+    st.sampled_from(["constant", "constant_", "buffer", "margin", "a.b", 'say "x"', "a\nb", "\x7f", "#"]) | st.text()
+)
+
+
+def table_of(columns, rows, contexts=None):
+    return Table(
+        "my\nlog.csv", tuple(columns), np.array(rows), None, (), None, contexts, None, np.arange(len(rows)), 0, ()
+    )
+
+
+def game_for(table, folder):
+    (folder / "starter.toml").write_text(starter_game(table), encoding="utf-8")
+    return load_game(folder / "starter.toml")
+
+
+@settings(max_examples=150)
+@given(st.lists(NAMES, min_size=1, max_size=3), st.sets(NAMES, max_size=3), st.data())
+def test_any_table_gets_a_game_that_holds_it(tmp_path_factory, columns, contexts, data):
+    row = st.lists(st.floats(-1e89, 1e89), min_size=len(columns), max_size=len(columns))
+    table = table_of(columns, data.draw(st.lists(row, min_size=1, max_size=5)), tuple(contexts) or None)
+    game = game_for(table, tmp_path_factory.getbasetemp())
+    assert np.all((game.low <= table.outcomes) & (table.outcomes <= game.high))
+    assert all(name.startswith(column) for name, column in zip(game.outcomes, columns, strict=True))
+    assert set(game.contexts) == (contexts if len(contexts) > 1 else {"any"})
+    for agent in game.agents:
+        assert agent.costs[-1, 0].sum() <= -game.margin  # the last action, at the highest outcome
+
+
+def test_the_game_reads_its_own_table_and_every_action_is_played(tmp_path):
+    load = np.linspace(100, 200, 101)
+    frame = pd.DataFrame({"Load (MW)": load, "guess": load + 40, "shift": ["day", "night"] * 50 + ["day"]})
+    options = {"predictions": "guess", "context": "shift"}
+    game = game_for(read_table(frame, "Load (MW)", **options), tmp_path)
+    assert (game.low, game.high) == (65, 275)
+    assert game.decide([[150], [151], [190], [191]]).ravel().tolist() == [0, 1, 1, 2]
+    assert read_series(game, frame, **options).labels[:3].tolist() == [0, 1, 0]
+    assert len(game.subsequences) == 3
+
+
+def test_what_no_game_could_hold_is_refused():
+    with pytest.raises(InputError, match="larger units"):
+        starter_game(table_of(["x"], [[1e200]]))
+    with pytest.raises(InputError, match="different contexts"):
+        starter_game(table_of(["x"], [[1.0]] * 100, tuple(map(str, range(100)))))
