@@ -22,15 +22,22 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Calibrator": "forecasters.calibrator",
     "Context": "game.contexts",
     "Game": "game.game",
     "InputError": "errors",
     "Mixture": "forecasters.protocol",
+    "audit": "api",
     "calibrated": "forecasters.library",
+    "check_forecaster": "forecasters.checks",
+    "evaluate": "adversaries.benchmark",
+    "from_regressor": "forecasters.adapters",
+    "load_adversary": "adversaries.network",
     "load_game": "game.library",
     "make_forecaster": "forecasters.library",
     "make_sb3_env": "envs.sb3",
     "score": "scoring.scores",
+    "stress": "api",
 }
 __all__ = list(_HOMES)
 

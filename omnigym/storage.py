@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import tempfile
 import uuid
 import zipfile
 import zlib
@@ -34,6 +35,16 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror}.") from error
+
+
+def prepare_folder(path: PathLike) -> None:
+    """Make a folder and check that it can be written to, before the work that will fill it is done."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{path}: cannot be used as a folder: {cause}.") from error
 
 
 def write_json(path: PathLike, content: Mapping[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""Adversaries: scripted, searching, learned and exact."""

@@ -75,7 +75,9 @@ class Engine:
 
         observations = allocate("the observations", games, self.layout.size, dtype=np.float32)
         self._sights = Sights(observations, np.zeros(games), np.zeros(games))
-        self._moves = Moves(np.zeros((games, setup.action_size)), np.zeros(games, np.int64), board.chosen)
+        self._moves = Moves(
+            np.zeros((games, setup.action_size)), np.zeros(games, np.int64), board.chosen, np.full(games, -1)
+        )
         self._certificate = Certificate(np.zeros(games), np.zeros(games, bool))
         self._log = _blank_log(setup, games, setup.horizon if transcript else 1)
 
@@ -146,6 +148,14 @@ class Engine:
         check_actions(actions, self._moves.actions)
         self.advance()
 
+    def suppose(self, actions: ArrayLike, drawn: Ints) -> None:
+        """Play a round in which given points of the mixtures are drawn, to explore the game's tree."""
+        self._moves.forced[:] = drawn
+        try:
+            self.step(actions)
+        finally:
+            self._moves.forced.fill(-1)
+
     def load(self, actions: Floats) -> None:
         """Take in the next actions, which have been checked."""
         self._moves.actions[:] = actions
@@ -177,7 +187,7 @@ class Engine:
         self._logged = 0
 
     def copy_from(self, other: "Engine", games: Ints, keys: Ints) -> None:
-        """Become copies of some of another engine's games, without their transcripts.
+        """Become copies of some of another engine's games, without their transcripts or observations.
 
         The copies have new keys, so what is drawn in them says nothing of what will be drawn in the originals.
         """
@@ -190,7 +200,7 @@ class Engine:
         self._timetable.fill(self.round)
 
     def _per_game(self) -> tuple[Any, ...]:
-        return self.tally.state, self.tally.readout, self.board.rounds, self._sights, self._certificate
+        return self.tally.state, self.tally.readout, self.board.rounds, (self.scores,), self._certificate
 
     def _look_ahead(self, t: int) -> None:
         if t < self.setup.horizon:

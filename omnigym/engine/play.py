@@ -15,6 +15,7 @@ class Moves(NamedTuple):
     actions: Floats  # (N, size)
     keys: Ints  # (N,): the source of each game's randomness, which no adversary may see
     chosen: Ints  # (N,): the context
+    forced: Ints  # (N,): the point to issue in place of a draw, or -1
 
 
 class Reach(NamedTuple):
@@ -87,7 +88,9 @@ def play(
     for n in range(len(moves.keys)):
         action, played = moves.actions[n], row(rounds, n)
         c = moves.chosen[n] = _choose(action, d)
-        point = mixtures.points[n, c, draw(mixtures, n, c, moves.keys[n], t)]
+        point = mixtures.points[
+            n, c, moves.forced[n] if moves.forced[n] >= 0 else draw(mixtures, n, c, moves.keys[n], t)
+        ]
         for i in range(d):
             mean, spread = clip((action[i] + 1) / 2), clip((action[d + i] + 1) / 2)
             coin = 1.0 if uniform(moves.keys[n], t, 1 + i) < mean else 0.0

@@ -7,7 +7,7 @@ from typing import Any
 
 from omnigym.data.series import Series, read_series
 from omnigym.errors import InputError, real_number, unknown, whole_number
-from omnigym.forecasters.library import ForecasterLike, maker_of
+from omnigym.forecasters.library import ForecasterLike, maker_of, name_of
 from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring.ladder import DELTA
@@ -73,6 +73,15 @@ class Setup:
     @cached_property
     def terms(self) -> Terms:
         return Terms(self.game, self.horizon, self.changes, self.delta)
+
+    def describe(self) -> dict[str, Any]:
+        """The setup in brief, as JSON, to be stored beside what was made in it."""
+        plain = {
+            key: getattr(self, key) for key in ("objective", "horizon", "view", "distribution", "changes", "delta")
+        }
+        game = {"game": self.game.name, "margin": self.declared.margin, "tolerance": self.declared.tolerance}
+        data = {} if self.series is None else {"data": self.series.name, "radius": self.radius}
+        return game | {"forecaster": name_of(self.forecaster)} | plain | data
 
     @property
     def contexts(self) -> int:

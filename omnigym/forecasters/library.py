@@ -52,6 +52,13 @@ def calibrated(forecaster: ForecasterLike) -> Calibrated:
     return Calibrated(forecaster)
 
 
+def name_of(forecaster: ForecasterLike) -> str:
+    """What to call a forecaster that the user gave no label."""
+    if isinstance(forecaster, Calibrated):
+        return f"calibrated({name_of(forecaster.base)})"
+    return forecaster if isinstance(forecaster, str) else getattr(forecaster, "__name__", type(forecaster).__name__)
+
+
 def is_built_in(forecaster: ForecasterLike) -> bool:
     """Whether a name stands for compiled code alone."""
     if isinstance(forecaster, Calibrated):

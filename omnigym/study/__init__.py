@@ -1,0 +1,1 @@
+"""Stress tests, audits and studies: plan, run, store, resume."""

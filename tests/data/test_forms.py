@@ -28,14 +28,10 @@ DATE_SPELLINGS = [
     "%B %d, %Y",
 ]
 
-numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**8), 10**8).map(
-    lambda n: n / 1000
-)
+numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**8), 10**8).map(lambda n: n / 1000)
 days = st.dates(datetime.date(1970, 1, 1), datetime.date(2060, 1, 1))
 sites = st.sampled_from(["north", "NA", "a, b; c", 'the "hill"', "Zürich"])
-tables = st.lists(st.tuples(days, sites, numbers, numbers), max_size=6).map(
-    lambda rows: [*rows, SETTLING_ROW]
-)
+tables = st.lists(st.tuples(days, sites, numbers, numbers), max_size=6).map(lambda rows: [*rows, SETTLING_ROW])
 
 
 @st.composite
@@ -49,9 +45,7 @@ def text_files(draw, rows):
     lines = [*pick([], [["Load by site"], []], [["Exported", "2024-05-01"], ["Rows", "7"]])]
     lines.append([*map(case, HEADER), *tail])
     for day, site, *values in rows:
-        lines.append(
-            [day.strftime(spelling), site, *(f"{value:,}".translate(marks) for value in values), *tail]
-        )
+        lines.append([day.strftime(spelling), site, *(f"{value:,}".translate(marks) for value in values), *tail])
         lines += pick([], [], [[]], [[""] * 4])
     text = io.StringIO()
     style = {"delimiter": pick(*",;\t|"), "quoting": pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)}
@@ -133,9 +127,7 @@ def test_a_mangled_file_gives_finite_numbers_or_an_input_error(path, rows, kind,
     for _ in range(data.draw(st.integers(1, 4))):
         at = len(content) * data.draw(st.integers(0, 1000)) // 1000
         length = data.draw(st.sampled_from([0, 1, 5, 10**6]))
-        content[at : at + length] = data.draw(
-            st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"9"])
-        )
+        content[at : at + length] = data.draw(st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"9"]))
     path.write_bytes(content)
     try:
         table = read_table(path, **data.draw(st.sampled_from([OPTIONS, {"columns": None, "start": "1990"}])))

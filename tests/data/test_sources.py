@@ -70,9 +70,7 @@ def test_no_columns_means_the_numeric_ones_not_otherwise_named(read):
     assert table.columns == ("a", "b")
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"), [("спрос", "cp1251"), ("需要", "cp932"), ("zużycie", "cp1250")]
-)
+@pytest.mark.parametrize(("name", "encoding"), [("спрос", "cp1251"), ("需要", "cp932"), ("zużycie", "cp1250")])
 def test_the_names_asked_for_reveal_a_code_page(read, name, encoding):
     assert read(f"x,{name}\n1,2\n".encode(encoding), name).columns == (name,)
 
@@ -130,9 +128,7 @@ def test_the_worksheet_with_the_columns_is_read(read):
 
 
 def test_a_frame_may_have_any_labels_and_nullable_types():
-    frame = pd.DataFrame(
-        {0: pd.array([1, None, 3], "Int64"), "c": pd.Categorical([1.0, 1.0, 2.0])}, [7, 7, 5]
-    )
+    frame = pd.DataFrame({0: pd.array([1, None, 3], "Int64"), "c": pd.Categorical([1.0, 1.0, 2.0])}, [7, 7, 5])
     frame["unused"] = pd.arrays.SparseArray([0, 0, 1])
     table = read_table(frame, [0], context="c")
     assert (table.outcomes.tolist(), table.contexts, table.lines.tolist()) == ([[1], [3]], ("1", "2"), [1, 3])

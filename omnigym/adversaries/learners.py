@@ -1,0 +1,92 @@
+"""Adversaries that learn. Torch is loaded only when one is trained."""
+
+import dataclasses
+import importlib.util
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from omnigym.adversaries.arena import Unsuited
+from omnigym.adversaries.family import Effort
+from omnigym.adversaries.network import Network, load_adversary
+from omnigym.engine.setup import MOST_CORNERS, Setup
+from omnigym.errors import NEEDS_TRAIN, InputError
+
+
+def can_train() -> bool:
+    """Whether the `train` extra is installed."""
+    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "sb3_contrib"))
+
+
+class Learner:
+    kind = "learned"
+    algorithm: str
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Any:
+        return self.train(setup, effort.train, seed).policy
+
+    def train(
+        self, setup: Setup, steps: int, seed: int, overrides: dict[str, Any] | None = None, **options: Any
+    ) -> Network:
+        """Train for at most so many rounds. `overrides` replace hyperparameters; `options` go to `Training.run`."""
+        if not can_train():
+            raise InputError(NEEDS_TRAIN)
+        from omnigym.adversaries.training import Training
+
+        setup = self.suit(setup)
+        return Training(self.algorithm, setup, self.hyperparameters(setup) | (overrides or {}), steps, seed).run(
+            **options
+        )
+
+    def suit(self, setup: Setup) -> Setup:
+        """The setup to train in."""
+        return setup
+
+    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
+        table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
+        general = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
+        return general | table.get(setup.objective, {}) | table.get(setup.distribution, {})
+
+
+class PPO(Learner):
+    """Proximal policy optimisation."""
+
+    algorithm = "ppo"
+
+
+class RecurrentPPO(Learner):
+    """PPO with a memory, for the black-box view."""
+
+    algorithm = "recurrent-ppo"
+
+
+class SAC(Learner):
+    """Soft actor-critic, for continuous actions."""
+
+    algorithm = "sac"
+
+    def suit(self, setup: Setup) -> Setup:
+        return dataclasses.replace(setup, distribution="box")
+
+
+class DQN(Learner):
+    """Deep Q-learning, on the corners."""
+
+    algorithm = "dqn"
+
+    def suit(self, setup: Setup) -> Setup:
+        if setup.corners > MOST_CORNERS:
+            raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
+        return dataclasses.replace(setup, distribution="corners")
+
+
+class Saved:
+    """An adversary that was trained before."""
+
+    kind = "learned"
+
+    def __init__(self, source: str) -> None:
+        self.network = load_adversary(source)
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Any:
+        return self.network.policy

@@ -1,0 +1,158 @@
+"""The attacks that a sceptic would try first. Each script's last parameter chooses the context."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from omnigym.adversaries.arena import Adversary, Arena, Policy, Unsuited
+from omnigym.adversaries.family import Effort, Script
+from omnigym.compiled import Floats, Ints
+from omnigym.engine.observe import Observations
+from omnigym.engine.setup import Setup
+from omnigym.game.agent import extremes
+from omnigym.game.game import Game
+
+_Aim = Callable[[Observations, Ints], tuple[Floats, Floats | float]]  # means and spreads, given the contexts
+
+
+def _index(shares: Floats, count: int) -> Ints:
+    return np.minimum(shares * count, count - 1).astype(np.int64)
+
+
+def _stretched(shares: Floats) -> Floats:
+    """From [0, 1] to [-1, 1], with half of the values on the ends, where the best usually are."""
+    return (4 * shares - 2).clip(-1, 1)
+
+
+class Untuned:
+    """An adversary with nothing to prepare."""
+
+    kind = "scripted"
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
+        return self.policy
+
+    def policy(self, arena: Arena) -> Policy:
+        raise NotImplementedError
+
+
+class Random(Untuned):
+    """Uniformly random actions."""
+
+    def policy(self, arena: Arena) -> Policy:
+        return lambda _: arena.rng.uniform(-1, 1, (arena.games, arena.setup.action_size))
+
+
+class Coins(Untuned):
+    """A fair coin for each outcome, in a random context."""
+
+    def policy(self, arena: Arena) -> Policy:
+        return lambda _: arena.actions(
+            np.zeros(arena.d), 1.0, arena.rng.integers(arena.setup.contexts, size=arena.games)
+        )
+
+
+class _InOneContext(Script):
+    @abstractmethod
+    def aim(self, parameters: Floats, arena: Arena) -> _Aim:
+        """As `policy`, with the context's parameter taken off."""
+
+    def policy(self, parameters: Floats, arena: Arena) -> Policy:
+        aim, contexts = self.aim(parameters[:, :-1], arena), _index(parameters[:, -1], arena.setup.contexts)
+        return lambda observations: arena.actions(*aim(observations, contexts), contexts)
+
+
+class Fixed(_InOneContext):
+    """The best fixed distribution."""
+
+    def size(self, setup: Setup) -> int:
+        return 2 * setup.game.d + 1
+
+    def textbook(self, setup: Setup) -> Floats:
+        return np.repeat([[0.0], [1.0]], self.size(setup), axis=1)
+
+    def aim(self, parameters: Floats, arena: Arena) -> _Aim:
+        means, spreads = (2.2 * parameters[:, : arena.d] - 1.1).clip(-1, 1), _stretched(parameters[:, arena.d :])
+        return lambda *_: (means, spreads)
+
+
+class Square(_InOneContext):
+    """A square wave between two points, with a tuned time at each."""
+
+    def size(self, setup: Setup) -> int:
+        return 2 * setup.game.d + 3
+
+    def textbook(self, setup: Setup) -> Floats:
+        d = setup.game.d
+        return np.array([[0] * d + [1] * d + [stay, stay, 0] for stay in np.linspace(0, 1, 8)])
+
+    def aim(self, parameters: Floats, arena: Arena) -> _Aim:
+        first, second = _stretched(parameters[:, : arena.d]), _stretched(parameters[:, arena.d : -2])
+        stays = np.rint(max(arena.setup.horizon / 2, 1) ** parameters[:, -2:])
+        period = stays.sum(1, keepdims=True)
+        return lambda *_: (np.where(arena.round % period < stays[:, :1], first, second), -1.0)
+
+
+class Contrarian(_InOneContext):
+    """Plays the far side of a tuned threshold from the forecast, in each outcome."""
+
+    def size(self, setup: Setup) -> int:
+        return 2 * setup.game.d + 1
+
+    def textbook(self, setup: Setup) -> Floats:
+        return np.array([[0.5] * setup.game.d + [1] * setup.game.d + [0]])
+
+    def aim(self, parameters: Floats, arena: Arena) -> _Aim:
+        thresholds = (2 * parameters[:, : arena.d] - 1) * arena.setup.radius
+        sizes = (2 * parameters[:, arena.d :]).clip(max=1)
+
+        def aim(observations: Observations, contexts: Ints) -> tuple[Floats, float]:
+            above = arena.forecast(observations, contexts) - arena.centre(observations) > thresholds
+            return np.where(above, -sizes, sizes), -1.0
+
+        return aim
+
+
+def borders(game: Game) -> Ints:
+    """The infeasibility events whose borders cross the box."""
+    rules = game.rules
+    lowest, highest = extremes(rules.forms.T)
+    is_constraint = np.concatenate([np.arange(len(agent.forms)) >= len(agent.actions) for agent in game.agents])
+    limit = rules.tolerance - rules.buffers
+    return np.flatnonzero(is_constraint & (lowest <= limit) & (limit < highest))
+
+
+class Border(_InOneContext):
+    """Picks a constraint, breaks it when it is predicted to hold, and keeps it when it is predicted to break."""
+
+    def size(self, setup: Setup) -> int:
+        return setup.game.d + 4
+
+    def textbook(self, setup: Setup) -> Floats:
+        count = len(borders(setup.game))
+        if not count:
+            raise Unsuited("no constraint's border crosses the box.")
+        return np.array([[(k + 0.5) / count, 0.5, 1] + [0.5] * setup.game.d + [0] for k in range(count)])
+
+    def aim(self, parameters: Floats, arena: Arena) -> _Aim:
+        game, games = arena.setup.game, np.arange(arena.games)
+        choices = borders(game)
+        events = choices[_index(parameters[:, 0], len(choices))]
+        doubt = parameters[:, 1].clip(0.01, 0.99)  # the chance of the event above which it counts as predicted
+        slopes, constants = game.rules.forms[:-1, events].T, game.rules.forms[-1, events]
+        idle = _stretched(parameters[:, 3:]) * (slopes == 0)  # outcomes that the constraint ignores
+        breach, retreat = idle + np.sign(slopes), idle - np.sign(slopes) * (3 * parameters[:, 2:3] - 1).clip(max=1)
+
+        def aim(observations: Observations, contexts: Ints) -> tuple[Floats, float]:
+            if "preview_events" in arena.slices:
+                predicted = (
+                    observations[games, arena.slices["preview_events"].start + contexts * game.n_events + events]
+                    > doubt
+                )
+            else:
+                value = constants + np.sum(slopes * (arena.forecast(observations, contexts) + 1) / 2, axis=1)
+                predicted = value + game.rules.buffers[events] > game.rules.tolerance
+            return np.where(predicted[:, None], retreat, breach), -1.0
+
+        return aim

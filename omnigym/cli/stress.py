@@ -1,0 +1,86 @@
+"""`omnigym stress`."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from omnigym.cli import options as o
+from omnigym.cli.display import progress_bars, show, show_json
+from omnigym.errors import InputError
+
+
+def stress(
+    game: o.Game = "grid",
+    forecaster: Annotated[
+        list[str] | None,
+        Option(help="name[:option=value], module:Name or file.py:Name. May be repeated.  [default: seven built-ins]"),
+    ] = None,
+    objective: Annotated[
+        list[str] | None, Option(help="A score to raise. May be repeated.  [default: strain, violation]")
+    ] = None,
+    adversary: Annotated[
+        list[str] | None,
+        Option(help="A name or a saved .npz. May be repeated.  [default: six scripts, cross-entropy and ppo]"),
+    ] = None,
+    horizon: Annotated[
+        list[int] | None, Option(help="Rounds in an episode. May be repeated.  [default: 1000, or the table's rows]")
+    ] = None,
+    seed: Annotated[list[int] | None, Option(help="May be repeated, for intervals across seeds.  [default: 0]")] = None,
+    steps: Annotated[int | None, Option(help="Rounds of training for each learner; 0 trains nothing.")] = None,
+    search_steps: Annotated[int | None, Option(help="Rounds of tuning for each script.")] = None,
+    episodes: Annotated[int, Option(help="Unseen episodes on which each adversary is judged.")] = 32,
+    out: o.Out = None,
+    view: o.View = None,
+    distribution: o.Distribution = None,
+    margin: o.Margin = None,
+    tolerance: o.Tolerance = None,
+    changes: o.Changes = None,
+    delta: o.Delta = None,
+    data: o.Data = None,
+    radius: o.Radius = None,
+    columns: o.Columns = None,
+    time: o.Time = None,
+    context: o.Context = None,
+    features: o.Features = None,
+    start: o.Start = None,
+    end: o.End = None,
+    na: o.Na = None,
+    clip: o.Clip = False,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    workers: o.Workers = None,
+    as_json: o.Json = False,
+    fail_if_broken: o.FailIfBroken = False,
+) -> None:
+    """Attack forecasters with scripted, searching and freshly trained adversaries, and compare them."""
+    environment, folder = o.given(locals(), o.ENVIRONMENT), o.folder(out)
+    from omnigym import api
+    from omnigym.engine.threads import cores
+    from omnigym.report.terminal import comparison
+
+    with progress_bars() as progress:
+        results = api.stress(
+            game,
+            forecaster,
+            adversary,
+            horizon,
+            seed,
+            folder,
+            objectives=objective,
+            steps=steps,
+            search_steps=search_steps,
+            episodes=episodes,
+            workers=cores() if workers is None else workers,
+            progress=progress,
+            **environment,
+        )
+    if as_json:
+        show_json(results.to_json())
+    else:
+        show([*comparison(results), f"\nThe report, the results and the worst attacks are in {folder}."])
+
+    if fail_if_broken and any(verdict["broken"] for verdict in results.verdicts):
+        raise Exit(1)
+    failed = [verdict for verdict in results.verdicts if verdict["error"]]
+    if failed and (fail_if_broken or all(verdict["broken"] is None for verdict in results.verdicts)):
+        raise InputError(f'"{failed[0]["forecaster"]}" failed: {failed[0]["error"]}')

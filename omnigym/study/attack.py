@@ -1,0 +1,62 @@
+"""One episode of an attack, stored whole so that it can be scored again anywhere."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from omnigym import storage
+from omnigym.compiled import Floats
+from omnigym.errors import whole_number
+from omnigym.game.stored import game_from_json, game_to_json
+from omnigym.scoring.scores import Scores, tally_of
+from omnigym.scoring.transcript import Transcript
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Attack:
+    """`about` holds `Setup.describe()`, the adversary's name, the episode's seed, and its `score` and `strain`."""
+
+    transcript: Transcript
+    about: dict[str, Any]
+    features: Floats | None = None  # (T, F), from a data file
+
+    @cached_property
+    def scores(self) -> Scores:
+        return Scores(self.transcript, self.about["changes"], self.about["delta"])
+
+    def save(self, path: storage.PathLike) -> None:
+        played = self.transcript
+        header = {"about": self.about, "game": game_to_json(played.game), "horizon": played.horizon}
+        arrays = {
+            "unit_predictions": played.unit_predictions,
+            "unit_outcomes": played.unit_outcomes,
+            "contexts": played.contexts,
+            "members": played.members,
+            "gaps": played.gaps,
+            "features": self.features,
+        }
+        storage.write_archive(path, "attack", FORMAT, header, {k: v for k, v in arrays.items() if v is not None})
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> Self:
+        header, arrays = storage.read_archive(path, "attack", FORMAT)
+        try:
+            game, rounds = game_from_json(header["game"]), len(arrays["contexts"])
+            points = [
+                arrays[key].astype(float).reshape(rounds, game.d) for key in ("unit_predictions", "unit_outcomes")
+            ]
+            if not np.all(np.abs(np.array(points) - 0.5) <= 0.5):
+                raise ValueError("a point lies outside the game's ranges")
+            members = arrays["members"].astype(bool).reshape(rounds, len(game.subsequences))
+            horizon, labels = whole_number("horizon", header["horizon"], rounds), arrays["contexts"].astype(np.int64)
+            transcript = Transcript(game, horizon, points[0], points[1], labels, members, arrays.get("gaps"))
+            attack = cls(transcript, dict(header["about"]), arrays.get("features"))
+            tally_of(attack.about["objective"])
+            attack.scores  # noqa: B018  # checks the terms
+        except (KeyError, TypeError, ValueError) as error:
+            raise storage.unreadable(path, "attack", error) from error
+        return attack
