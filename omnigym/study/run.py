@@ -2,22 +2,37 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import as_completed
 
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.library import is_built_in
 from omnigym.study.job import Job, Outcome, run_job
+from omnigym.study.parcel import Parcel
 
-_COST = {"learned": 0, "search": 1, "scripted": 2}  # the longest go first, so that no process waits at the end
+_COST = {"learned": 0, "search": 1, "scripted": 2}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_locally(jobs: Sequence[Job], workers: int = 1) -> Iterator[tuple[int, Outcome]]:
+def run_with(job: Job, parcel: Parcel | None) -> Outcome:
+    """Run a job among its parcel's files, or in the working folder if it has none."""
+    with contextlib.nullcontext() if parcel is None else parcel.opened():
+        return run_job(job)
+
+
+def longest_first(jobs: Sequence[Job]) -> list[int]:
+    """The order to start jobs in, so that no process waits at the end."""
+    return sorted(range(len(jobs)), key=lambda k: _COST[jobs[k].kind])
+
+
+def run_locally(
+    jobs: Sequence[Job], workers: int = 1, parcels: Sequence[Parcel] | None = None
+) -> Generator[tuple[int, Outcome], None, None]:
     """Each job's index and outcome, as it ends."""
+    files: Sequence[Parcel | None] = parcels or [None] * len(jobs)
     if min(whole_number("workers", workers, 1), len(jobs)) <= 1:
-        yield from enumerate(map(run_job, jobs))
+        yield from enumerate(map(run_with, jobs, files))
         return
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -25,8 +40,7 @@ def run_locally(jobs: Sequence[Job], workers: int = 1) -> Iterator[tuple[int, Ou
     pool = ProcessPoolExecutor(min(workers, len(jobs)), env=_ONE_THREAD)
     with contextlib.ExitStack() as stack:
         stack.callback(pool.shutdown, kill_workers=True)
-        order = sorted(range(len(jobs)), key=lambda k: _COST[jobs[k].kind])
-        futures = {pool.submit(run_job, jobs[k]): k for k in order}
+        futures = {pool.submit(run_with, jobs[k], files[k]): k for k in longest_first(jobs)}
         try:
             for future in as_completed(futures):
                 yield futures.pop(future), future.result()

@@ -1,0 +1,41 @@
+"""`omnigym study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from omnigym.cli import options as o
+from omnigym.cli.display import progress_bars, show, show_json
+from omnigym.errors import InputError
+
+
+def study(
+    config: Annotated[Path, Argument(help="A TOML file of grids.", metavar="CONFIG")],
+    out: Annotated[
+        Path | None, Option(help="The folder to write, or to resume.  [default: NAME-run, beside NAME.toml]")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: Annotated[
+        str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run a resumable grid of stress tests, here or on a Dask cluster."""
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers counts processes on this machine, and a cluster has its own. Give only one.")
+    from omnigym.engine.threads import cores
+    from omnigym.report.study import folder_for, overview, run_study
+
+    with progress_bars() as progress:
+        workers = cores() if workers is None else workers
+        results = run_study(config, out, workers=workers, scheduler=scheduler, progress=progress)
+    if as_json:
+        show_json(results)
+    else:
+        show([*overview(results), f"The results, and a run for each grid and game, are in {folder_for(config, out)}."])
+
+    if not results["rows"]:
+        raise InputError(f"no adversary applies. {' '.join(results['runs'][0]['notes'])}")
+    if all(verdict["broken"] is None for verdict in results["verdicts"]):
+        raise InputError('"{forecaster}" failed: {error}'.format(**results["verdicts"][0]))
