@@ -1,6 +1,7 @@
 """Reading a game from TOML, in the user's units."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
@@ -18,6 +19,10 @@ from omnigym.game.game import Game, rounding_of
 FORMAT = 1
 RESERVED = ("constant", "buffer")
 _LARGEST = 1e100  # products and sums of such numbers stay finite
+_MARKS = {  # UTF-32 comes first, as its mark begins with UTF-16's
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _Ranges = dict[str, tuple[float, float]]
 
 
@@ -37,17 +42,32 @@ def read_toml(path: Path) -> dict[str, Any]:
             raw = file.read(limits.GAME_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+    except ValueError as error:  # no file has such a name
+        raise InputError(f"{str(path)!r}: cannot be read: {error}.") from error
     if len(raw) > limits.GAME_FILE_BYTES:
         raise InputError(f"{path}: the file is over the limit of {limits.GAME_FILE_BYTES:,} bytes.")
+    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     try:
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = ' Use straight quotes (").' if "\u201c" in text or "\u201d" in text else ""
-        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from error
+        raise InputError(f"{path}: not valid TOML: {error}.{_hint(text, error)}") from error
+
+
+def _decode(raw: bytes) -> str:
+    try:
+        return raw.decode(next((name for name, marks in _MARKS.items() if raw.startswith(marks)), "utf-8-sig"))
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _hint(text: str, error: Exception) -> str:
+    """The line that the parser stopped at, and the fix if it is a word processor's doing."""
+    place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    fix = ' Use straight quotes (").' if re.search("[\u2018\u2019\u201c\u201d]", line) else ""
+    return f" The line is {line[:120]!r}.{fix}"
 
 
 def _game(name: str, document: dict[str, Any]) -> Game:
@@ -136,6 +156,10 @@ def _agent(name: str, actions: object, ranges: _Ranges) -> Agent:
             terms = dict(_terms(where, key, declared[action][constraint]))
             buffers[a, j] = real_number(f"{where}: {key}.buffer", terms.pop("buffer", 0), 0, _LARGEST)
             costs[a, j] = _form(where, key, terms, ranges)
+    sizes = np.abs(costs).max((0, 2))
+    for a, j in np.argwhere((sizes > 0) & (buffers / _LARGEST > sizes))[:1]:  # rescaling could overflow
+        where = f"{[*places.values()][a]}: constraints.{constraints[j]}.buffer"
+        raise InputError(f"{where} dwarfs the constraint. Give it in the constraint's own units.")
     return Agent(name, tuple(tables), constraints, utility, costs, buffers, np.ones(len(constraints))).rescaled()
 
 
@@ -185,6 +209,8 @@ def _subsequence(name: str, table: object, contexts: tuple[str, ...]) -> Subsequ
             raise InputError(f"{where}: rounds must be [first, last], not {given['rounds']!r}.")
         first = whole_number(f"{where}: the first round", given["rounds"][0], 0, limits.HORIZON)
         window = first, whole_number(f"{where}: the last round", given["rounds"][1], first, limits.HORIZON)
+    if "phases" in given and "period" not in given:
+        raise InputError(f"{where}: phases need a period. Add a line such as: period = 7")
     period = whole_number(f"{where}: period", given.get("period", 1), 1, limits.HORIZON)
     phases = tuple(whole_number(f"{where}: a phase", each, 0, period - 1) for each in given.get("phases", [0]))
     return Subsequence(name, labels, window, period, phases)

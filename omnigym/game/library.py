@@ -32,7 +32,7 @@ def load_game(game: GameLike) -> Game:
             return dataclasses.replace(_built_in(game), built_in=True)
         if game.partition(":")[0] == "random":
             return look_up("game", game, {"random": random_game})()
-        if game.isidentifier() and not Path(game).exists():
+        if game.isidentifier() and not os.path.lexists(game):
             raise unknown("game", game, [*BUILT_IN, "random"])
     return read_game(Path(game))
 

@@ -17,6 +17,8 @@ from omnigym.scoring.account import VIOLATION
 from omnigym.scoring.ladder import Ladder
 from omnigym.scoring.tally import Case
 
+_STAIRS = 1000  # each is under 2% longer than the last, at any horizon
+
 
 class Bounds(NamedTuple):
     """What is known of a score. A bound is None where the theory gives none."""
@@ -74,15 +76,18 @@ def worst_case(game: Game, ladder: Ladder, kind: int, rounds: ArrayLike) -> Floa
 def worst_case_over_cuts(game: Game, ladder: Ladder, kind: int, rounds: int, pieces: int) -> float:
     """The largest sum of `worst_case` over at most so many intervals.
 
-    Equal intervals are the worst where the bound is concave in their length. With the margin |S|^(-1/4) it
-    need not be, so this takes its concave envelope, on a fine grid of lengths.
+    Equal intervals are the worst where the bound is concave in their length. With the margin |S|^(-1/4) it is
+    not, so this takes the concave envelope of a staircase that lies above it.
     """
     pieces = min(pieces, rounds)
     share = rounds / pieces
-    short, long = np.geomspace(1, share, 200)[:, None], np.geomspace(share, rounds, 200)
-    weight = (share - short) / (long - short).clip(min=1e-9)
-    chords = (1 - weight) * worst_case(game, ladder, kind, short) + weight * worst_case(game, ladder, kind, long)
-    return pieces * float(chords.max())
+    if pieces == 1 or game.margin != "length":
+        return pieces * float(worst_case(game, ladder, kind, share))
+    lengths = np.unique(np.append(0, np.geomspace(1, rounds, _STAIRS).round()))
+    heights = worst_case(game, ladder, kind, np.append(lengths[1:], rounds))  # the bound rises with the length
+    short, long = lengths < share, lengths >= share
+    weight = (share - lengths[short, None]) / (lengths[long] - lengths[short, None])
+    return pieces * float(((1 - weight) * heights[short, None] + weight * heights[long]).max())
 
 
 def _combine(game: Game, kind: int, rounds: ArrayLike, bias: ArrayLike, alarms: ArrayLike) -> Floats:

@@ -150,22 +150,27 @@ def score(
     loaded = load_game(game)
     predicted, happened = loaded.points("predictions", predictions), loaded.points("outcomes", outcomes)
     length = len(happened)
+    if not length:
+        raise InputError("there are no rounds to score.")
     labels = np.zeros(length, np.int64) if contexts is None else _labels(loaded, contexts)
     rows = None if features is None else np.atleast_1d(as_floats("features", features))
     for what, given in (("predictions", predicted), ("contexts", labels), ("rows of features", rows)):
         if given is not None and len(given) != length:
             raise InputError(f"there are {len(given):,} {what} for {length:,} outcomes.")
-    horizon = max(length, 1) if horizon is None else whole_number("horizon", horizon, length)
+    horizon = length if horizon is None else whole_number("horizon", horizon, length)
     members = loaded.members(np.arange(length), labels, None if rows is None else rows.reshape(length, -1))
     transcript = Transcript(loaded.at_horizon(horizon), horizon, predicted, happened, labels, members)
     return Scores(transcript, changes, delta, rule, seed)
 
 
 def _labels(game: Game, contexts: Any) -> Ints:
-    given = np.asarray(contexts)
+    try:
+        given = np.asarray(contexts)
+    except ValueError as error:
+        raise InputError(f"contexts must hold one label for each round ({error}).") from error
     if given.ndim != 1:
         raise InputError(f"contexts must hold one label for each round, not the shape {given.shape}.")
-    if given.dtype.kind in "bf" and np.all(given % 1 == 0):
+    if given.dtype.kind in "bf" and np.isin(given, range(len(game.contexts))).all():
         given = given.astype(np.int64)
     values = given.tolist()
     labels = {value: game.label(value) for value in set(values)}
