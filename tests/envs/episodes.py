@@ -1,0 +1,27 @@
+"""Playing episodes, for the environments' tests."""
+
+import gymnasium as gym
+import numpy as np
+
+import omnigym  # noqa: F401  # registers the ids
+
+IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("omnigym.")]
+
+
+def random_actions(space, count, seed=0):
+    space.seed(seed)
+    return [space.sample() for _ in range(count)]
+
+
+def episode(env, actions=None, seed=0):
+    """The observations, from the reset's on, and the rewards."""
+    observations, rewards = [env.reset(seed=seed)[0]], []
+    for action in random_actions(env.action_space, env.unwrapped.horizon) if actions is None else actions:
+        observation, reward, *_ = env.step(action)
+        observations.append(observation)
+        rewards.append(reward)
+    return np.array(observations), np.array(rewards)
+
+
+def columns(transcript):
+    return transcript.predictions, transcript.outcomes, transcript.actions, transcript.contexts, transcript.gaps

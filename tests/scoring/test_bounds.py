@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import omnigym
+from omnigym.scoring.ladder import Ladder
+from omnigym.scoring.scores import SCORES, worst_case_bounds
+from omnigym.scoring.tally import Terms
+from omnigym.scoring.verdict import judge
+from tests.oracles import certificate
+from tests.oracles.game import margin_of, tolerance_of
+from tests.oracles.scores import Oracle
+from tests.scoring.cases import random_game, rounds_of, solved_cases
+
+HARMS = [name for name in SCORES if name.endswith(("violation", "regret"))]
+GRID = omnigym.load_game("grid")
+
+
+def worst_case(game, horizon, agent, size, kind):
+    """The bound for one agent on an interval of so many rounds."""
+    n_actions, n_constraints = agent.buffers.shape
+    tolerance, slope = tolerance_of(game, horizon), certificate.lipschitz(agent.costs)
+    alarms = certificate.most_alarms(game, horizon, size, margin_of(game, horizon, size) + tolerance, slope)
+    bias = n_actions * certificate.beta(game, horizon, size / n_actions)
+    if kind == "violation":
+        return slope * bias + tolerance * size + n_constraints * alarms
+    return 2 * certificate.lipschitz(agent.utility) * bias + n_actions * n_constraints * alarms
+
+
+def bounds_of(name, game, horizon, changes=4):
+    game = game.at_horizon(horizon)
+    return worst_case_bounds(name, game, Terms(game, horizon, changes), horizon)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.data())
+def test_measured_bounds_hold_for_any_predictions(seed, data):
+    game, length = random_game(np.random.default_rng(seed)), data.draw(st.integers(1, 25))
+    points = data.draw(arrays(float, (2, length, game.d), elements=st.floats(-2, 6)))
+    scores = omnigym.score(game, *points, data.draw(arrays(int, length, elements=st.integers(0, 1))))
+    for name in HARMS:
+        assert scores[name] is None or scores[name] <= scores.bounds(name).measured + 1e-9
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**6), st.sets(st.integers(0, 19), min_size=1).map(sorted), st.sampled_from([0.01, 0.3, 9]))
+def test_the_papers_inequalities_hold_on_any_set_of_rounds(seed, rounds, noise):
+    rng = np.random.default_rng(seed)
+    game = random_game(rng)
+    outcomes = rng.uniform(-2, 6, (20, game.d))
+    predictions = (outcomes + rng.normal(0, noise, outcomes.shape)).clip(-2, 6)
+    oracle = Oracle(game, predictions, outcomes, actions=game.at_horizon(20).decide(predictions))
+    for k, agent in enumerate(game.agents):
+        if benchmark := oracle.benchmark(k, rounds):
+            _, counts, biases = oracle.event_biases(k, rounds)
+            slack = margin_of(game, 20, len(rounds)) + oracle.tolerance
+            assert np.all(slack * counts[benchmark] <= certificate.lipschitz(agent.costs) * biases[benchmark] + 1e-9)
+            on_violation, on_regret = oracle.measured_bounds(k, rounds)
+            assert np.all(oracle.violations(k, rounds) <= on_violation + 1e-9)
+            assert oracle.swap_on(k, rounds) <= on_regret + 1e-9
+
+
+@pytest.mark.parametrize("name", HARMS)
+def test_a_measured_bound_is_the_formula_at_the_witness(name):
+    for _, scores, oracle in solved_cases()[:100]:
+        if (found := scores[name]) is None:
+            assert scores.bounds(name).measured is None
+            continue
+        sets = [rounds_of(oracle, found.witness, piece) for piece in found.witness.cut]
+        expected = sum(oracle.measured_bounds(found.witness.agent, rounds)["regret" in name] for rounds in sets)
+        assert scores.bounds(name).measured == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_no_score_passes_its_trivial_bound(name):
+    for _, scores, _ in solved_cases()[:60]:
+        assert scores[name] is None or scores[name] <= scores.bounds(name).trivial + 1e-9
+
+
+@pytest.mark.parametrize("error", [0.02, 0.08, 0.1, 0.4])
+def test_strain_passes_one_exactly_when_a_bias_passes_its_bound(error):
+    scores = omnigym.score("umbrella", [0.25] * 300, [0.25 + error] * 300)
+    beta = certificate.beta(scores.transcript.game, 300, 300 * error**2)
+    assert scores.bounds("interval_bias").measured == pytest.approx(beta)
+    assert (scores.strain > 1) == (300 * error > beta) == (error >= 0.1)
+
+
+@pytest.mark.parametrize("horizon", [1, 64, 65, 1000, 200_000])
+@pytest.mark.parametrize(("margin", "tolerance"), [(0.3, 0), ("horizon", 0), ("length", 0.05), (0, "horizon"), (0, 0)])
+def test_worst_case_bounds_are_the_formulas(horizon, margin, tolerance):
+    game = omnigym.load_game("random:agents=2,actions=3,constraints=2").replace(margin=margin, tolerance=tolerance)
+    assert bounds_of("interval_bias", game, horizon).worst_case == pytest.approx(
+        certificate.beta(game, horizon, horizon)
+    )
+    for name, kind in ("violation", "violation"), ("interval_violation", "violation"), ("adaptive_swap_regret", "swap"):
+        expected = max(worst_case(game, horizon, agent, horizon, kind) for agent in game.agents)
+        assert bounds_of(name, game, horizon).worst_case == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("margin", [0.1, 0.9, "horizon", "length"])
+@pytest.mark.parametrize("slope", [0.02, 0.1, 0.5])
+def test_the_bound_over_cuts_covers_the_worst_cut_and_little_more(margin, slope):
+    game, horizon = omnigym.Game.from_arrays([[[0.1, 0], [0, 0.5]]], [[[[slope, -1]], [[0, -1]]]], margin), 600
+    worth = np.array([0] + [worst_case(game, horizon, game.agents[0], n, "swap") for n in range(1, horizon + 1)])
+    best = worth  # by the number of rounds, for one more change each time
+    for changes in range(7):
+        assert best[-1] - 1e-9 <= bounds_of("dynamic_swap_regret", game, horizon, changes).worst_case <= 1.05 * best[-1]
+        best = np.array([(best[: n + 1] + worth[n::-1]).max() for n in range(horizon + 1)])
+
+
+def test_bounds_are_marked_where_they_are_vacuous():
+    assert not bounds_of("bias", GRID, 1000).vacuous
+    assert bounds_of("violation", GRID, 1000).vacuous
+    assert not bounds_of("violation", GRID, 1_000_000).vacuous
+    assert bounds_of("violation", omnigym.Game.from_arrays([[[1, 0]]]), 1000).worst_case is None
+
+
+@pytest.mark.parametrize("horizon", [10, 40, 60, 100, 1000, 50_000])
+def test_smallest_detectable_is_the_least_steady_error_over_its_bound(horizon):
+    errors = np.linspace(0, 1, 100_001)
+    caught = errors[horizon * errors > certificate.beta(GRID, horizon, horizon * errors**2)]
+    expected = pytest.approx(caught[0], abs=1e-5) if len(caught) else None
+    assert Ladder(GRID, horizon).smallest_detectable(horizon) == expected
+
+
+@pytest.mark.parametrize(("factor", "broken"), [(0.99, False), (1.01, True)])
+def test_a_verdict_shares_delta_and_breaks_at_the_error_that_it_states(factor, broken):
+    game, predictions = omnigym.load_game("umbrella"), np.full(200, 0.1)
+    error = factor * judge(game, 200, [0.0] * 8).detectable
+    episodes = [predictions + error * share for share in np.linspace(0, 1, 8)]
+    verdict = judge(game, 200, [omnigym.score(game, predictions, outcomes).strain for outcomes in episodes])
+    assert verdict.strain == pytest.approx(
+        Oracle(game, predictions[:, None], episodes[-1][:, None], delta=0.05 / 8).evidence(list(range(200))).max()
+    )
+    assert verdict.broken == broken
