@@ -1,18 +1,30 @@
 """The calls that run something and write its report."""
 
+import dataclasses
+import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from omnigym import storage
-from omnigym.engine.setup import configure
-from omnigym.errors import InputError
+from omnigym.data.series import read_series
+from omnigym.engine.setup import _TABLE_OPTIONS, configure
+from omnigym.errors import InputError, unknown
 from omnigym.forecasters.library import ForecasterLike
-from omnigym.game.library import GameLike
-from omnigym.report.results import Results
+from omnigym.game.library import GameLike, load_game
+from omnigym.report.results import AuditResults, Results
+from omnigym.scoring.ladder import DELTA
+from omnigym.scoring.tally import CHANGES
+from omnigym.study.audit import run_audit
 from omnigym.study.plan import EPISODES, plan_stress
 from omnigym.study.run import run_locally
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from omnigym.data.sheet import Names
+
+BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
 Progress = Callable[[str, int, int], None]  # what is being done, how much of it is done, and out of how much
 
 
@@ -57,6 +69,47 @@ def stress(
     results = Results.of(plan, [outcomes[k] for k in range(len(kinds))])
     if not results.rows:
         raise InputError(f"no adversary applies. {' '.join(results.notes)}")
+    if out is not None:
+        results.save(out)
+    return results
+
+
+def audit(
+    data: "storage.PathLike | pd.DataFrame",
+    game: GameLike = "grid",
+    columns: "Names" = None,
+    predictions: "Names" = None,
+    forecaster: ForecasterLike | None = None,
+    out: storage.PathLike | None = None,
+    *,
+    seed: int = 0,
+    margin: float | str | None = None,
+    tolerance: float | str | None = None,
+    changes: int = CHANGES,
+    delta: float = DELTA,
+    progress: Progress | None = None,
+    **table: Any,
+) -> AuditResults:
+    """Score a log's forecasts by what they did to the game's agents, and show what calibration would have changed.
+
+    `columns` are the outcomes, and default to the game's names for them. `predictions` are the forecasts' columns;
+    without them `forecaster` is backtested, or else a moving average. `table` takes the other options for reading
+    a table, such as `time`, `context`, `start` and `na`. The results and the report are stored in `out`.
+    """
+    for key in table.keys() - _TABLE_OPTIONS:
+        raise unknown("argument", key, [*inspect.signature(audit).parameters, *_TABLE_OPTIONS])
+    loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
+    series = read_series(loaded, data, columns, predictions=predictions, **table)
+    if series.predictions is None and forecaster is None:
+        note = (
+            f'No forecasts were named, so this is a backtest of "{BACKTESTED}", a moving average. '
+            "To audit your own, pass --predictions or --forecaster."
+        )
+        forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
+    if out is not None:
+        storage.prepare_folder(out)
+
+    results = AuditResults(**vars(run_audit(series, forecaster, seed, delta=delta, changes=changes, progress=progress)))
     if out is not None:
         results.save(out)
     return results

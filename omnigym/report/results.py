@@ -1,7 +1,15 @@
-"""The results of a stress test, as the user holds them."""
+"""The results of a stress test and of an audit, as the user holds them."""
 
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from omnigym import storage
+from omnigym.report import audit_page, stress_page
+from omnigym.report.agents import takings_table
+from omnigym.report.comparison import by_kind, contests, verdict_table, verdict_text
+from omnigym.report.page import remove_report, write_report
+from omnigym.report.tables import latex
+from omnigym.study.audit import Audit
 from omnigym.study.summary import Summary
 
 if TYPE_CHECKING:
@@ -17,22 +25,29 @@ class Results(Summary):
 
         return pd.DataFrame(self.rows)
 
+    def to_latex(self) -> str:
+        """The verdicts, and a comparison for each objective and horizon. The tables need booktabs."""
+        return latex([verdict_table(self), *map(by_kind, contests(self))])
+
+    def save(self, folder: storage.PathLike) -> None:
+        """Write the attacks, the adversaries and `results.json`, and only then the report."""
+        remove_report(folder)
+        super().save(folder)
+        write_report(folder, "stress.html", stress_page.content(self), self.to_latex())
+
     def __repr__(self) -> str:
         return "\n".join(f"{verdict['forecaster']}: {verdict_text(verdict)}" for verdict in self.verdicts)
 
 
-def verdict_text(verdict: dict[str, Any]) -> str:
-    """A verdict in words. It is never "safe"."""
-    if verdict["broken"] is None:
-        return f"failed: {verdict['error']}"
-    if verdict["broken"]:
-        text = f"broken by {verdict['adversary']}, with strain {verdict['strain']:.2f}. {verdict['witness']}"
-    else:
-        reach = "The run was too short to show any error."
-        if verdict["detectable"]:
-            reach = f"A steady error of {verdict['detectable']:.1%} of an outcome's range would have shown."
-        found = f"strain {verdict['strain']:.2f} over {verdict['episodes']:,} episodes"
-        text = f"not broken by these attacks: {found}. {reach}"
-    if verdict["certified"] is False:
-        text += " This run is uncertified: the solver's gaps were too large, or the adversary saw the draw."
-    return text + (f" Some attacks failed: {verdict['error']}" if verdict["error"] else "")
+class AuditResults(Audit):
+    """An audit that can write its report. `print` gives its findings in words."""
+
+    def to_latex(self) -> str:
+        """What the agents earned and breached, and every score. The tables need booktabs."""
+        return latex([takings_table(self.before, self.after), audit_page.scores_table(self)])
+
+    def save(self, folder: storage.PathLike) -> None:
+        """Write `results.json`, and only then the report."""
+        remove_report(folder)
+        storage.write_json(Path(folder) / "results.json", self.to_json())
+        write_report(folder, "audit.html", audit_page.content(self), self.to_latex())

@@ -1,50 +1,70 @@
 """Results for a terminal. Users' names go in as `Text`, so that brackets in them are never markup."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from rich import box
+from rich import box, table
 from rich.console import RenderableType
 from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
-from omnigym.report.results import Results, verdict_text
+from omnigym.report.agents import takings_table
+from omnigym.report.audit_page import subject
+from omnigym.report.comparison import LABELS, by_kind, contests, verdict_text
+from omnigym.report.tables import Cell, Table, printable
+from omnigym.study.audit import Audit
+from omnigym.study.summary import Summary
 
-KINDS = ("scripted", "search", "learned")
+_COLOURS = {"": "", "good": "green", "bad": "red", "warn": "yellow"}
+_MOST_ITEMS = 12
 
 
-def comparison(results: Results) -> Iterator[RenderableType]:
+def comparison(results: Summary) -> Iterator[RenderableType]:
     """For each objective, each forecaster's worst adversary of each kind; then the verdicts and notes."""
-    for horizon, objective in dict.fromkeys((row["horizon"], row["objective"]) for row in results.rows):
-        yield _table([row for row in results.rows if (row["horizon"], row["objective"]) == (horizon, objective)])
-    yield Text("Verdicts", style="bold")
+    for rows in contests(results):
+        yield from _table(by_kind(rows))
+    yield _text("Verdicts", "bold")
     for verdict in results.verdicts:
-        colour = {True: "red", False: "green", None: "yellow"}[verdict["broken"]]
-        yield Padding(
-            Text.assemble((verdict["forecaster"], f"bold {colour}"), ": ", verdict_text(verdict)), (0, 2), expand=False
-        )
-    for note in results.notes:
-        yield Text(f"Note: {note}")
+        name = _text(verdict["forecaster"], f"bold {_COLOURS[LABELS[verdict['broken']].tone]}")
+        yield _indented(Text.assemble(name, ": ", _text(verdict_text(verdict))))
+    yield from (_text(f"Note: {note}") for note in results.notes)
 
 
-def _table(rows: list[dict[str, Any]]) -> Table:
-    first, kinds = rows[0], [kind for kind in KINDS if any(row["kind"] == kind for row in rows)]
-    bound = "" if first["bound"] is None else f"; bound {first['bound']:.4g}{' (vacuous)' * first['vacuous']}"
-    title = Text(f"{first['objective']} after {first['horizon']:,} rounds{bound}", style="bold")
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, min_width=min(len(title), 76))
-    for heading in ("forecaster", *(f"worst {kind}" for kind in kinds)):
-        table.add_column(heading, overflow="fold")
-    for label in dict.fromkeys(row["forecaster"] for row in rows):
-        own = [row for row in rows if row["forecaster"] == label]
-        table.add_row(Text(label), *(_cell([row for row in own if row["kind"] == kind]) for kind in kinds))
-    return table
+def findings(audit: Audit) -> Iterator[RenderableType]:
+    """What the agents earned and breached; the worst bias and the verdict; what calibration made worse; notes."""
+    said = audit.sentences
+    yield from (_text(f"{audit.series.name}: {subject(audit)}"), Text())
+    yield from _table(takings_table(audit.before, audit.after))
+    yield _text("Bias", "bold")
+    yield _indented(_text(said.worst_bias))
+    yield _indented(_text(said.detectable))
+    yield _indented(_text(said.verdict, _COLOURS[LABELS[audit.broken].tone]))
+    for title, items in (("Calibration made worse", said.worse), ("Calibration made better", said.better)):
+        yield from (Text(), _text(title, "bold"))
+        yield from (_indented(_text(item)) for item in items[:_MOST_ITEMS] or ["Nothing that was measured."])
+        if len(items) > _MOST_ITEMS:
+            yield _indented(_text(f"And {len(items) - _MOST_ITEMS:,} more, which the report lists."))
+    yield Text()
+    yield from map(_text, said.advice)
+    yield from (_text(f"Note: {note}") for note in audit.notes)
 
 
-def _cell(rows: list[dict[str, Any]]) -> Text:
-    worst = max((row for row in rows if not row["error"]), key=lambda row: row["mean"], default=None)
-    if worst is None:
-        return Text("failed" if rows else "skipped", style="yellow")
-    digits = 2 if abs(worst["mean"]) < 10 else 1
-    spread = f" ±{worst['high'] - worst['mean']:.{digits}f} {worst['adversary']}"
-    return Text.assemble(f"{worst['mean']:.{digits}f}", (spread, "dim"))
+def _table(content: Table) -> Iterator[RenderableType]:
+    laid_out = table.Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for at, heading in enumerate(content.headings):
+        figures = at >= content.labels and not any(row[at].aside for row in content.rows)
+        laid_out.add_column(_text(heading), overflow="fold", justify="right" if figures else "left")
+    for row in content.rows:
+        laid_out.add_row(*map(_cell, row))
+    yield from (_text(content.title, "bold"), Padding(laid_out, (0, 1), expand=False), Text())
+
+
+def _cell(cell: Cell) -> Text:
+    return Text.assemble(_text(cell.text, _COLOURS[cell.tone]), _text(f" {cell.aside}".rstrip(), "dim"))
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def _indented(text: Text) -> Padding:
+    return Padding(text, (0, 0, 0, 2), expand=False)

@@ -1,0 +1,72 @@
+"""Tables of how the agents fared, in the user's units. Given two `Effects`, they show before and after."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from omnigym.report.tables import Cell, Table, figure
+from omnigym.scoring.bounds import benchmark
+from omnigym.scoring.tally import Case
+from omnigym.study.effects import Breaches, Effects
+from omnigym.study.wording import amount
+
+_NO_BENCHMARK = "† Empty benchmark: no action met the constraints with the margin in every round, so no bound applies."
+
+
+def takings_table(before: Effects, after: Effects) -> Table:
+    """What each agent earned, and how often it breached each constraint."""
+    rows = []
+    for was, now in zip(before.agents, after.agents, strict=True):
+        rows.append([Cell(was.agent), Cell("earned"), *_change(was.earned, now.earned, more_is_better=True)])
+        for old, new in zip(was.constraints, now.constraints, strict=True):
+            rows.append([Cell(""), Cell(f'breaches of "{old.constraint}"'), *_change(old.count, new.count)])
+    title = "What each agent earned and breached, before and after calibration"
+    return Table(title, ("agent", "", "before", "after", ""), rows, labels=2)
+
+
+def hardest_hit(effects: Effects, most: int) -> list[int]:
+    """So many agents, in the game's order: the one with the worst bias, and those with the most breaches."""
+
+    def harm(k: int) -> tuple[bool, int]:
+        takings = effects.agents[k]
+        return takings.agent == effects.worst_bias.agent, sum(each.count for each in takings.constraints)
+
+    return sorted(sorted(range(len(effects.agents)), key=harm, reverse=True)[:most])
+
+
+def agent_table(k: int, *columns: Effects) -> Table:
+    """One agent's whole record."""
+    takings, scores = [each.agents[k] for each in columns], columns[0].scores
+    agent = scores.transcript.game.agents[k]
+    flagged = not benchmark(Case(scores.transcript, scores.terms, k), np.arange(len(scores.transcript))).any()
+    regrets = [each.scores.by_agent("swap_regret")[k] for each in columns]
+    rows = [
+        _row("earned", [each.earned for each in takings]),
+        _row("swap regret", [None if each is None else each * agent.utility_scale for each in regrets]),
+        *(_row(f'rounds on "{action}"', [each.plays[action] for each in takings]) for action in agent.actions),
+    ]
+    for records in zip(*(each.constraints for each in takings), strict=True):
+        rows += _constraint_rows(records, flagged)
+    headings = ("", "before", "after") if len(columns) > 1 else ()
+    return Table(agent.name, headings, rows, _NO_BENCHMARK * flagged)
+
+
+def _constraint_rows(records: Sequence[Breaches], flagged: bool) -> Iterator[list[Cell]]:
+    yield [Cell(records[0].constraint)]
+    yield _row("breaches", [each.count for each in records])
+    yield _row("worst excess", [each.worst for each in records])
+    nets = (Cell(amount(each.net), "†", "warn") if flagged else Cell(amount(each.net)) for each in records)
+    yield [Cell("violation", "(net total)"), *nets]
+    yield _row("margin", [each.margin for each in records])
+    yield _row("tolerance", [each.tolerance for each in records])
+
+
+def _row(label: str, values: Sequence[float | None]) -> list[Cell]:
+    return [Cell(label), *(Cell(figure(value)) for value in values)]
+
+
+def _change(before: float, after: float, more_is_better: bool = False) -> tuple[Cell, Cell, Cell]:
+    was, now = Cell(amount(before)), Cell(amount(after))
+    if was == now:
+        return was, now, Cell("same")
+    return was, now, Cell("better", tone="good") if (after > before) == more_is_better else Cell("worse", tone="bad")

@@ -1,0 +1,112 @@
+"""What the figures show. Each line has a few hundred points at most, however long the run."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Floats, Ints
+from omnigym.report.tables import figure
+from omnigym.scoring.scores import Scores, worst_case_bounds
+from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.witness import Witness
+
+COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4ea3", "#8c6d31")
+INK = "#3d4654"
+_POINTS, _BLOCKS, _BOUND_POINTS = 240, 100, 16
+
+
+class Line(NamedTuple):
+    label: str
+    colour: str
+    rounds: Ints | Floats
+    values: Floats
+    dashed: bool = False
+    framed: bool = True  # the axes make room for it
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    lines: Sequence[Line]
+    shaded: tuple[int, int] | None = None  # the first round and the last
+    times: Sequence[str] | None = None  # each round's, to label the axis with
+    about: str = ""  # which run it shows, for a reader who has the figure without the page
+
+
+def score_chart(name: str, title: str, runs: Mapping[str, Scores], colours: Mapping[str, str]) -> Chart:
+    """A score over time in some runs of one game and length, beside its worst-case bound."""
+    lines = []
+    for label, scores in runs.items():
+        score = scores[name]
+        remark = " (undefined at the end)" if score is None else " (a lower bound)" * (not score.exact)
+        lines.append(_sampled(label + remark, colours[label], scores.curve(name)))
+    first = next(iter(runs.values()))
+    rounds = _spread(len(first.transcript), _BOUND_POINTS, power=2)  # a bound bends most at the start
+    bounds = [worst_case_bounds(name, first.transcript.game, first.terms, int(t) + 1) for t in rounds]
+    if bounds[-1].worst_case is not None:
+        label = f"bound: {figure(bounds[-1].worst_case)}" + " (vacuous)" * bounds[-1].vacuous
+        heights = np.array([each.worst_case for each in bounds], float)
+        lines.append(Line(label, INK, rounds, heights, dashed=True, framed=not bounds[-1].vacuous))
+    return Chart(title, lines)
+
+
+def outcome_chart(witness: Witness, played: Transcript) -> Chart:
+    """Forecasts beside outcomes, for the outcome that the witness names, or else the one forecast worst."""
+    i, size = witness.outcome, math.ceil(len(played) / _BLOCKS)
+    if i is None:
+        i = int(np.abs(played.unit_predictions - played.unit_outcomes).sum(0).argmax())
+    starts = np.arange(0, len(played), size)
+    counts = np.diff(starts, append=len(played))
+    lines = [
+        Line(label, colour, starts + (counts - 1) / 2, np.add.reduceat(values[:, i], starts) / counts)
+        for label, colour, values in (("outcome", INK, played.outcomes), ("forecast", COLOURS[0], played.predictions))
+    ]
+    return Chart(played.game.outcomes[i] + f", in means of {size:,} rounds" * (size > 1), lines, _part(witness, played))
+
+
+def evidence_chart(witness: Witness, runs: Mapping[str, Transcript]) -> Chart | None:
+    """The running sum that a witness of bias or violation speaks of, in the user's units."""
+    played = next(iter(runs.values()))
+    game, k = played.game, witness.agent or 0
+    if witness.event is not None and witness.outcome is not None:
+        title = f"Running error in {game.outcomes[witness.outcome]} when {game.event_names[witness.event]}"
+    elif witness.constraint is not None:
+        title = f'Running total of "{game.agents[k].constraints[witness.constraint]}" for {game.agents[k].name}'
+    else:
+        return None
+    within = f', within "{game.subsequences[witness.subsequence].name}"' * bool(witness.subsequence)
+    lines = [
+        _sampled(label, colour, np.cumsum(_terms(witness, run) * run.members[:, witness.subsequence]))
+        for (label, run), colour in zip(runs.items(), COLOURS, strict=False)
+    ]
+    return Chart(title + within, lines, _part(witness, played))
+
+
+def _terms(witness: Witness, played: Transcript) -> Floats:
+    """What each round adds to the witness's sum."""
+    k = witness.agent or 0
+    agent, alone = played.game.agents[k], played.game.only(k)
+    actions, events = alone.respond(played.unit_predictions)
+    if witness.event is not None:
+        held = events[:, witness.event - played.game.rules.blocks[k, 0]]
+        return np.asarray(held * (played.predictions - played.outcomes)[:, witness.outcome])
+    costs = alone.payoffs(played.unit_outcomes)[:, len(agent.actions) :].reshape(-1, *agent.buffers.shape)
+    return np.asarray((costs[np.arange(len(played)), actions[:, 0]] * agent.cost_scales)[:, witness.constraint])
+
+
+def _part(witness: Witness, played: Transcript) -> tuple[int, int] | None:
+    return None if witness.interval == (0, len(played) - 1) else witness.interval
+
+
+def _sampled(label: str, colour: str, values: Floats) -> Line:
+    """Evenly spaced rounds, with those of the highest and the lowest value."""
+    extremes = [] if np.isnan(values).all() else [np.nanargmin(values), np.nanargmax(values)]
+    rounds = np.union1d(_spread(len(values), _POINTS), np.array(extremes, np.int64))
+    return Line(label, colour, rounds, values[rounds])
+
+
+def _spread(length: int, count: int, power: int = 1) -> Ints:
+    return np.unique((np.linspace(0, 1, count) ** power * (length - 1)).round().astype(np.int64))

@@ -1,0 +1,54 @@
+"""Writing what people read into a run's folder."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from omnigym import __version__, storage
+from omnigym.game.game import Game
+from omnigym.report.tables import printable
+from omnigym.study.wording import amount
+
+PAGE, FIGURES, TABLES = "report.html", "figures.pdf", "tables.tex"
+
+
+def write_report(folder: storage.PathLike, template: str, content: dict[str, Any], latex: str) -> None:
+    """Write the page, its figures as PDF and its tables as LaTeX."""
+    from omnigym.report.drawing import Album  # matplotlib takes a while to load
+
+    album, home = Album(), Path(folder)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("omnigym.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["svg"] = lambda chart: Markup(album.svg(chart))
+    storage.write_atomically(home / PAGE, templates.get_template(template).render(content, version=__version__))
+    storage.write_atomically(home / TABLES, latex)
+    if figures := album.pdf():
+        storage.write_atomically(home / FIGURES, figures)
+
+
+def remove_report(folder: storage.PathLike) -> None:
+    """Leave nothing of an earlier run's report to be mistaken for this one's."""
+    for name in (PAGE, FIGURES, TABLES):
+        with contextlib.suppress(OSError):  # writing it will say what is wrong
+            (Path(folder) / name).unlink()
+
+
+def facts_of(game: Game) -> dict[str, str]:
+    """The game in brief."""
+    ranges = zip(game.outcomes, game.low, game.high, strict=True)
+    margin = "|S|^(-1/4) on a set of rounds S" if game.margin == "length" else amount(float(game.margin))
+    scale = "of each constraint's largest size; the agents' tables give it in your units"
+    return {
+        "Outcomes": "; ".join(f"{name} from {low:,.6g} to {high:,.6g}" for name, low, high in ranges),
+        "Margin": f"{margin}, as a share {scale}",
+        "Tolerance": f"{amount(float(game.tolerance))}, on the same scale",
+    }

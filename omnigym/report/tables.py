@@ -1,0 +1,79 @@
+"""A table of finished text, which the page, the terminal and LaTeX each lay out in their own way."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from omnigym.scoring.witness import Score
+from omnigym.study.wording import amount
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LATEX = str.maketrans(
+    {char: f"\\{char}" for char in "#$%&_{}"}
+    | {char: f"{{{char}}}" for char in "[]*-`'"}  # an option after a line break, or half of a ligature
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\textquotedbl{}",
+        "±": r"$\pm$",
+        "≥": r"$\geq$",
+        "→": r"$\to$",
+        "†": r"\dag{}",
+    }
+)
+
+
+class Cell(NamedTuple):
+    text: str
+    aside: str = ""  # follows the text, more faintly
+    tone: Literal["", "good", "bad", "warn"] = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    labels: int = 1  # how many columns, from the left, hold words and not figures
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that a name cannot move a cursor or reverse a line."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def figure(value: float | None) -> str:
+    """A score or a bound, which may be undefined, or known only from below."""
+    if value is None:
+        return "none"
+    return "≥ " * (isinstance(value, Score) and not value.exact) + amount(value)
+
+
+def bound_cell(bound: float | None, trivial: float) -> Cell:
+    """A bound, marked if it says no more than the trivial one."""
+    return Cell(figure(bound), "vacuous" * (bound is not None and bound >= trivial))
+
+
+def latex(tables: Iterable[Table]) -> str:
+    """One `table` for each, in the style of booktabs."""
+    return "\n".join(map(_latex_table, tables))
+
+
+def _latex_table(table: Table) -> str:
+    rows = [table.headings, *([f"{cell.text} {cell.aside}".strip() for cell in row] for row in table.rows)]
+    head, *body = (" & ".join(map(_escape, row)) + r" \\" for row in rows)
+    caption = ". ".join(filter(None, (table.title, table.note)))
+    columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{_escape(caption)}}}", rf"\begin{{tabular}}{{{columns}}}"]
+    closing = [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
+    return "\n".join([*opening, r"\toprule", head, r"\midrule", *body, *closing])
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"\{-\}(?=\d)", "-", printable(text).translate(_LATEX))
