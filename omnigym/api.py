@@ -1,9 +1,11 @@
 """The calls that run something and write its report."""
 
+import contextlib
 import dataclasses
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from omnigym import storage
@@ -106,10 +108,26 @@ def audit(
             "To audit your own, pass --predictions or --forecaster."
         )
         forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
-    if out is not None:
-        storage.prepare_folder(out)
-
-    results = AuditResults(**vars(run_audit(series, forecaster, seed, delta=delta, changes=changes, progress=progress)))
+    with _reserved(out):
+        found = run_audit(series, forecaster, seed, delta=delta, changes=changes, progress=progress)
+    results = AuditResults(**vars(found))
     if out is not None:
         results.save(out)
     return results
+
+
+@contextlib.contextmanager
+def _reserved(folder: storage.PathLike | None) -> Iterator[None]:
+    """Check a run's folder before the work, and leave no new, empty one behind if the work fails."""
+    if folder is None:
+        yield
+        return
+    new = not os.path.lexists(folder)
+    storage.prepare_folder(folder)
+    try:
+        yield
+    except BaseException:
+        if new:
+            with contextlib.suppress(OSError):
+                Path(folder).rmdir()
+        raise

@@ -17,11 +17,11 @@ def takings_table(before: Effects, after: Effects) -> Table:
     """What each agent earned, and how often it breached each constraint."""
     rows = []
     for was, now in zip(before.agents, after.agents, strict=True):
-        rows.append([Cell(was.agent), Cell("earned"), *_change(was.earned, now.earned, more_is_better=True)])
+        rows += [[Cell(was.agent)], [Cell("earned"), *_change(was.earned, now.earned, more_is_better=True)]]
         for old, new in zip(was.constraints, now.constraints, strict=True):
-            rows.append([Cell(""), Cell(f'breaches of "{old.constraint}"'), *_change(old.count, new.count)])
+            rows.append([Cell(f'breaches of "{old.constraint}"'), *_change(old.count, new.count)])
     title = "What each agent earned and breached, before and after calibration"
-    return Table(title, ("agent", "", "before", "after", ""), rows, labels=2)
+    return Table(title, ("", "before", "after", ""), rows)
 
 
 def hardest_hit(effects: Effects, most: int) -> list[int]:
@@ -43,7 +43,7 @@ def agent_table(k: int, *columns: Effects) -> Table:
     rows = [
         _row("earned", [each.earned for each in takings]),
         _row("swap regret", [None if each is None else each * agent.utility_scale for each in regrets]),
-        *(_row(f'rounds on "{action}"', [each.plays[action] for each in takings]) for action in agent.actions),
+        *(_row(f'plays "{action}"', [each.plays[action] for each in takings]) for action in agent.actions),
     ]
     for records in zip(*(each.constraints for each in takings), strict=True):
         rows += _constraint_rows(records, flagged)
@@ -56,7 +56,7 @@ def _constraint_rows(records: Sequence[Breaches], flagged: bool) -> Iterator[lis
     yield _row("breaches", [each.count for each in records])
     yield _row("worst excess", [each.worst for each in records])
     nets = (Cell(amount(each.net), "†", "warn") if flagged else Cell(amount(each.net)) for each in records)
-    yield [Cell("violation", "(net total)"), *nets]
+    yield [Cell("violation"), *nets]
     yield _row("margin", [each.margin for each in records])
     yield _row("tolerance", [each.tolerance for each in records])
 

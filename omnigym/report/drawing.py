@@ -17,7 +17,7 @@ from omnigym.report.charts import INK, Chart
 from omnigym.report.tables import printable
 
 _WIDTH, _HEIGHT = 4.4, 2.3  # inches: small enough that the labels can be read on a phone
-_LEFT, _RIGHT, _BELOW, _ABOVE, _LINE = 0.62, 0.2, 0.42, 0.08, 0.19
+_LEFT, _RIGHT, _BELOW, _ABOVE, _LINE = 0.7, 0.2, 0.42, 0.08, 0.19
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
 _STYLE = {
     "text.parse_math": False,  # a name may hold dollar signs
@@ -103,7 +103,7 @@ def _label_rounds(axes: Axes, times: Sequence[str] | None) -> None:
 
 
 def _tick(value: float, _: object) -> str:
-    return f"{value:z,.6g}" if abs(value) < 1e4 else ticker.EngFormatter(sep="")(value)
+    return f"{value:z,.6g}" if abs(value) < 1e6 else ticker.EngFormatter(sep="")(value)
 
 
 def _caption(figure: Figure, chart: Chart) -> Figure:

@@ -19,7 +19,6 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
-        '"': r"\textquotedbl{}",
         "±": r"$\pm$",
         "≥": r"$\geq$",
         "→": r"$\to$",
@@ -38,7 +37,7 @@ class Cell(NamedTuple):
 class Table:
     title: str
     headings: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[Cell]]  # a row of one cell is a heading for those below it
     note: str = ""
     labels: int = 1  # how many columns, from the left, hold words and not figures
 
@@ -52,7 +51,9 @@ def figure(value: float | None) -> str:
     """A score or a bound, which may be undefined, or known only from below."""
     if value is None:
         return "none"
-    return "≥ " * (isinstance(value, Score) and not value.exact) + amount(value)
+    if isinstance(value, Score):
+        return "≥ " * (not value.exact) + amount(round(value, 10))  # what is smaller is rounding in the sums
+    return amount(value)
 
 
 def bound_cell(bound: float | None, trivial: float) -> Cell:
@@ -66,8 +67,7 @@ def latex(tables: Iterable[Table]) -> str:
 
 
 def _latex_table(table: Table) -> str:
-    rows = [table.headings, *([f"{cell.text} {cell.aside}".strip() for cell in row] for row in table.rows)]
-    head, *body = (" & ".join(map(_escape, row)) + r" \\" for row in rows)
+    head, *body = map(_latex_row, [list(map(Cell, table.headings)), *table.rows])
     caption = ". ".join(filter(None, (table.title, table.note)))
     columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
     opening = [r"\begin{table}", r"\centering", rf"\caption{{{_escape(caption)}}}", rf"\begin{{tabular}}{{{columns}}}"]
@@ -75,5 +75,11 @@ def _latex_table(table: Table) -> str:
     return "\n".join([*opening, r"\toprule", head, r"\midrule", *body, *closing])
 
 
+def _latex_row(row: Sequence[Cell]) -> str:
+    text = " & ".join(_escape(f"{cell.text} {cell.aside}".strip()) for cell in row)
+    return (rf"\textbf{{{text}}}" if len(row) == 1 else text) + r" \\"
+
+
 def _escape(text: str) -> str:
-    return re.sub(r"\{-\}(?=\d)", "-", printable(text).translate(_LATEX))
+    escaped = re.sub(r"\{-\}(?!\{-)", "-", printable(text).translate(_LATEX))
+    return re.sub(r'(?<!\S)"', "``", escaped).replace('"', "''")

@@ -51,10 +51,14 @@ def findings(audit: Audit) -> Iterator[RenderableType]:
 def _table(content: Table) -> Iterator[RenderableType]:
     laid_out = table.Table(box=box.SIMPLE_HEAD, show_edge=False)
     for at, heading in enumerate(content.headings):
-        figures = at >= content.labels and not any(row[at].aside for row in content.rows)
+        figures = at >= content.labels and not any(row[at].aside for row in content.rows if len(row) > 1)
         laid_out.add_column(_text(heading), overflow="fold", justify="right" if figures else "left")
+    grouped = any(len(row) == 1 for row in content.rows)
     for row in content.rows:
-        laid_out.add_row(*map(_cell, row))
+        cells = list(map(_cell, row))
+        if grouped and len(row) > 1:
+            cells[0].pad_left(2)
+        laid_out.add_row(*cells, style="bold" if len(row) == 1 else None)
     yield from (_text(content.title, "bold"), Padding(laid_out, (0, 1), expand=False), Text())
 
 

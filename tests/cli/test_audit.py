@@ -1,0 +1,78 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.report.reading import LOG, SHOP, run
+
+AUDIT = "audit", "log.csv", "--game", "shop.toml"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("shop.toml").write_text(SHOP)
+    LOG.to_csv("log.csv", index=False)
+
+
+def test_it_leads_with_earnings_and_breaches_then_the_bias(capfd):
+    status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--time", "day", "--fail-if-broken")
+    text = " ".join(out.split())
+    parts = "shop earned 680", 'breaches of "stock" 2', "from 2024-01-02 to 2024-01-05", "too short", "made worse"
+    places = [text.index(part) for part in parts]
+    assert status == 0 and places == sorted(places)
+    assert {path.name for path in Path("run").iterdir()} == {"results.json", "report.html", "figures.pdf", "tables.tex"}
+
+
+def test_a_broken_log_fails_only_when_asked_to_and_earlier_runs_are_kept(capfd):
+    pd.DataFrame({"sales": [150] * 300, "guess": 20}).to_csv("log.csv", index=False)
+    status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--json", "--fail-if-broken")
+    results = json.loads(out)
+    assert (status, results["rounds"], results["broken"]) == (1, 300, True)
+    assert results["scores"]["bias"] == pytest.approx(300 * 130 / 200)
+    assert run(capfd, *AUDIT, "--predictions", "guess")[0] == 0
+    assert json.loads(Path("run/results.json").read_text()) == results and Path("run-2/report.html").exists()
+
+
+def test_with_no_forecasts_it_backtests_a_default_and_says_so(capfd):
+    assert 'No forecasts were named, so this is a backtest of "ema"' in run(capfd, *AUDIT)[1]
+    named = json.loads(run(capfd, *AUDIT, "--forecaster", "constant", "--json")[1])
+    assert named["before"]["accuracy"][0]["mean_error"] == pytest.approx(100 - LOG.sales.mean())
+    assert not named["notes"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--predictions", "gess"], 'Did you mean "guess"'),
+        (["--predictions", "guess", "--forecaster", "ema"], "but not both"),
+        (["--forecaster", "emma"], 'Did you mean "ema"'),
+        (["--out", "log.csv"], "it is a file"),
+        (["--delta", "2"], "delta must"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_no_folder(capfd, flags, message):
+    status, out, err = run(capfd, *AUDIT, *flags)
+    assert (status, out) == (2, "") and message in err
+    assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "rows", "dropped"),
+    [
+        ("opsd_germany_daily.csv", "--columns Consumption,Wind --time Date", 2920, 4383 - 2920),
+        ("bike_sharing_hour.csv", "--game bikes --columns casual,registered --context workingday", 17379, 0),
+        ("AirQualityUCI.csv", "--columns CO(GT),T --time Date,Time", 9357, 0),
+    ],
+)
+def test_real_files_go_through_audit_and_stress_as_they_are(capfd, real_data, file, flags, rows, dropped):
+    status, out, _ = run(capfd, "audit", real_data / file, *flags.split(), "--json")
+    audited = json.loads(out)
+    assert (status, audited["rounds"], audited["dropped"]) == (0, rows, dropped)
+    assert any("--na -200" in note for note in audited["notes"]) == (file == "AirQualityUCI.csv")
+
+    budget = "--forecaster ema --objective strain --adversary contrarian --search-steps 0 --episodes 2 --workers 1"
+    status, out, _ = run(capfd, "stress", "--data", real_data / file, *flags.split(), *budget.split(), "--json")
+    assert (status, json.loads(out)["rows"][0]["horizon"]) == (0, rows)
+    assert Path("run/report.html").exists() and Path("run-2/report.html").exists()

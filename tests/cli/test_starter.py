@@ -1,0 +1,41 @@
+import json
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.report.reading import LOG, run
+
+STARTER = "starter", "log.csv", "--predictions", "guess"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    LOG.to_csv("log.csv", index=False)
+
+
+def test_it_prints_the_game_alone_and_notes_apart(capfd):
+    Path("log.csv").write_text("需要,guess\n70,80\n,80\n130,90\n", encoding="utf-8")
+    status, out, err = run(capfd, *STARTER)
+    (name, (low, high)), *others = tomllib.loads(out)["outcomes"].items()
+    assert (status, name, others) == (0, "需要", []) and low < 70 and high > 130
+    assert out.startswith("# ") and "Dropped 1 row" in err
+
+
+def test_the_game_it_writes_audits_its_table(capfd):
+    assert run(capfd, *STARTER, "--out", "game.toml")[0] == 0
+    status, out, _ = run(capfd, "audit", "log.csv", "--game", "game.toml", "--predictions", "guess", "--json")
+    assert (status, json.loads(out)["rounds"]) == (0, len(LOG))
+
+
+def test_it_replaces_a_file_only_when_asked_and_never_the_table(capfd):
+    Path("game.toml").write_text("mine")
+    status, _, err = run(capfd, *STARTER, "--out", "game.toml")
+    assert (status, Path("game.toml").read_text()) == (2, "mine") and "--force" in err
+    assert run(capfd, *STARTER, "--out", "game.toml", "--force")[0] == 0
+    assert "[outcomes]" in Path("game.toml").read_text()
+
+    table = Path("log.csv").read_text()
+    assert run(capfd, *STARTER, "--out", "./log.csv", "--force")[0] == 2
+    assert Path("log.csv").read_text() == table
