@@ -117,7 +117,10 @@ def _compiled_row(batch, game):  # type: ignore[no-untyped-def]  # numba wants t
 
 @functools.cache
 def _imports(path: Path) -> list[Path]:
-    names = re.findall(r"^from omnigym\.([\w.]+) import", path.read_text(encoding="utf-8"), re.MULTILINE)
+    found = re.findall(r"^from omnigym\.([\w.]+) import ([\w, ]*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    names = [
+        name for source, listed in found for name in (source, *(f"{source}.{each}" for each in listed.split(", ")))
+    ]
     return [file for name in names if (file := _PACKAGE / f"{name.replace('.', '/')}.py").exists()]
 
 

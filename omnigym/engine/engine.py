@@ -33,8 +33,11 @@ def keys_for(seeds: Sequence[int] | Ints) -> Ints:
 
 def corner_actions(setup: Setup, corners: ArrayLike) -> Floats:
     """Discrete actions as continuous ones. Bit i gives outcome i's end of its range; the rest, the context."""
-    index, d = np.asarray(corners), setup.game.d
-    if index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= setup.corners:
+    try:
+        index, d = np.asarray(corners), setup.game.d
+    except ValueError:  # ragged
+        index = np.zeros(0)
+    if index.dtype.kind not in "iu" or not index.size or index.min() < 0 or index.max() >= setup.corners:
         raise InputError(f"an action must be a whole number from 0 to {setup.corners - 1}, not {corners!r}.")
     index = index.astype(np.int64).reshape(-1, 1)
     means = 2.0 * (index >> np.arange(d) & 1) - 1

@@ -1,6 +1,7 @@
 """Every way of naming a forecaster."""
 
 import functools
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,8 +66,8 @@ def is_built_in(forecaster: ForecasterLike) -> bool:
         return is_built_in(forecaster.base)
     if not isinstance(forecaster, str):
         return False
-    name, _, options = forecaster.partition(":")
-    return name in FORECASTERS and ("base=" not in options or is_built_in(options.partition("base=")[2]))
+    spec, base = _split_base(forecaster)
+    return spec.partition(":")[0] in FORECASTERS and (base is None or is_built_in(base))
 
 
 def maker_of(forecaster: ForecasterLike) -> Maker:
@@ -74,9 +75,9 @@ def maker_of(forecaster: ForecasterLike) -> Maker:
     if isinstance(forecaster, Calibrated):
         return functools.partial(unbiased.Unbiased, base=_base_maker(forecaster.base))
     if isinstance(forecaster, str) and forecaster.partition(":")[0] in FORECASTERS:
-        spec, named, base = forecaster.partition("base=")  # the base's own options run to the end
-        maker = look_up("forecaster", spec + named, FORECASTERS)
-        return functools.partial(maker, base=_base_maker(base)) if named else maker
+        spec, base = _split_base(forecaster)
+        maker = look_up("forecaster", spec, FORECASTERS)
+        return maker if base is None else functools.partial(maker, base=_base_maker(base))
     return functools.partial(PythonForecasters, factory=_factory_of(forecaster))
 
 
@@ -98,8 +99,14 @@ def make_forecaster(
     return Single(maker, loaded, horizon, seed)
 
 
+def _split_base(spec: str) -> tuple[str, str | None]:
+    """A name up to its `base=` option, and that base, whose own options run to the end."""
+    found = re.search(r"[:,]\s*base\s*=\s*", spec)
+    return (spec[: found.end()], spec[found.end() :]) if found else (spec, None)
+
+
 def _base_maker(base: ForecasterLike) -> Maker:
-    if base == "oracle":
+    if isinstance(base, str) and base.partition(":")[0] == "oracle":
         raise InputError('"oracle" makes no forecast of its own, so it cannot be calibrated.')
     return maker_of(base)
 

@@ -135,6 +135,30 @@ def _slide(problem: Problem, simplex: Simplex, rules: Rules, pull: float, origin
 
 
 @kernel
+def _seek(problem: Problem, simplex: Simplex, rules: Rules, pull: float, origin: int, turn: int, column: int) -> None:
+    """Add the best column that jittering one of the mixture's points finds, at every scale.
+
+    A slide stops at the first border, and this can follow one.
+    """
+    point, best, least = problem.points[column], simplex.direction, np.inf
+    d = len(point)
+    for i in range(d):
+        best[i] = problem.points[origin, i]
+    for k in range(10 * d + 1):
+        size = 1e-7 ** (k * _GOLDEN % 1) if 0 < k < 10 * d else 0.0  # first the origin, and last the best found
+        for i in range(d):
+            point[i] = clip(best[i] + size * (2 * ((977 * turn + k * d + i) ** 2 * _GOLDEN % 1) - 1))
+        _query(problem, simplex, rules, pull, column)
+        against_worst = 0.0
+        for i in range(d):
+            against_worst += simplex.fields[column, i] * (point[i] - simplex.dual[i])
+        if against_worst < least:
+            least = against_worst
+            for i in range(d):
+                best[i] = point[i]
+
+
+@kernel
 def _try_points(problem: Problem, simplex: Simplex, rules: Rules, pull: float, allowed: float) -> tuple[int, int]:
     """Step from the anchor towards a zero of the field. Returns the columns made, and the best alone."""
     best, least, tries = 0, np.inf, 3 if pull > 0 else 1
@@ -197,8 +221,11 @@ def solve(
             _cut(problem, simplex, rules, pull, gap, step, columns)
             columns += 1
             if turn > 4 * d and simplex.weights[turn % (d + 1)] > 0:
-                far = 3 * step * distance * (turn * _GOLDEN % 1)
-                _slide(problem, simplex, rules, pull, simplex.basis[turn % (d + 1)], far, columns)
+                origin, far = simplex.basis[turn % (d + 1)], 3 * step * distance * (turn * _GOLDEN % 1)
+                if turn > 12 * d:
+                    _seek(problem, simplex, rules, pull, origin, turn, columns)
+                else:
+                    _slide(problem, simplex, rules, pull, origin, far, columns)
                 columns += 1
         optimal = optimise(simplex, columns) or not optimal
         if not optimal:  # a cut must enter, so rounding has spoilt the basis

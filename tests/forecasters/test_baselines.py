@@ -96,7 +96,7 @@ def test_oracle_predicts_the_adversarys_mean():
         ("unbiased:base=oracle", "cannot be calibrated"),
         ("unbiased:base=oracle:", "cannot be calibrated"),
         ("unbiased:base", "base=VALUE"),
-        ("unbiased:base =ema:rate=9", "base"),
+        ("unbiased:base =ema:rate=9", "rate"),
         ("ema:base=last", 'unknown option "base"'),
     ],
 )

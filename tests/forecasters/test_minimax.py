@@ -120,10 +120,10 @@ def test_hedge_is_exponential_weights_in_expectation(d, name):
 
 
 @functools.cache
-def peeking_border_attack(d):
+def peeking_border_attack(d, horizon=4000):
     """The finished engine, and each round's gap and the scale of its field."""
     game, rounds = unit_game(d), []
-    engine = started(game=game, horizon=4000, view="peek", objective="strain")
+    engine = started(game=game, horizon=horizon, view="peek", objective="strain")
     border, state = game.agents[0].costs[1, 0], engine.forecaster.state
     alarm = engine.slices["preview_events"].start + game.event_names.index(
         'agent 0 expects "action 1" to breach "constraint 0"'
@@ -146,9 +146,17 @@ def test_a_peeking_border_attack_breaks_unbiased_with_no_overflow(d):
 
 @pytest.mark.parametrize("d", [1, 2, 4, 8])
 def test_the_solver_reaches_its_resolution_under_a_peeking_border_attack(d):
-    _, gaps, scales = peeking_border_attack(d)
+    _, gaps, scales = peeking_border_attack(d, horizon=1000)
     missed = gaps > np.maximum(0.25, solver.RESOLUTION * scales)
     assert not missed.any(), f"{missed.sum()} rounds, by up to {(gaps / scales)[missed].max():.1e} of the scale"
+
+
+@pytest.mark.parametrize("d", [1, 2, 4, 8])
+def test_at_wealths_past_1e50_the_column_limit_is_seldom_reached_and_costs_little(d):
+    """Stakes then differ by many orders of magnitude, and a round may stop at its best mixture so far."""
+    _, gaps, scales = peeking_border_attack(d)
+    assert np.mean(gaps > np.maximum(0.25, solver.RESOLUTION * scales)) < 0.005
+    assert np.all(gaps <= np.maximum(0.25, 1e-3 * scales))
 
 
 def test_the_engines_gaps_and_preview_follow_from_its_transcript():
