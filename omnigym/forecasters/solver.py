@@ -218,7 +218,8 @@ def solve(
             break
         if optimal:
             step, distance = _reach(problem, simplex, pull, gap)
-            _cut(problem, simplex, rules, pull, gap, step, columns)
+            nearer = 1e-6 ** (turn * _GOLDEN % 1) if turn > 12 * d and turn % 2 else 1.0  # try every scale when stuck
+            _cut(problem, simplex, rules, pull, gap, step * nearer, columns)
             columns += 1
             if turn > 4 * d and simplex.weights[turn % (d + 1)] > 0:
                 origin, far = simplex.basis[turn % (d + 1)], 3 * step * distance * (turn * _GOLDEN % 1)

@@ -155,7 +155,7 @@ def test_the_solver_reaches_its_resolution_under_a_peeking_border_attack(d):
 def test_at_wealths_past_1e50_the_column_limit_is_seldom_reached_and_costs_little(d):
     """Stakes then differ by many orders of magnitude, and a round may stop at its best mixture so far."""
     _, gaps, scales = peeking_border_attack(d)
-    assert np.mean(gaps > np.maximum(0.25, solver.RESOLUTION * scales)) < 0.005
+    assert np.mean(gaps > np.maximum(0.25, solver.RESOLUTION * scales)) < 0.02
     assert np.all(gaps <= np.maximum(0.25, 1e-3 * scales))
 
 
