@@ -29,7 +29,7 @@ def scores_table(audit: Audit) -> Table:
         scores, bounds = (audit.before.scores[name], audit.after.scores[name]), audit.scores.bounds(name)
         values = [Cell(figure(score)) for score in scores]
         limits = [bound_cell(bound, bounds.trivial) for bound in (bounds.measured, bounds.worst_case)]
-        rows.append([Cell(name), *values, *limits])
+        rows.append([Cell(name.replace("_", " ")), *values, *limits])
     note = "In normalised units. The measured bound is for the forecasts before calibration."
     note += " A score marked ≥ is a lower bound." * bool(audit.before.lower_bounds or audit.after.lower_bounds)
     return Table("Every score", ("score", "before", "after", "measured bound", "worst-case bound"), rows, note)

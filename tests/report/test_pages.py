@@ -61,8 +61,8 @@ def test_lower_bounds_and_vacuous_bounds_are_marked(shop, tmp_path, monkeypatch)
     results = omnigym.audit(pd.concat([LOG] * 10), shop, predictions="guess", margin="length", out=tmp_path)
     scores = section(page_in(tmp_path), "scores")
     table = {row[0]: row[1:] for row in rows(scores)}
-    assert table["adaptive_swap_regret"][0].startswith("≥") and not table["swap_regret"][0].startswith("≥")
-    assert table["swap_regret"][-1].endswith("vacuous") and "(vacuous)" in words(scores.findall(".//figure")[-1])
+    assert table["adaptive swap regret"][0].startswith("≥") and not table["swap regret"][0].startswith("≥")
+    assert table["swap regret"][-1].endswith("vacuous") and "(vacuous)" in words(scores.findall(".//figure")[-1])
     assert r"$\geq$" in results.to_latex()
 
 
