@@ -1,5 +1,6 @@
 """`omnigym study`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,8 @@ def study(
     from omnigym.engine.threads import cores
     from omnigym.report.study import folder_for, overview, run_study
 
+    if scheduler is not None:
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for what the errors here put in words
     with progress_bars() as progress:
         workers = cores() if workers is None else workers
         results = run_study(config, out, workers=workers, scheduler=scheduler, progress=progress)

@@ -1,7 +1,9 @@
 """Running jobs on a Dask cluster that shares no disk with this machine."""
 
+import asyncio
 import contextlib
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 import omnigym
@@ -23,12 +25,23 @@ def connect(address: str) -> Any:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("the scheduler's address is empty. It looks like tcp://127.0.0.1:8786.")
     try:
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
+            thread.submit(asyncio.run, _knock(address)).result()
         return Client(address, timeout=PATIENCE, set_as_default=False)
     except Exception as error:
         raise InputError(
-            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            f"no Dask scheduler answers at {address} ({str(error) or 'timed out'}). Start one with `dask scheduler`, "
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from error
+
+
+async def _knock(address: str) -> None:
+    """A client would wait for ever at a port that accepts it and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect as open_comm
+
+    async with asyncio.timeout(PATIENCE):
+        (await open_comm(address, **Security().get_connection_args("client"))).abort()
 
 
 def run_on(
@@ -59,8 +72,6 @@ def _work(job: Job, parcel: Parcel, version: str) -> Outcome:
 
 @contextlib.contextmanager
 def _explained() -> Generator[None, None, None]:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 

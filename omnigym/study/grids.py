@@ -1,10 +1,10 @@
 """A study's TOML file, read into plans, with every mistake found before any job is run."""
 
-import dataclasses
 import datetime
 import functools
 import inspect
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -106,7 +106,7 @@ def _checked(key: str, value: Any) -> Any:
 def _runs(name: str, table: dict[str, Any], folder: Path) -> Iterator[Run]:
     grid = {key: _checked(key, value) for key, value in table.items()}
     grid = {"games": ["grid"], "forecasters": FORECASTERS, "objectives": OBJECTIVES, "adversaries": ADVERSARIES} | grid
-    count = functools.reduce(int.__mul__, (len(grid[key]) for key in _AXES if key in grid and key != "files"))
+    count = math.prod(len(grid[key]) for key in _AXES if key in grid and key != "files")
     limits.check_limit("jobs", count, MOST_JOBS)
 
     extras = Parcel.of(folder, [path for each in grid.get("files", []) for path in _files(folder / each)])
@@ -129,7 +129,6 @@ def _runs(name: str, table: dict[str, Any], folder: Path) -> Iterator[Run]:
             plan = plan_stress(base, list(forecasters), adversaries=list(adversaries), **options)
             keys = [key_of(job, packed(job)) for job in plan.jobs]
         taken.append(_folder_name(base.declared.name, taken))
-        plan = dataclasses.replace(plan, config=plan.config | {"grid": name})
         yield Run(name, game, f"{name}/{taken[-1]}", plan, list(map(packed, plan.jobs)), keys)
 
 

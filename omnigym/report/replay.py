@@ -1,0 +1,164 @@
+"""A stored attack, scored again and told in words."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from omnigym import storage
+from omnigym.envs.viewer import Frame
+from omnigym.errors import InputError, whole_number
+from omnigym.forecasters.library import ForecasterLike, name_of
+from omnigym.study.attack import Attack
+from omnigym.study.rerun import Rerun, built_in_of
+
+FORMAT = 1
+
+
+def open_attack(path: storage.PathLike) -> Attack:
+    """An attack whose every part is fit to be played again."""
+    attack = Attack.load(path)
+    played, rounds = attack.transcript, len(attack.transcript)
+    try:
+        whole_number("its seed", attack.about.get("seed"))
+        if played.contexts.ndim != 1 or not np.isin(played.contexts, range(len(played.game.contexts))).all():
+            raise ValueError("a context is not one of the game's")
+        for extra, dimensions in ((attack.features, 2), (played.gaps, 1)):
+            if extra is not None and (extra.ndim != dimensions or len(extra) != rounds or extra.dtype != float):
+                raise ValueError("its features or gaps do not match its rounds")
+    except ValueError as error:
+        raise storage.unreadable(path, "attack", error) from error
+    return attack
+
+
+def rescore(attack: Attack) -> dict[str, Any]:
+    """What `omnigym replay --json` prints. `differs` holds the stored figures that the rounds do not bear out."""
+    about, scores = attack.about, attack.scores
+    found = {"score": float(scores[about["objective"]] or 0), "strain": float(scores.strain or 0)}
+    strains = scores.curve("strain")
+    return {
+        "format": FORMAT,
+        **{key: str(about.get(key, "unknown")) for key in ("forecaster", "adversary", "objective", "view")},
+        "game": attack.transcript.game.name,
+        "rounds": len(attack.transcript),
+        "horizon": attack.transcript.horizon,
+        **found,
+        "broken": found["strain"] > 1,
+        "breaks_after": int(np.argmax(strains > 1)) + 1 if found["strain"] > 1 else None,
+        "differs": {key: repr(about.get(key)) for key, value in found.items() if not _agrees(about.get(key), value)},
+        "description": describe(attack),
+    }
+
+
+def describe(attack: Attack, objective: str | None = None) -> str:
+    """One sentence, from the witness of the attack's objective."""
+    about = attack.about
+    objective = objective or about["objective"]
+    score, target = attack.scores[objective], about.get("label", about.get("forecaster"))
+    who = f'Against "{target}", {about.get("adversary", "the adversary")}'
+    if "shrunk_from" in about:
+        who += f" (shrunk from {about['shrunk_from']} rounds)"
+    if score is None:
+        return f"{who} left {objective} undefined, which counts as 0."
+    evidence = str(score.witness)
+    reach = "to" if score.exact else "to at least"
+    digits = 7 if abs(score - 1) < 1e-3 else 4  # a shrunk attack ends just past the threshold
+    return f"{who} took {objective} {reach} {score:.{digits}g}: {evidence[0].lower()}{evidence[1:]}"
+
+
+def account(attack: Attack) -> Iterator[str]:
+    """The attack for a terminal, in a few lines."""
+    facts = rescore(attack)
+    yield facts["description"]
+    if facts["broken"]:
+        if facts["objective"] != "strain":
+            yield describe(attack, "strain")
+        yield "Broken: strain passed 1 after {breaks_after:,} rounds, of a horizon of {horizon:,}.".format(**facts)
+    else:
+        yield "Not broken by this attack: strain reached {strain:.3g} in {rounds:,} rounds.".format(**facts)
+    if facts["view"] == "peek":
+        yield "The adversary saw each draw. That breaks the protocol, and no guarantee applies."
+    for key, stored in facts["differs"].items():
+        yield (
+            f"The stored {key} differs: the file says {stored}, but its rounds give {facts[key]!r}. "
+            "It was edited, or scored by another version."
+        )
+    if not facts["differs"]:
+        yield "Scored again from its rounds, it matches the stored score."
+
+
+def rounds_in(attack: Attack, text: str | None) -> range:
+    """The rounds that "FIRST:LAST" names. Both ends count, from 0 as in a witness, and either may be left out."""
+    last = len(attack.transcript) - 1
+    ends = re.fullmatch(r"(\d{0,12})(?:(:)(\d{0,12}))?", ":" if text is None else text.replace(",", "").strip())
+    if ends and ends[0]:
+        first = int(ends[1] or 0)
+        chosen = range(first, (int(ends[3] or last) if ends[2] else first) + 1)
+        if chosen and chosen[-1] <= last:
+            return chosen
+    raise InputError(f"--rounds must be a round, or FIRST:LAST, from 0 to {last}, not {text!r}.")
+
+
+class Frames:
+    """Chosen rounds of an attack. They show the mixtures if the forecaster can be run again; `note` says if not."""
+
+    def __init__(self, attack: Attack, rounds: Sequence[int], forecaster: ForecasterLike | None = None) -> None:
+        self.attack, self.rounds = attack, rounds
+        self._curve = np.nan_to_num(attack.scores.curve(attack.about["objective"]))
+        self._mixtures: dict[int, Any] = {}
+        why = self._retrace(forecaster)
+        self.note = why and f"No mixtures are shown: {why}"
+
+    def __getitem__(self, t: int) -> Frame:
+        attack, played = self.attack, self.attack.transcript
+        shown = played.unit_predictions[t], played.unit_outcomes[t], self._mixtures.get(t)
+        return Frame(played.game, attack.scores.terms, attack.about["objective"], self._curve[: t + 1], *shown)
+
+    def text(self, t: int) -> str:
+        played = self.attack.transcript
+        context = f", context {played.game.contexts[played.contexts[t]]}" * (len(played.game.contexts) > 1)
+        return f"Round {t:,}{context}\n" + self[t].text().partition("\n")[2].rstrip()
+
+    def to_json(self, t: int) -> dict[str, Any]:
+        played, game, mixture = self.attack.transcript, self.attack.transcript.game, self._mixtures.get(t)
+        return {
+            "round": t,
+            "context": game.contexts[played.contexts[t]],
+            "mixture": mixture and {"points": game.from_unit(mixture[0]).tolist(), "weights": mixture[1].tolist()},
+            "prediction": played.predictions[t].tolist(),
+            "outcome": played.outcomes[t].tolist(),
+            "actions": {each.name: each.actions[a] for each, a in zip(game.agents, played.actions[t], strict=True)},
+            "score": float(self._curve[t]),
+        }
+
+    def _retrace(self, given: ForecasterLike | None) -> str | None:
+        """Fill in the mixtures, or say why not."""
+        forecaster, wanted, reached = given or built_in_of(self.attack), set(self.rounds), 0
+        if forecaster is None:
+            return "the forecaster is not built in. Name it with --forecaster."
+        if forecaster == "oracle":
+            return '"oracle" has none.'
+        mixtures = {}
+        try:
+            for reached, played in enumerate(Rerun(self.attack, forecaster).retrace(max(wanted) + 1), 1):
+                if reached - 1 in wanted:
+                    mixtures[reached - 1] = played.mixture
+        except InputError as error:
+            if given:
+                raise
+            return str(error)
+        if reached <= max(wanted):
+            return f'run again, "{name_of(forecaster)}" departs from the stored forecasts in round {reached:,}.'
+        self._mixtures = mixtures
+        return None
+
+
+def printable(text: str) -> str:
+    """A stored name cannot send commands to a terminal."""
+    return "".join(each if each == "\n" or each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def _agrees(stored: object, found: float) -> bool:
+    return isinstance(stored, int | float) and abs(stored) < 1e300 and math.isclose(stored, found, abs_tol=1e-9)

@@ -1,0 +1,31 @@
+"""An attack as an animation."""
+
+import io
+
+import numpy as np
+from PIL import Image
+
+from omnigym import storage
+from omnigym.envs.painter import Painter
+from omnigym.report.replay import Frames
+
+MOST_FRAMES = 80
+_MILLISECONDS, _LAST_MILLISECONDS = 150, 2500
+
+
+def thinned(rounds: range) -> list[int]:
+    """Rounds spread from the first to the last. They come in pairs, as an even stride can hide an alternation."""
+    if len(rounds) <= MOST_FRAMES:
+        return list(rounds)
+    starts = np.linspace(rounds[0], rounds[-1] - 1, MOST_FRAMES // 2).round().astype(int).tolist()
+    return [t for start in starts for t in (start, start + 1)]
+
+
+def write_gif(frames: Frames, path: storage.PathLike) -> None:
+    painter, buffer = Painter(frames[frames.rounds[-1]]), io.BytesIO()
+    pictures = [
+        Image.fromarray(painter.paint(frames[t])).quantize(128, dither=Image.Dither.NONE) for t in frames.rounds
+    ]
+    durations = [_MILLISECONDS] * (len(pictures) - 1) + [_LAST_MILLISECONDS]
+    pictures[0].save(buffer, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0)
+    storage.write_atomically(path, buffer.getvalue())
