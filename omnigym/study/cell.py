@@ -49,7 +49,7 @@ def _preparation(job: Job) -> object:
         return [attacker.network.about, attacker.network.arrays]
     if isinstance(attacker, Learner):
         with contextlib.suppress(Unsuited):  # such a job is skipped
-            return [job.effort.train, attacker.hyperparameters(attacker.suit(job.setup))]
+            return [job.effort.train, attacker.hyperparameters(job.setup)]
     return job.effort.search
 
 

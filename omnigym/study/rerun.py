@@ -29,7 +29,7 @@ class Round(NamedTuple):
 
     @property
     def is_drawn(self) -> bool:
-        return np.count_nonzero(self.mixture[1]) > 1
+        return bool(np.count_nonzero(self.mixture[1]) > 1)
 
 
 def built_in_of(attack: Attack) -> str | None:
@@ -83,7 +83,7 @@ class Rerun:
         """The outcomes as a table."""
 
         def column(values: np.ndarray) -> np.ndarray:
-            padded = allocate("the outcomes", rows, *values.shape[1:], dtype=values.dtype)
+            padded = allocate("the outcomes", rows, *values.shape[1:], dtype=values.dtype.type)
             padded[: len(order)] = values[order]
             padded[len(order) : len(order) + 1] = values[order[-1]]  # the engine previews one round more
             return padded
