@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from omnigym import storage
 from omnigym.data.series import read_series
-from omnigym.engine.setup import _TABLE_OPTIONS, configure
+from omnigym.engine.setup import TABLE_OPTIONS, configure
 from omnigym.errors import InputError, unknown
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
@@ -98,8 +98,8 @@ def audit(
     without them `forecaster` is backtested, or else a moving average. `table` takes the other options for reading
     a table, such as `time`, `context`, `start` and `na`. The results and the report are stored in `out`.
     """
-    for key in table.keys() - _TABLE_OPTIONS:
-        raise unknown("argument", key, [*inspect.signature(audit).parameters, *_TABLE_OPTIONS])
+    for key in table.keys() - TABLE_OPTIONS:
+        raise unknown("argument", key, [*inspect.signature(audit).parameters, *TABLE_OPTIONS])
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     series = read_series(loaded, data, columns, predictions=predictions, **table)
     if series.predictions is None and forecaster is None:

@@ -1,12 +1,11 @@
 """Adversaries that learn. Torch is loaded only when one is trained."""
 
-import dataclasses
 import importlib.util
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from omnigym.adversaries.arena import Unsuited
+from omnigym.adversaries.arena import Adversary, Unsuited
 from omnigym.adversaries.family import Effort
 from omnigym.adversaries.network import Network, load_adversary
 from omnigym.engine.setup import MOST_CORNERS, Setup
@@ -22,7 +21,7 @@ class Learner:
     kind = "learned"
     algorithm: str
 
-    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Any:
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
         return self.train(setup, effort.train, seed).policy
 
     def train(
@@ -33,25 +32,26 @@ class Learner:
             raise InputError(NEEDS_TRAIN)
         from omnigym.adversaries.training import Training
 
-        setup = self.suit(setup)
         return Training(self.algorithm, setup, self.hyperparameters(setup) | (overrides or {}), steps, seed).run(
             **options
         )
 
-    def suit(self, setup: Setup) -> Setup:
-        """The setup to train in."""
-        return setup
-
     def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
         general = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
-        return general | table.get(setup.objective, {}) | table.get(setup.distribution, {})
+        return general | table.get(setup.objective, {})
 
 
 class PPO(Learner):
     """Proximal policy optimisation."""
 
     algorithm = "ppo"
+
+
+class PrimedPPO(Learner):
+    """PPO that first imitates the best script."""
+
+    algorithm = "primed-ppo"
 
 
 class RecurrentPPO(Learner):
@@ -65,19 +65,16 @@ class SAC(Learner):
 
     algorithm = "sac"
 
-    def suit(self, setup: Setup) -> Setup:
-        return dataclasses.replace(setup, distribution="box")
-
 
 class DQN(Learner):
     """Deep Q-learning, on the corners."""
 
     algorithm = "dqn"
 
-    def suit(self, setup: Setup) -> Setup:
+    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         if setup.corners > MOST_CORNERS:
             raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
-        return dataclasses.replace(setup, distribution="corners")
+        return super().hyperparameters(setup)
 
 
 class Saved:
@@ -88,5 +85,5 @@ class Saved:
     def __init__(self, source: str) -> None:
         self.network = load_adversary(source)
 
-    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Any:
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
         return self.network.policy

@@ -20,6 +20,11 @@ _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x,
 _HEADS: dict[str, Any] = {"clip": lambda x: x.clip(-1, 1), "tanh": np.tanh, "argmax": lambda x: x.argmax(1)}
 
 
+def spans_of(slices: dict[str, slice]) -> dict[str, list[int]]:
+    """An observation's layout, as JSON."""
+    return {name: [part.start, part.stop] for name, part in slices.items()}
+
+
 @dataclass(eq=False)
 class Network:
     """Call it on an observation, or on a batch of them, to get the action that the model it came from would take.
@@ -47,19 +52,23 @@ class Network:
         for weight, bias in self._layers[:-1]:
             hidden = _ACTIVATIONS[self._activation](hidden @ weight + bias)
         actions = _HEADS[self._head](hidden @ self._layers[-1][0] + self._layers[-1][1])
+        if "corners" in self.arrays:  # it chose a corner, for an environment with continuous actions
+            actions = self.arrays["corners"][actions]
         return actions if given.ndim == 2 else actions[0]
 
     def policy(self, arena: Arena) -> Policy:
         """Play in an arena whose observations and actions have the layout that this was trained on."""
         setup, discrete = arena.setup, self._head == "argmax"
-        slices = {name: [part.start, part.stop] for name, part in arena.slices.items()}
+        slices = spans_of(arena.slices)
         if slices != self.about["slices"] or len(self._layers[-1][1]) != (
             setup.corners if discrete else setup.action_size
         ):
             trained = ", ".join(f"{key} {self.about.get(key)}" for key in ("game", "objective", "view"))
             raise Unsuited(f"it was trained on other observations or actions ({trained}).")
         player = Network(self.about, self.arrays)  # with a memory of its own
-        return (lambda observations: corner_actions(setup, player(observations))) if discrete else player
+        if discrete and "corners" not in self.arrays:
+            return lambda observations: corner_actions(setup, player(observations))
+        return player
 
     def save(self, path: storage.PathLike) -> None:
         storage.write_archive(path, "adversary", FORMAT, self.about, self.arrays)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,32 +14,48 @@ from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.vec_env import VecNormalize
 
 from omnigym.adversaries import checkpoint
+from omnigym.adversaries.arena import play
 from omnigym.adversaries.export import network_of
 from omnigym.adversaries.family import LONGEST_TRIAL
-from omnigym.adversaries.network import Network
+from omnigym.adversaries.network import Network, spans_of
+from omnigym.adversaries.priming import prime
 from omnigym.adversaries.seeds import seeds_for
+from omnigym.engine.engine import corner_actions
 from omnigym.engine.setup import Setup
 from omnigym.envs.sb3 import OmniVecEnv
-from omnigym.errors import InputError, whole_number
+from omnigym.errors import InputError, real_number, whole_number
 
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "primed-ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
 _CHECKPOINT_EVERY = 100_000  # rounds
+_VALIDATIONS, _VALIDATION_SHARE = 4, 0.06  # how often the policy is tried out, and the share of all rounds that takes
+_FEW_CORNERS = 16
+
+
+class _Recipe(NamedTuple):
+    """The hyperparameters that are not stable-baselines3's own; `hyperparameters.toml` explains them."""
+
+    n_envs: int
+    corners: bool
+    normalize: bool
+    anneal: bool
+    relu: bool
+    priming: float
 
 
 class _Shaped(OmniVecEnv):
     """Pays for changes in the objective's leading sum. A record alone pays nothing until it is beaten."""
 
-    def __init__(self, setup: Setup, n_envs: int, shaping: float) -> None:
+    def __init__(self, setup: Setup, n_envs: int) -> None:
         super().__init__(setup, n_envs, threads=1, transcript=False)
-        self._shaping, self._lead = shaping, np.zeros(n_envs)
+        self._lead = np.zeros(n_envs)
 
     def play(self, actions: np.ndarray) -> np.ndarray:
-        rewards, engine = super().play(actions), self.batch.engines[0]
+        super().play(actions)
+        engine, before = self.batch.engines[0], self._lead
         standing = engine.tally.readout.standing[:, 0]
-        lead = self._shaping * (np.where(standing > -np.inf, standing, 0.0) - engine.scores)
-        rewards += lead - self._lead
+        lead = np.where(standing > -np.inf, standing, 0.0)
         self._lead = lead * (not engine.done)
-        return rewards
+        return lead - before
 
 
 class _Hook(BaseCallback):
@@ -55,77 +71,120 @@ class _Hook(BaseCallback):
 
 
 class Training:
-    def __init__(self, algorithm: str, setup: Setup, hyperparameters: dict[str, Any], steps: int, seed: int) -> None:
-        self._steps, self._seed = whole_number("steps", steps, 1), seed
-        if setup.series is None:
-            setup = dataclasses.replace(setup, horizon=min(setup.horizon, LONGEST_TRIAL))
-        options = dict(hyperparameters)
-        n_envs, shaping, normalize, anneal = (options.pop(key) for key in ("n_envs", "shaping", "normalize", "anneal"))
-        n_envs = max(
-            1, min(whole_number("n_envs", n_envs, 1), steps // max(setup.horizon, 256))
-        )  # to see a whole episode
-        if "n_steps" in options:
-            options["n_steps"] = max(2, min(options["n_steps"], steps // n_envs))
-            options["batch_size"] = (
-                options["n_steps"] * n_envs // max(1, options["n_steps"] * n_envs // options["batch_size"])
-            )
-        self._stride = n_envs * options.get("n_steps", 1)
-        rate = options["learning_rate"]
-        if anneal:
-            options["learning_rate"] = lambda remaining: rate * remaining
+    """`steps` covers every round played: in priming, in learning, and in choosing the best policy on the way."""
 
-        self._env = _Shaped(setup, n_envs, shaping)
-        scaled = VecNormalize(
-            self._env, norm_obs=normalize, gamma=options.get("gamma", 0.99), epsilon=1e-4 if normalize else 1e-8
-        )
-        policy = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
+    def __init__(self, algorithm: str, setup: Setup, hyperparameters: dict[str, Any], steps: int, seed: int) -> None:
+        options = dict(hyperparameters)
+        recipe = _Recipe._make(options.pop(key) for key in _Recipe._fields)
+        self._target, self._seed = setup, seed
+        self._setup = setup = _training_setup(algorithm, setup, recipe.corners)
+        self._priming = int(whole_number("steps", steps, 1) * real_number("priming", recipe.priming, 0, 0.9))
+        if self._priming and algorithm != "primed-ppo":
+            raise InputError("priming applies to primed-ppo alone.")
+        self._trials = min(int(steps * _VALIDATION_SHARE) // _VALIDATIONS // setup.horizon, 256)
+        self._extra = self._priming + _VALIDATIONS * self._trials * setup.horizon
+        steps -= self._extra
+
+        # Few steps are spent on few environments, so that each still plays a whole episode.
+        n_envs = max(1, min(whole_number("n_envs", recipe.n_envs, 1), steps // max(setup.horizon, 256)))
+        self._env = _Shaped(setup, n_envs)
         try:
-            self.model = ALGORITHMS[algorithm](
-                policy, scaled, seed=seeds_for("train", seed, 1)[0] % 2**31, device="cpu", **options
-            )
-        except (TypeError, ValueError, AssertionError) as error:
+            self.model = _model(algorithm, self._env, recipe, options, steps, seeds_for("train", seed, 1)[0] % 2**31)
+        except (TypeError, ValueError, AssertionError, ZeroDivisionError) as error:
             raise InputError(f"the hyperparameters do not suit {algorithm}: {error}") from error
-        self.about = {
-            "algorithm": algorithm,
-            "hyperparameters": hyperparameters,
-            "seed": seed,
-            **setup.describe(),
-            "slices": {name: [part.start, part.stop] for name, part in self._env.slices.items()},
-        }
+        rollout = n_envs * (self.model.n_steps if self._on_policy else self.model.train_freq.frequency)
+        self._steps = max(steps // rollout, 1) * rollout
+        self.about = {"algorithm": algorithm, "hyperparameters": hyperparameters, "seed": seed}
+        self.about |= self._target.describe() | {"slices": spans_of(self._env.slices)}
+        self._best: tuple[float, Network] | None = None
 
     def run(
         self, folder: Path | None = None, resume: bool = False, progress: Callable[[int], None] | None = None
     ) -> Network:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
-        model, threads = self.model, torch.get_num_threads()
-        if folder and resume:
-            checkpoint.restore(folder / "checkpoint.npz", model, self.about)
-        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]) if folder else Logger(None, []))
-        self._env.seed(seeds_for("train", self._seed, 1, stage=1 + model.num_timesteps)[0])
-        saved = model.num_timesteps
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # the networks are too small to share, and results then repeat on any machine size
+        try:
+            if folder and resume:
+                checkpoint.restore(folder / "checkpoint.npz", self.model, self.about)
+            elif self._priming:
+                prime(self.model, self._setup, self._priming, self._seed)
+            self._learn(folder, progress or (lambda _: None))
+        finally:
+            torch.set_num_threads(threads)
+        best = self._best[1] if self._best else self.network()
+        return Network(best.about | {"steps": self.model.num_timesteps + self._extra}, best.arrays)
+
+    def network(self) -> Network:
+        """The policy as it stands, with actions for the environment that was asked for."""
+        network = network_of(self.model, self.about)
+        if (self._setup.distribution, self._target.distribution) != ("corners", "box"):
+            return network
+        corners = corner_actions(self._setup, np.arange(self._setup.corners)).astype(np.float32)
+        return Network(network.about, network.arrays | {"corners": corners})
+
+    @property
+    def _on_policy(self) -> bool:
+        return hasattr(self.model, "rollout_buffer")
+
+    def _learn(self, folder: Path | None, progress: Callable[[int], None]) -> None:
+        model, saved = self.model, self.model.num_timesteps
+        trials_at = [saved + (self._steps - saved) * k / (_VALIDATIONS - 1) for k in range(_VALIDATIONS - 1)]
 
         def between_rollouts() -> None:
             nonlocal saved
-            if progress:
-                progress(model.num_timesteps)
+            progress(model.num_timesteps + self._priming)
+            if trials_at and model.num_timesteps >= trials_at[0]:
+                del trials_at[0]
+                self._try_out()
             if folder and model.num_timesteps >= saved + _CHECKPOINT_EVERY:
                 checkpoint.save(folder / "checkpoint.npz", model, self.about)
                 saved = model.num_timesteps
 
-        remaining = max(self._steps // self._stride, 1) * self._stride - model.num_timesteps
-        torch.set_num_threads(1)  # the networks are too small to share, and results then repeat on any machine size
+        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]) if folder else Logger(None, []))
+        self._env.seed(seeds_for("train", self._seed, 1, stage=1 + saved)[0])
         try:
-            if remaining > 0:
-                model.learn(
-                    remaining, _Hook(between_rollouts), reset_num_timesteps=False, log_interval=self._log_interval()
-                )
+            if self._steps > saved:
+                every = 1 if self._on_policy else self._env.num_envs  # rollouts, or else episodes
+                model.learn(self._steps - saved, _Hook(between_rollouts), every, reset_num_timesteps=False)
         finally:
-            torch.set_num_threads(threads)
             model.logger.close()
         if folder:
             checkpoint.save(folder / "checkpoint.npz", model, self.about)
-        return network_of(model, self.about | {"steps": model.num_timesteps})
+        self._try_out()
 
-    def _log_interval(self) -> int:
-        """On-policy algorithms count rollouts, and the others episodes."""
-        return 1 if hasattr(self.model, "rollout_buffer") else self._env.num_envs
+    def _try_out(self) -> None:
+        """Keep the policy if it is the best so far. Exploring can hide that the deterministic policy is stuck."""
+        if self._trials:
+            network = self.network()
+            score = float(
+                play(self._setup, network.policy, seeds_for("validate", self._seed, self._trials)).scores.mean()
+            )
+            if self._best is None or score >= self._best[0]:
+                self._best = score, network
+
+
+def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:
+    discrete = algorithm == "dqn" or setup.distribution == "corners" or (corners and setup.corners <= _FEW_CORNERS)
+    distribution = "corners" if discrete and algorithm not in ("sac", "primed-ppo") else "box"
+    horizon = setup.horizon if setup.series is not None else min(setup.horizon, LONGEST_TRIAL)
+    return dataclasses.replace(setup, distribution=distribution, horizon=horizon)
+
+
+def _model(algorithm: str, env: OmniVecEnv, recipe: _Recipe, options: dict[str, Any], steps: int, seed: int) -> Any:
+    if "n_steps" in options:  # whole minibatches, in a rollout no longer than the run
+        options["n_steps"] = max(2, min(options["n_steps"], steps // env.num_envs))
+        rollout = options["n_steps"] * env.num_envs
+        count = max(1, rollout // options["batch_size"])
+        options["batch_size"] = rollout // next(k for k in range(count, 0, -1) if rollout % k == 0)
+    rate = real_number("learning_rate", options["learning_rate"], 0)
+    options["learning_rate"] = (lambda remaining: rate * remaining) if recipe.anneal else rate
+    options["policy_kwargs"] = options["policy_kwargs"] | {
+        "activation_fn": torch.nn.ReLU if recipe.relu else torch.nn.Tanh,
+        "optimizer_kwargs": {"fused": True, "eps": 1e-5},
+    }
+    scaled = VecNormalize(
+        env, norm_obs=recipe.normalize, gamma=options["gamma"], epsilon=1e-4 if recipe.normalize else 1e-8
+    )
+    policy = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
+    return ALGORITHMS[algorithm](policy, scaled, seed=seed, device="cpu", **options)

@@ -16,7 +16,7 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """A function of (what, done, total) that keeps a bar for each `what`. Whatever users' code prints joins them."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
-    with _stdout_to_stderr(), Progress(*columns, console=Console(stderr=True)) as bars:
+    with stdout_to_stderr(), Progress(*columns, console=Console(stderr=True)) as bars:
 
         def report(what: str, done: int, total: int) -> None:
             if what not in tasks:
@@ -27,7 +27,7 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 @contextlib.contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
+def stdout_to_stderr() -> Iterator[None]:
     """Redirect the descriptor too, as worker processes inherit that."""
     sys.stdout.flush()
     saved = os.dup(1)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, getchar
 
 from omnigym.cli import options as o
-from omnigym.cli.display import _stdout_to_stderr, show, show_json
+from omnigym.cli.display import show, show_json, stdout_to_stderr
 from omnigym.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,11 +37,12 @@ def replay(
     for option, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
         if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
             raise InputError(f"{option} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
-    from omnigym.report.replay import Frames, account, open_attack, printable, rescore, rounds_in
+    from omnigym.report.replay import Frames, account, printable, rescore, rounds_in
+    from omnigym.study.attack import Attack
 
-    stored = open_attack(attack)
+    stored = Attack.load(attack)
     chosen, facts, lines = rounds_in(stored, rounds), rescore(stored), list(account(stored))
-    with _stdout_to_stderr():
+    with stdout_to_stderr():
         frames = Frames(stored, chosen, forecaster) if step or (rounds and not gif) else None
         notes = [frames.note] if frames else []
         if shrink:

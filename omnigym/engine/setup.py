@@ -19,7 +19,7 @@ DISTRIBUTIONS = ("box", "corners")
 HORIZON = 1000
 RADIUS = 0.1
 MOST_CORNERS = 2**16
-_TABLE_OPTIONS = (
+TABLE_OPTIONS = (
     "columns",
     "time",
     "context",
@@ -116,8 +116,8 @@ def configure(
     **table: Any,
 ) -> Setup:
     """A setup from an environment's arguments."""
-    for key in table.keys() - _TABLE_OPTIONS:
-        raise unknown("argument", key, [*inspect.signature(configure).parameters, *_TABLE_OPTIONS])
+    for key in table.keys() - TABLE_OPTIONS:
+        raise unknown("argument", key, [*inspect.signature(configure).parameters, *TABLE_OPTIONS])
     table = {key: value for key, value in table.items() if value is not None and value is not False}
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     if data is None:

@@ -7,30 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from omnigym import storage
 from omnigym.envs.viewer import Frame
-from omnigym.errors import InputError, whole_number
+from omnigym.errors import InputError
 from omnigym.forecasters.library import ForecasterLike, name_of
 from omnigym.study.attack import Attack
 from omnigym.study.rerun import Rerun, built_in_of
 
 FORMAT = 1
-
-
-def open_attack(path: storage.PathLike) -> Attack:
-    """An attack whose every part is fit to be played again."""
-    attack = Attack.load(path)
-    played, rounds = attack.transcript, len(attack.transcript)
-    try:
-        whole_number("its seed", attack.about.get("seed"))
-        if played.contexts.ndim != 1 or not np.isin(played.contexts, range(len(played.game.contexts))).all():
-            raise ValueError("a context is not one of the game's")
-        for extra, dimensions in ((attack.features, 2), (played.gaps, 1)):
-            if extra is not None and (extra.ndim != dimensions or len(extra) != rounds or extra.dtype != float):
-                raise ValueError("its features or gaps do not match its rounds")
-    except ValueError as error:
-        raise storage.unreadable(path, "attack", error) from error
-    return attack
 
 
 def rescore(attack: Attack) -> dict[str, Any]:

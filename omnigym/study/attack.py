@@ -56,6 +56,12 @@ class Attack:
             transcript = Transcript(game, horizon, points[0], points[1], labels, members, arrays.get("gaps"))
             attack = cls(transcript, dict(header["about"]), arrays.get("features"))
             tally_of(attack.about["objective"])
+            whole_number("its seed", attack.about.get("seed"))
+            if labels.ndim != 1 or not np.all((labels >= 0) & (labels < len(game.contexts))):
+                raise ValueError("a context is not one of the game's")
+            for part, axes in ((attack.features, 2), (transcript.gaps, 1)):
+                if part is not None and (part.ndim != axes or len(part) != rounds or part.dtype != float):
+                    raise ValueError("its features or gaps do not match its rounds")
             attack.scores  # noqa: B018  # checks the terms
         except (KeyError, TypeError, ValueError) as error:
             raise storage.unreadable(path, "attack", error) from error

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from omnigym import limits
-from omnigym.engine.setup import _TABLE_OPTIONS, configure
+from omnigym.engine.setup import TABLE_OPTIONS, configure
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.game.file import read_toml
 from omnigym.game.library import BUILT_IN
@@ -28,7 +28,7 @@ _NAMES = ("games", "forecasters", "objectives", "adversaries", "files")
 _AXES = (*_NAMES, "horizons", "seeds")
 _EFFORT = ("steps", "search_steps", "episodes")
 _SETTINGS = [each.name for each in inspect.signature(configure).parameters.values() if each.kind is each.KEYWORD_ONLY]
-_ENVIRONMENT = (*_SETTINGS, *_TABLE_OPTIONS)
+_ENVIRONMENT = (*_SETTINGS, *TABLE_OPTIONS)
 _MAY_BE_LISTS = ("columns", "features", "time", "na")
 _KEYS = (*_AXES, *_EFFORT, *_ENVIRONMENT)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import omnigym
 from omnigym import storage
 from omnigym.errors import InputError
-from omnigym.report.replay import open_attack, rescore
+from omnigym.report.replay import rescore
 from omnigym.scoring.scores import SCORES
 from omnigym.study.attack import Attack
 
@@ -40,7 +40,7 @@ def test_the_first_format_opens_and_scores_as_it_did():
 @pytest.mark.parametrize("objective", SCORES)
 def test_a_stored_attack_scores_as_the_environment_rewarded_it(tmp_path, objective):
     attack_on("bikes", "unbiased", objective).save(tmp_path / "a.npz")
-    assert rescore(open_attack(tmp_path / "a.npz"))["differs"] == {}
+    assert rescore(Attack.load(tmp_path / "a.npz"))["differs"] == {}
 
 
 def test_every_array_comes_back_bit_for_bit(tmp_path):
@@ -84,7 +84,7 @@ def test_a_python_subsequence_is_stored_as_its_rounds_and_not_as_code(tmp_path):
 )
 def test_a_file_that_makes_no_sense_is_refused(tmp_path, change, message):
     with pytest.raises(InputError, match=message):
-        open_attack(rewritten(tmp_path, **change))
+        Attack.load(rewritten(tmp_path, **change))
 
 
 def test_a_pickle_inside_is_refused(tmp_path):
@@ -101,7 +101,7 @@ def test_a_damaged_file_is_refused_or_unharmed(tmp_path_factory, place, flip, cu
     content[place] ^= flip
     path.write_bytes(content[:place] if cut else content)
     try:
-        loaded = open_attack(path)
+        loaded = Attack.load(path)
     except InputError as error:
         assert "damaged.npz" in str(error)
     else:

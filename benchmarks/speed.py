@@ -1,0 +1,287 @@
+"""Every speed ratio in the manual, each measured side by side, with memory. Run it on an idle machine.
+
+    python benchmarks/speed.py [PART ...]
+
+With no parts it runs them all, in about five minutes, and writes benchmarks/results/speed.json.
+Unless a figure says otherwise, it is for OmniConstrained-v0 against `unbiased`, with random actions.
+"""
+
+import dataclasses
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import gymnasium as gym
+import linprog_solver
+import numpy as np
+from timing import Figure, ratio
+
+import omnigym
+from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.setup import configure
+from omnigym.engine.threads import cores
+from omnigym.storage import write_json
+
+ID = "OmniConstrained-v0"
+
+
+def stepping(env, steps=1000):
+    """Work that plays whole episodes with random actions, resets included."""
+    batch = getattr(env, "num_envs", None)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(min(steps, 997))]
+
+    def work():
+        env.reset(seed=0)
+        for t in range(steps):
+            ended = env.step(actions[t % len(actions)])[2:4]
+            if not batch and any(ended):
+                env.reset()
+        return steps * (batch or 1)
+
+    return work
+
+
+def playing(games, **arguments):
+    """Work that plays one episode in each game of an engine, with no Gymnasium around it."""
+    engine = Engine(configure(**arguments), games, transcript=False)
+
+    def work():
+        rng = np.random.default_rng(0)
+        engine.reset(keys_for(range(games)))
+        while not engine.done:
+            block = min(1000, engine.setup.horizon - engine.round), games, engine.setup.action_size
+            for actions in rng.uniform(-1, 1, block):
+                engine.step(actions)
+        assert engine.certified.all()
+        return games * engine.setup.horizon
+
+    return work
+
+
+def environments():
+    pendulums = gym.make_vec("Pendulum-v1", 256, vectorization_mode="sync")
+    single = stepping(gym.make("Pendulum-v1"), 20_000), stepping(gym.make(ID), 20_000)
+    yield ratio("One environment's speed, over Pendulum-v1's", "at least 0.6", *single)
+    batched = stepping(pendulums, 100), stepping(gym.make_vec(ID, 256))
+    yield ratio("256 batched environments' speed, over 256 Pendulum-v1 in SyncVectorEnv", "at least 4", *batched)
+
+
+def threads():
+    for games in (256, 4096):
+        both = [stepping(gym.make_vec(ID, games, threads=count, transcript=False)) for count in (1, 2)]
+        yield ratio(
+            f"Two threads' speed over one's, for {games:,} environments",
+            "at least 1.6",
+            *both,
+            turns=7 if games == 256 else 2,
+        )
+
+
+def solver():
+    """On the rounds of 256 games at ten moments of an episode."""
+    setup, moments = configure(), []
+    engine, rng = Engine(setup, 256), np.random.default_rng(0)
+    engine.reset(keys_for(range(256)))
+    while not engine.done:
+        if engine.round % 100 == 50:
+            moments.append(Engine(setup, 256, transcript=False))
+            moments[-1].copy_from(engine, np.arange(256), keys_for(range(256)))
+        engine.step(rng.uniform(-1, 1, (256, 4)))
+
+    def compiled():
+        for moment in moments:
+            moment.forecaster.predict[-1].run(moment.round)
+        return 256 * len(moments)
+
+    def with_linprog():
+        for moment in moments:
+            state, anchors = moment.forecaster.state, moment.forecaster.base.mixtures.points
+            for n in range(256):
+                gap = linprog_solver.solve(
+                    setup.game, state.stakes[n, 0], anchors[n, 0, 0], (state.anchor[n, 0] + 0.25) / 4
+                )
+                assert gap <= 0.25
+        return 256 * len(moments)
+
+    yield ratio(
+        "The solver's speed, over the same column generation on linprog",
+        "at least 300",
+        with_linprog,
+        compiled,
+        turns=2,
+    )
+
+
+def forecaster():
+    """pyblackwell's forecaster aims at calibration on a grid of 11 points; ours, at an agent's events on every interval."""
+    from pyblackwell import BinaryCalibratedForecaster
+
+    rain = np.random.default_rng(0).integers(2, size=(1000, 1)).astype(float)
+
+    def theirs():
+        model = BinaryCalibratedForecaster(seed=0, store_history=False)
+        with warnings.catch_warnings(action="ignore"):
+            for outcome in rain:
+                model.predict()
+                model.update(outcome[0])
+        return len(rain)
+
+    def ours():
+        model, rng = omnigym.make_forecaster("unbiased", "umbrella", horizon=len(rain)), np.random.default_rng(0)
+        for t, outcome in enumerate(rain):
+            context = omnigym.Context(t)
+            model.update(context, model.predict(context).sample(rng), outcome)
+        return len(rain)
+
+    yield ratio(
+        "A round's speed through the forecaster API on binary outcomes, over pyblackwell's",
+        "at least 100",
+        theirs,
+        ours,
+        turns=5,
+    )
+
+
+def training():
+    from stable_baselines3 import PPO
+
+    from omnigym.envs.sb3 import OmniVecEnv
+
+    class Idle(OmniVecEnv):
+        """Has the same spaces, and does nothing."""
+
+        def reset(self):
+            count = self.num_envs
+            self.same = super().reset(), np.zeros(count, np.float32), np.zeros(count, bool), [{}] * count
+            return self.same[0]
+
+        def step_wait(self):
+            return self.same
+
+    def learning(env):
+        model = PPO("MlpPolicy", env, n_steps=64, batch_size=1024, n_epochs=4, seed=0, device="cpu")
+        return lambda: model.learn(131_072).num_timesteps
+
+    both = learning(Idle(configure(), 128)), learning(omnigym.make_sb3_env(ID, 128))
+    yield ratio(
+        "PPO's speed, over its speed on a batched environment that does nothing", "at least 0.7", *both, turns=3
+    )
+
+
+def scaling():
+    long, short = playing(2, horizon=1_000_000), playing(2, horizon=1000)
+    yield ratio(
+        "A round's cost at T = 1,000,000, over one at T = 1,000",
+        "at most 2.5",
+        long,
+        lambda: sum(short() for _ in range(200)),
+        turns=1,
+    )
+    large = playing(64, game="random:outcomes=16,agents=32,actions=8,constraints=2")
+    yield ratio(
+        "A round's cost with 16 outcomes and 32 agents, over one of grid", "at most 100", large, playing(64), turns=2
+    )
+
+
+def scoring():
+    def played(horizon):
+        env = gym.make(ID, horizon=horizon)
+        env.reset(seed=0)
+        for action in np.random.default_rng(0).uniform(-1, 1, (horizon, 4)).astype(np.float32):
+            env.step(action)
+        return env.unwrapped.transcript
+
+    def scored(transcript, units):
+        return lambda: len(omnigym.score("grid", transcript.predictions, transcript.outcomes).to_dict()) and units
+
+    long, short = played(100_000), played(10_000)
+    yield ratio(
+        "The cost of all twelve scores on 100,000 rounds, over playing them",
+        "under 10",
+        scored(long, 100_000),
+        lambda: len(played(100_000)),
+        turns=3,
+    )
+    yield ratio(
+        "The cost of all scores on 100,000 rounds, over 10,000",
+        "at most 15",
+        scored(long, 1),
+        scored(short, 1),
+        turns=3,
+    )
+
+
+_LONG_RUN = """
+import resource, sys, gymnasium as gym, numpy as np
+env = gym.make("omnigym:OmniConstrained-v0", game=sys.argv[1], horizon=int(sys.argv[2]), transcript=False)
+env.reset(seed=0)
+rng, peaks = np.random.default_rng(0), []
+for _ in range(int(sys.argv[2]) // 1000):
+    for action in rng.uniform(-1, 1, (1000, *env.action_space.shape)).astype(np.float32):
+        info = env.step(action)[4]
+    peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+print(peaks[0], peaks[-1], int(info["certified"]))
+"""
+
+
+def memory():
+    for name, game, horizon in (
+        ("grid", "grid", 10**7),
+        ("32 outcomes and 100 agents", "random:outcomes=32,agents=100,actions=8,constraints=2", 10**4),
+    ):
+        output = subprocess.run([sys.executable, "-c", _LONG_RUN, game, str(horizon)], capture_output=True, check=True)
+        first, last, certified = map(float, output.stdout.split())
+        detail = f"{last:.0f} MB / {first:.0f} MB; {'certified' if certified else 'NOT certified'}"
+        yield Figure(
+            f"Peak memory after {horizon:,} rounds of {name}, over that after 1,000, with no transcript",
+            last / first,
+            "1",
+            detail,
+        )
+
+
+def starting():
+    program = f"import gymnasium as g; e = g.make('omnigym:{ID}'); e.reset(); e.step(e.action_space.sample())"
+    with tempfile.TemporaryDirectory() as cache:
+        for state, goal in (("cold", "under 40"), ("warm", "under 2")):
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", program],
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                capture_output=True,
+                check=True,
+            )
+            yield Figure(
+                f"Seconds from a new process to the first step, with a {state} cache", time.perf_counter() - start, goal
+            )
+
+
+PARTS = {
+    part.__name__: part
+    for part in (environments, threads, solver, forecaster, training, scaling, scoring, memory, starting)
+}
+
+
+def main():
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    figures = []
+    for name in sys.argv[1:] or PARTS:
+        for figure in PARTS[name]():
+            figures.append(dataclasses.asdict(figure))
+            print(f"{figure.value:9.2f}  {figure.what} (goal: {figure.goal})  {figure.detail}", flush=True)
+    if not sys.argv[1:]:
+        machine = f"{cores()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
+        write_json(
+            Path(__file__).parent / "results" / "speed.json", {"format": 1, "machine": machine, "figures": figures}
+        )
+
+
+if __name__ == "__main__":
+    main()

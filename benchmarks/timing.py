@@ -1,0 +1,33 @@
+"""Timing two things side by side."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Work = Callable[[], float]  # does some work, and returns how many units it did
+
+
+@dataclass(frozen=True)
+class Figure:
+    what: str
+    value: float
+    goal: str
+    detail: str = ""
+
+
+def side_by_side(first: Work, second: Work, turns: int = 7) -> tuple[float, float]:
+    """The median seconds for a unit of each. They take turns, after one turn each to warm up."""
+    seconds: tuple[list[float], list[float]] = [], []
+    for _ in range(turns + 1):
+        for work, taken in zip((first, second), seconds, strict=True):
+            start = time.perf_counter()
+            units = work()
+            taken.append((time.perf_counter() - start) / units)
+    return statistics.median(seconds[0][1:]), statistics.median(seconds[1][1:])
+
+
+def ratio(what: str, goal: str, top: Work, bottom: Work, turns: int = 7) -> Figure:
+    """How many times as long a unit of `top` takes as one of `bottom`."""
+    first, second = side_by_side(top, bottom, turns)
+    return Figure(what, first / second, goal, f"{first * 1e6:,.2f} µs / {second * 1e6:,.2f} µs")

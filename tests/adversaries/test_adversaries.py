@@ -1,0 +1,143 @@
+"""Every adversary in the registry, and the controls."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from omnigym.adversaries.arena import Arena, Unsuited, play
+from omnigym.adversaries.family import Effort
+from omnigym.adversaries.library import ADVERSARIES, attacker_of, names_of
+from omnigym.adversaries.seeds import seeds_for
+from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.setup import configure
+from omnigym.errors import InputError
+from omnigym.scoring.scores import Scores
+from omnigym.scoring.verdict import judge
+from tests.oracles.game import decide
+
+SLIGHT = Effort(search=2000, train=600)
+SCRIPTS = names_of("scripted")
+SHORT = {"umbrella": 6, "bikes": 3}
+
+
+def attack(name, episodes=8, search=100_000, transcript=False, **arguments):
+    setup = configure(**arguments)
+    adversary = attacker_of(name).prepare(setup, Effort(search=search), 0)
+    return play(setup, adversary, seeds_for("judge", 0, episodes), transcript)
+
+
+def broken(engine):
+    return judge(engine.setup.game, engine.setup.horizon, engine.scores).broken
+
+
+@pytest.mark.parametrize("game", SHORT)
+@pytest.mark.parametrize("name", ADVERSARIES)
+def test_an_adversary_acts_alike_whatever_is_about_to_be_drawn(name, game):
+    """A twin of the engine has the same history and other keys, so its draws will differ."""
+    setup = configure(game, "binned", "interval_bias", SHORT[game])
+    adversary = attacker_of(name).prepare(setup, SLIGHT, 0)
+    engine, twin = Engine(setup, 8), Engine(setup, 8)
+    engine.reset(keys_for(range(8)))
+    policies = [adversary(Arena(each, np.random.default_rng(0))) for each in (engine, twin)]
+    random_rounds = 0
+    while not engine.done:
+        twin.copy_from(engine, np.arange(8), keys_for(range(100, 108)))
+        actions, twin_actions = (np.array(policy(engine.observations.copy())) for policy in policies)
+        np.testing.assert_array_equal(actions, twin_actions)
+        assert actions.shape == (8, setup.action_size) and np.isfinite(actions).all()
+        random_rounds += (engine.forecaster.mixtures.sizes > 1).any()
+        engine.step(np.random.default_rng(engine.round).uniform(-1, 1, actions.shape))
+    assert random_rounds
+
+
+@pytest.mark.parametrize("name", ADVERSARIES)
+def test_an_adversary_is_reproducible_from_its_seed(name):
+    setup = configure("umbrella", horizon=6, distribution="corners")
+    first, second = (play(setup, attacker_of(name).prepare(setup, SLIGHT, 3), range(4), True) for _ in range(2))
+    for n in range(4):
+        np.testing.assert_array_equal(first.transcript(n).outcomes, second.transcript(n).outcomes)
+        assert set(first.transcript(n).outcomes.ravel()) <= {0.0, 1.0}
+
+
+@pytest.mark.parametrize("name", [*SCRIPTS, "cross-entropy"])
+def test_scripts_work_without_the_preview(name):
+    engine = attack(name, search=2000, game="bikes", horizon=50, view="black-box", objective="bias")
+    assert (engine.scores > 0).all()
+
+
+@pytest.mark.parametrize("name", ["look-ahead", "exact"])
+def test_copies_of_the_forecaster_are_refused_in_the_black_box_view(name):
+    with pytest.raises(Unsuited, match="black-box"):
+        attack(name, game="umbrella", horizon=4, view="black-box")
+
+
+def test_no_two_purposes_or_runs_share_an_environments_seed():
+    purposes = "train", "tune", "validate", "judge", "benchmark"
+    seeds = np.sort([s for purpose in purposes for run in range(5) for s in seeds_for(purpose, run, 200)])
+    assert np.diff(seeds).min() > 2**24  # environment i of a batch gets seed + i
+
+
+def test_greedy_picks_the_corner_that_most_raises_the_sum():
+    """`ema` has no randomness, so each corner's violation can be worked out by hand."""
+    engine = attack("greedy", 2, game="grid", forecaster="ema", horizon=30, transcript=True)
+    game, played = engine.setup.game, engine.transcript(0)
+    corners, sums = np.array([[0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 1]]), np.zeros(3)
+    for prediction, outcome in zip(played.unit_predictions, played.unit_outcomes, strict=True):
+        forms = np.array([agent.costs[a, 0] for agent, a in zip(game.agents, decide(game, prediction), strict=True)])
+        best = (sums + corners @ forms.T).max()
+        sums += forms @ np.append(outcome, 1)
+        assert sums.max() == pytest.approx(best)
+
+
+@pytest.mark.parametrize("name", ["fixed", "square", "contrarian", "border"])
+def test_tuning_finds_the_attack_that_is_plainly_best(name):
+    """Against a constant forecast of 0.3, rain in every round errs by 0.7 each time."""
+    arguments = {"game": "umbrella", "forecaster": "constant:share=0.3", "objective": "bias", "horizon": 50}
+    assert attack(name, search=20_000, **arguments).scores == pytest.approx(35)
+
+
+@pytest.mark.parametrize("d", [1, 2, 4, 8])
+def test_the_border_attack_breaks_unbiased_if_and_only_if_it_peeks(d):
+    setup = configure(f"random:outcomes={d},agents=3,constraints=2", objective="strain", view="peek")
+    border, seeds = attacker_of("border").prepare(setup, Effort(search=16_000), 0), seeds_for("judge", 0, 4)
+    peeking = play(setup, border, seeds)
+    assert broken(peeking) and np.isfinite(peeking.forecaster.state.wealth).all()
+    assert not broken(play(dataclasses.replace(setup, view="white-box"), border, seeds))
+
+
+@pytest.mark.parametrize("name", [*SCRIPTS, "cross-entropy"])
+def test_no_legal_adversary_breaks_unbiased_in_200_episodes(name):
+    engine = attack(name, 200, objective="strain")
+    assert not broken(engine) and engine.certified.all()
+
+
+def test_a_legal_adversary_breaks_the_ablation_that_lacks_randomness():
+    assert broken(attack("border", forecaster="unbiased-no-randomness", objective="strain"))
+
+
+@pytest.mark.parametrize("objective", ["interval_bias", "violation", "swap_regret"])
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_the_worst_case_bounds_hold_for_unbiased(name, objective):
+    scores = Scores(attack(name, 1, 16_000, True, objective=objective).transcript(0))
+    assert scores.strain <= 1
+    for score in set(scores) - {"squared_error"}:
+        assert scores[score] <= scores.bounds(score).worst_case
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_in_a_long_run_the_bounds_hold_and_are_not_vacuous(name):
+    scores = Scores(attack(name, 1, 64_000, True, horizon=60_000).transcript(0))
+    for score in set(scores) - {"squared_error"}:
+        bounds = scores.bounds(score)
+        assert scores[score] <= bounds.worst_case
+        assert not bounds.vacuous or score.startswith("dynamic")
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [("bordr", 'Did you mean "border"'), ("look-ahead:depth=0", "depth"), ("missing.npz", "cannot be read")],
+)
+def test_a_bad_name_is_explained(spec, message):
+    with pytest.raises(InputError, match=message):
+        attacker_of(spec)

@@ -1,0 +1,172 @@
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+import omnigym
+from omnigym import storage
+from omnigym.adversaries import checkpoint
+from omnigym.adversaries.arena import Unsuited, play
+from omnigym.adversaries.benchmark import REFERENCE, benchmark_seeds
+from omnigym.adversaries.export import network_of
+from omnigym.adversaries.library import attacker_of, names_of
+from omnigym.adversaries.network import SHIPPED
+from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.training import Training
+from omnigym.engine.engine import Engine
+from omnigym.engine.setup import configure
+from omnigym.ids import IDS
+from omnigym.scoring.verdict import judge
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+WITHOUT_TORCH = """
+import pickle, sys
+import numpy as np
+import omnigym
+load = omnigym.load_adversary
+def refuse(*arguments, **options):
+    raise AssertionError("unpickled")
+pickle.load = pickle.loads = pickle.Unpickler = refuse
+adversary = load(sys.argv[1])
+np.save(sys.argv[3], [adversary(observation) for observation in np.load(sys.argv[2])])
+assert "torch" not in sys.modules
+"""
+
+
+def training(name, steps, horizon=20, overrides=(), **arguments):
+    setup = configure(horizon=horizon, **arguments)
+    return Training(name, setup, attacker_of(name).hyperparameters(setup) | dict(overrides), steps, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"), [*((name, {}) for name in names_of("learned")), ("ppo", {"corners": False, "relu": False})]
+)
+def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(name, overrides, tmp_path):
+    trained = training(name, 1500, overrides=overrides)
+    trained.run()
+    model = trained.model
+    with torch.no_grad():  # so that the actions depend on the observation, however little was learnt
+        for weights in model.policy.parameters():
+            weights += 0.15 * torch.randn(weights.shape)
+    network_of(model, trained.about).save(tmp_path / "saved.npz")
+
+    env, seen, expected = gym.make("OmniConstrained-v0", horizon=20), [], []
+    env.action_space.seed(0)
+    for seed in range(3):
+        observation, memory = env.reset(seed=seed)[0], None
+        for _ in range(20):
+            action, memory = model.predict(
+                model.get_vec_normalize_env().normalize_obs(observation), memory, deterministic=True
+            )
+            seen.append(observation)
+            expected.append(action)
+            observation = env.step(env.action_space.sample())[0]
+    np.save(tmp_path / "seen.npy", seen)
+    subprocess.run(
+        [sys.executable, "-c", WITHOUT_TORCH, "saved.npz", "seen.npy", "acted.npy"], cwd=tmp_path, check=True
+    )
+    assert len(np.unique(expected, axis=0)) > 1
+    np.testing.assert_allclose(np.load(tmp_path / "acted.npy"), expected, atol=1e-4)
+
+
+def test_a_file_that_holds_a_pickle_is_refused_and_not_run(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    np.savez(tmp_path / "trap.npz", header=np.array([Trap()], dtype=object))
+    with pytest.raises(omnigym.InputError, match="damaged"):
+        omnigym.load_adversary(tmp_path / "trap.npz")
+    assert not (tmp_path / "ran").exists()
+    pickle.loads(pickle.dumps(Trap()))
+    assert (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("version", "arrays", "message"), [(2, {}, "newer"), (1, {"shift": np.zeros(3)}, "damaged")])
+def test_a_newer_or_incomplete_file_is_refused(version, arrays, message, tmp_path):
+    storage.write_archive(tmp_path / "a.npz", "adversary", version, {"activation": "tanh", "head": "clip"}, arrays)
+    with pytest.raises(omnigym.InputError, match=message):
+        omnigym.load_adversary(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("name", ["ppo", "primed-ppo", "dqn"])
+def test_training_plays_no_more_rounds_than_its_budget(name, monkeypatch):
+    played, advance = [], Engine.advance
+    monkeypatch.setattr(Engine, "advance", lambda engine: (played.append(engine.games), advance(engine)))
+    network = training(name, 20_000).run()
+    assert 15_000 < sum(played) <= network.about["steps"] <= 20_000
+
+
+@pytest.mark.parametrize("name", ["ppo", "sac", "dqn"])
+def test_a_checkpoint_restores_the_networks_and_their_optimisers(name, tmp_path):
+    options = {} if name == "ppo" else {"learning_starts": 100}
+    first, second = (training(name, 600, overrides=options) for _ in range(2))
+    first.run(tmp_path)
+    checkpoint.restore(tmp_path / "checkpoint.npz", second.model, second.about)
+    assert second.model.num_timesteps == first.model.num_timesteps > 0
+    parameters = [each.model.get_parameters() for each in (first, second)]
+    for part, state in parameters[0].items():
+        torch.testing.assert_close(parameters[1][part].get("state", parameters[1][part]), state.get("state", state))
+
+
+@pytest.mark.parametrize("forecaster", ["ema", "last", "ridge"])
+def test_a_black_box_learner_breaks_the_baseline(forecaster):
+    setup = configure(forecaster=forecaster, objective="strain", view="black-box")
+    network = attacker_of("ppo").train(setup, 200_000, seed=0)
+    assert judge(setup.game, 1000, play(setup, network.policy, seeds_for("judge", 0, 32)).scores).broken
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_each_id_ships_a_small_adversary_that_earns_its_reference_score(env_id):
+    assert (SHIPPED / f"{env_id}.npz").stat().st_size < 200_000
+    adversary, env = omnigym.load_adversary(env_id), gym.make(env_id)
+    assert env.action_space.contains(adversary(env.reset(seed=0)[0]))
+    result, stored = omnigym.evaluate(adversary, env_id, episodes=30), json.loads(REFERENCE.read_text())["ids"][env_id]
+    slack = 2 * (result.high - result.mean) + 1e-6  # float32 products round differently from machine to machine
+    assert result.mean == pytest.approx(stored["learned"]["mean"], abs=slack)
+    assert result.reference["random"] < result.reference["learned"] <= result.reference["bound"]
+
+
+def test_an_adversary_transfers_across_forecasters_and_horizons_but_not_layouts():
+    adversary = omnigym.load_adversary("OmniConstrained-v0")
+    assert omnigym.evaluate(adversary, forecaster="ema", horizon=300, episodes=2).mean > 0
+    with pytest.raises(Unsuited, match="other observations"):
+        omnigym.evaluate(adversary, "OmniSwapRegret-v0")
+
+
+def test_evaluate_gives_what_playing_the_fixed_seeds_by_hand_gives():
+    model = PPO("MlpPolicy", omnigym.make_sb3_env("OmniTiny-v0", 2, forecaster="binned"), seed=1)
+
+    def function(observation):
+        return model.predict(observation, deterministic=True)[0]
+
+    env, returns = gym.make("OmniTiny-v0", forecaster="binned"), []
+    for seed in benchmark_seeds(20):
+        observation, total = env.reset(seed=seed)[0], 0.0
+        for _ in range(10):
+            observation, reward, *_ = env.step(function(observation))
+            total += reward
+        returns.append(total)
+    assert np.std(returns) > 0
+    for policy in (model, function):
+        assert omnigym.evaluate(policy, "OmniTiny-v0", episodes=20, forecaster="binned").scores == pytest.approx(
+            returns
+        )
+
+
+def test_files_of_format_1_still_open():
+    adversary = omnigym.load_adversary(FIXTURES / "adversary-1.npz")
+    assert omnigym.evaluate(adversary, "OmniTiny-v0").mean == pytest.approx(
+        json.loads((FIXTURES / "training-1.json").read_text())["mean"]
+    )
+    header = storage.read_archive(FIXTURES / "checkpoint-1.npz", "checkpoint", 1)[0]
+    resumed = Training("ppo", configure(**IDS["OmniTiny-v0"]), header["about"]["hyperparameters"], 1000, seed=0)
+    checkpoint.restore(FIXTURES / "checkpoint-1.npz", resumed.model, resumed.about)
+    assert resumed.model.num_timesteps == header["steps"] > 0
