@@ -119,7 +119,7 @@ def solver():
 
 
 def forecaster():
-    """pyblackwell's forecaster aims at calibration on a grid of 11 points; ours, at an agent's events on every interval."""
+    """pyblackwell aims at calibration on a grid of 11 points; `unbiased`, at an agent's events on every interval."""
     from pyblackwell import BinaryCalibratedForecaster
 
     rain = np.random.default_rng(0).integers(2, size=(1000, 1)).astype(float)

@@ -11,8 +11,6 @@ from sklearn.linear_model import Ridge
 from vega_datasets import local_data
 
 import omnigym
-from omnigym.data.series import read_series
-from omnigym.study.audit import run_audit
 
 game = omnigym.load_game(Path(__file__).with_suffix(".toml"))
 weather = local_data.seattle_weather()  # NOAA's records for 2012 to 2015, which come with the package
@@ -21,7 +19,7 @@ outcomes = weather[list(game.outcomes)].to_numpy()
 # 1. Who is hurt by the model's errors, and would calibration help?
 model = omnigym.from_regressor(Ridge(), lags=3, refit_every=30)
 omnigym.check_forecaster(model, game)
-audit = run_audit(read_series(game, weather, time="date"), model)
+audit = omnigym.audit(weather, game, forecaster=model, time="date")
 print(audit)
 
 # 2. In production, the model's forecasts come from anywhere. Here they are those of the backtest.

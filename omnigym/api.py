@@ -1,11 +1,9 @@
 """The calls that run something and write its report."""
 
-import contextlib
 import dataclasses
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from omnigym import storage
@@ -19,7 +17,7 @@ from omnigym.scoring.ladder import DELTA
 from omnigym.scoring.tally import CHANGES
 from omnigym.study.audit import run_audit
 from omnigym.study.plan import EPISODES, plan_stress
-from omnigym.study.run import run_locally
+from omnigym.study.run import run_all
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,21 +54,10 @@ def stress(
         raise InputError(f"stress takes a list of {key}s, not one {key}: write {key}s=[...].")
     base = configure(game, **environment)
     plan = plan_stress(base, forecasters, objectives, adversaries, horizons, seeds, steps, search_steps, episodes)
-    if out is not None:
-        storage.prepare_folder(out)
-
-    report = progress or (lambda *_: None)
-    kinds = [job.kind for job in plan.jobs]
-    outcomes = {}
-    for kind in dict.fromkeys(kinds):
-        report(kind, 0, kinds.count(kind))
-    for index, outcome in run_locally(plan.jobs, workers):
-        outcomes[index] = outcome
-        report(kinds[index], sum(kinds[k] == kinds[index] for k in outcomes), kinds.count(kinds[index]))
-
-    results = Results.of(plan, [outcomes[k] for k in range(len(kinds))])
-    if not results.rows:
-        raise InputError(f"no adversary applies. {' '.join(results.notes)}")
+    with storage.reserved(out):
+        results = Results.of(plan, run_all(plan.jobs, workers, progress or (lambda *_: None)))
+        if not results.rows:
+            raise InputError(f"no adversary applies. {' '.join(results.notes)}")
     if out is not None:
         results.save(out)
     return results
@@ -108,26 +95,9 @@ def audit(
             "To audit your own, pass --predictions or --forecaster."
         )
         forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
-    with _reserved(out):
+    with storage.reserved(out):
         found = run_audit(series, forecaster, seed, delta=delta, changes=changes, progress=progress)
     results = AuditResults(**vars(found))
     if out is not None:
         results.save(out)
     return results
-
-
-@contextlib.contextmanager
-def _reserved(folder: storage.PathLike | None) -> Iterator[None]:
-    """Check a run's folder before the work, and leave no new, empty one behind if the work fails."""
-    if folder is None:
-        yield
-        return
-    new = not os.path.lexists(folder)
-    storage.prepare_folder(folder)
-    try:
-        yield
-    except BaseException:
-        if new:
-            with contextlib.suppress(OSError):
-                Path(folder).rmdir()
-        raise

@@ -1,5 +1,6 @@
 """Stored files: each has a format number, is written atomically, and holds no pickle."""
 
+import contextlib
 import io
 import json
 import os
@@ -7,7 +8,7 @@ import tempfile
 import uuid
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,21 @@ def prepare_folder(path: PathLike) -> None:
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{path}: cannot be used as a folder: {cause}.") from error
+
+
+@contextlib.contextmanager
+def reserved(folder: PathLike | None) -> Iterator[None]:
+    """Prepare a run's folder, if it has one, and leave no new, empty one behind if the work fails."""
+    new = folder is not None and not os.path.lexists(folder)
+    if folder is not None:
+        prepare_folder(folder)
+    try:
+        yield
+    except BaseException:
+        if folder is not None and new:
+            with contextlib.suppress(OSError):
+                Path(folder).rmdir()
+        raise
 
 
 def write_json(path: PathLike, content: Mapping[str, Any]) -> None:

@@ -19,7 +19,7 @@ class Effort:
     """How many rounds an adversary may play in preparation."""
 
     search: int = 400_000  # for tuning a script; the cross-entropy search takes five times as many
-    train: int = 500_000
+    train: int = 300_000
 
 
 class Family(ABC):

@@ -18,11 +18,11 @@ from omnigym.adversaries.arena import play
 from omnigym.adversaries.export import network_of
 from omnigym.adversaries.family import LONGEST_TRIAL
 from omnigym.adversaries.network import Network, spans_of
+from omnigym.adversaries.practice import Practice
 from omnigym.adversaries.priming import prime
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import corner_actions
 from omnigym.engine.setup import Setup
-from omnigym.envs.sb3 import OmniVecEnv
 from omnigym.errors import InputError, real_number, whole_number
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "primed-ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
@@ -40,22 +40,6 @@ class _Recipe(NamedTuple):
     anneal: bool
     relu: bool
     priming: float
-
-
-class _Shaped(OmniVecEnv):
-    """Pays for changes in the objective's leading sum. A record alone pays nothing until it is beaten."""
-
-    def __init__(self, setup: Setup, n_envs: int) -> None:
-        super().__init__(setup, n_envs, threads=1, transcript=False)
-        self._lead = np.zeros(n_envs)
-
-    def play(self, actions: np.ndarray) -> np.ndarray:
-        super().play(actions)
-        engine, before = self.batch.engines[0], self._lead
-        standing = engine.tally.readout.standing[:, 0]
-        lead = np.where(standing > -np.inf, standing, 0.0)
-        self._lead = lead * (not engine.done)
-        return lead - before
 
 
 class _Hook(BaseCallback):
@@ -85,9 +69,9 @@ class Training:
         self._extra = self._priming + _VALIDATIONS * self._trials * setup.horizon
         steps -= self._extra
 
-        # Few steps are spent on few environments, so that each still plays a whole episode.
-        n_envs = max(1, min(whole_number("n_envs", recipe.n_envs, 1), steps // max(setup.horizon, 256)))
-        self._env = _Shaped(setup, n_envs)
+        # Few steps are spent on few environments, so that each still plays whole episodes.
+        n_envs = max(1, min(whole_number("n_envs", recipe.n_envs, 1), steps // max(2 * setup.horizon, 256)))
+        self._env = Practice(setup, n_envs)
         try:
             self.model = _model(algorithm, self._env, recipe, options, steps, seeds_for("train", seed, 1)[0] % 2**31)
         except (TypeError, ValueError, AssertionError, ZeroDivisionError) as error:
@@ -171,7 +155,7 @@ def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:
     return dataclasses.replace(setup, distribution=distribution, horizon=horizon)
 
 
-def _model(algorithm: str, env: OmniVecEnv, recipe: _Recipe, options: dict[str, Any], steps: int, seed: int) -> Any:
+def _model(algorithm: str, env: Practice, recipe: _Recipe, options: dict[str, Any], steps: int, seed: int) -> Any:
     if "n_steps" in options:  # whole minibatches, in a rollout no longer than the run
         options["n_steps"] = max(2, min(options["n_steps"], steps // env.num_envs))
         rollout = options["n_steps"] * env.num_envs

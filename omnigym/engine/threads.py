@@ -56,18 +56,18 @@ class ThreadedEngine:
         if threads is None:
             threads = max(1, min(cores(), games // _LEAST_SHARE)) if is_built_in(setup.forecaster) else 1
         cuts = np.linspace(0, games, min(whole_number("threads", threads, 1), games) + 1).astype(int).tolist()
-        self._shares = [slice(*pair) for pair in itertools.pairwise(cuts)]
-        self.engines = [Engine(setup, share.stop - share.start, transcript) for share in self._shares]
+        self.shares = [slice(*pair) for pair in itertools.pairwise(cuts)]
+        self.engines = [Engine(setup, share.stop - share.start, transcript) for share in self.shares]
         self._actions = np.zeros((games, setup.action_size))
         self._workers: dict[int, list[_Worker]] = {}  # by process, since a fork copies no threads
 
     def reset(self, keys: Ints) -> None:
-        for engine, share in zip(self.engines, self._shares, strict=True):
+        for engine, share in zip(self.engines, self.shares, strict=True):
             engine.reset(keys[share])
 
     def step(self, actions: Any) -> None:
         check_actions(actions, self._actions)
-        for engine, share in zip(self.engines, self._shares, strict=True):
+        for engine, share in zip(self.engines, self.shares, strict=True):
             engine.load(self._actions[share])
         workers = self._workers.pop(os.getpid(), None) or [_Worker() for _ in self.engines[1:]]
         for worker, engine in zip(workers, self.engines[1:], strict=True):

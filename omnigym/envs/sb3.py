@@ -74,20 +74,19 @@ class OmniVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         batch = self.batch
-        rewards = self.play(self._actions).astype(np.float32)
-        ended, infos = np.full(self.num_envs, batch.done), self._infos()
+        batch.play(self._actions)
+        rewards, ended, infos = batch.rewards().astype(np.float32), np.full(self.num_envs, batch.done), self._infos()
         if batch.done:
             for info, observation in zip(infos, batch.observations(), strict=True):
-                episode = {"r": info["score"], "l": self.horizon, "t": time.time() - self._started}
-                info.update({"terminal_observation": observation, "TimeLimit.truncated": False, "episode": episode})
+                info.update(self.final_info(observation, info["score"]))
             batch.restart()
             self.reset_infos = self._infos()
         return batch.observations(), rewards, ended, infos
 
-    def play(self, actions: np.ndarray) -> np.ndarray:
-        """Play a round, and return its rewards."""
-        self.batch.play(actions)
-        return self.batch.rewards()
+    def final_info(self, observation: Observations, score: float, cut: bool = False) -> dict[str, Any]:
+        """What stable-baselines3 reads when an episode ends, or is cut short."""
+        episode = {} if cut else {"episode": {"r": score, "l": self.horizon, "t": time.time() - self._started}}
+        return {"terminal_observation": observation, "TimeLimit.truncated": cut} | episode
 
     def close(self) -> None:
         self.batch.close()

@@ -2,7 +2,8 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Generator, Sequence
+from collections import Counter
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import as_completed
 
 from omnigym.engine.engine import Engine, keys_for
@@ -48,6 +49,18 @@ def run_locally(
             raise InputError(
                 "a worker process died: memory ran out, or a forecaster crashed it. Try --workers 1."
             ) from error
+
+
+def run_all(jobs: Sequence[Job], workers: int, progress: Callable[[str, int, int], None]) -> list[Outcome]:
+    """Every job's outcome, in order, with progress counted for each kind of adversary."""
+    totals, done, outcomes = Counter(job.kind for job in jobs), Counter[str](), {}
+    for kind, total in totals.items():
+        progress(kind, 0, total)
+    for index, outcome in run_locally(jobs, workers):
+        outcomes[index], kind = outcome, jobs[index].kind
+        done[kind] += 1
+        progress(kind, done[kind], totals[kind])
+    return [outcomes[index] for index in range(len(jobs))]
 
 
 def _compile_for(jobs: Sequence[Job]) -> None:

@@ -41,17 +41,9 @@ def train_adversary(
     setup = configure(**arguments_of(env_id) | environment)
     if not resume and (folder / "checkpoint.npz").exists():
         raise InputError(f"{folder} holds an earlier training run. Pass --resume, or choose another folder.")
-    storage.prepare_folder(folder)
-
-    network = learner.train(
-        setup,
-        steps,
-        seed,
-        overrides,
-        folder=folder,
-        resume=resume,
-        progress=lambda done: progress("training", done, steps),
-    )
+    with storage.reserved(folder):
+        options = {"folder": folder, "resume": resume, "progress": lambda done: progress("training", done, steps)}
+        network = learner.train(setup, steps, seed, overrides, **options)
     progress("training", steps, steps)
     network.save(folder / "adversary.npz")
     scores = play(setup, network.policy, seeds_for("judge", seed, EPISODES)).scores.tolist()

@@ -1,0 +1,227 @@
+import json
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import scipy.stats
+
+import omnigym
+from omnigym.adversaries.learners import Learner
+from omnigym.report.results import Results
+from omnigym.scoring.scores import SCORES
+from omnigym.study import plan
+from tests.oracles import certificate
+from tests.report.reading import run
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+BRIEF = "--steps", 0, "--search-steps", 4000, "--episodes", 4, "--workers", 1
+QUICK = {"adversaries": "contrarian", "objectives": "strain", "search_steps": 1000, "episodes": 3, "horizons": 250}
+MODELS = """
+class Yesterday:
+    def __init__(self, game):
+        self.last = game.low
+    def predict(self, context):
+        return self.last
+    def update(self, context, prediction, outcome):
+        if context.round == 0:
+            print("chatter")
+        self.last = outcome
+
+class Raises(Yesterday):
+    def predict(self, context):
+        return self.last * (1 // (7 - context.round) * 0 + 1)
+
+class Nan(Yesterday):
+    def predict(self, context):
+        return self.last if context.round < 7 else self.last * float("nan")
+
+class Misshapen(Yesterday):
+    def predict(self, context):
+        return self.last if context.round < 7 else [1.0, 2.0, 3.0]
+
+class Draws(Yesterday):
+    def __init__(self, game, rng):
+        self.game, self.rng = game, rng
+    def predict(self, context):
+        return self.rng.uniform(self.game.low, self.game.high)
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("models.py").write_text(MODELS)
+
+
+def test_the_main_job_breaks_every_baseline_but_oracle_and_not_unbiased(capfd):
+    status, out, err = run(capfd, "stress", "--steps", 4000, "--search-steps", 16_000, "--episodes", 4, "--workers", 1)
+    stored = json.loads(Path("run/results.json").read_text())
+    assert status == 0 and "learned" in err and "worst learned" in out
+    assert {v["forecaster"] for v in stored["verdicts"] if not v["broken"]} == {"unbiased", "oracle"}
+    assert len(stored["verdicts"]) == 7 and "safe" not in out
+    learned = [row for row in stored["rows"] if row["kind"] == "learned"]
+    assert len(learned) == 14 and {row["objective"] for row in learned} == {"strain", "violation"}
+    assert all(omnigym.load_adversary(f"run/{row['trained'][0]}").about["steps"] for row in learned)
+    assert all(Path("run", verdict["attack"]).is_file() for verdict in stored["verdicts"])
+    assert Path("run/report.html").is_file()
+
+
+def test_a_verdict_shares_delta_among_all_of_a_forecasters_episodes():
+    results = omnigym.stress(forecasters="ema", **QUICK | {"adversaries": ["coins", "contrarian"]})
+    verdict, game = results.verdicts[0], omnigym.load_game("grid")
+    alone, shared = (certificate.threshold(game, 250, delta) for delta in (0.05, 0.05 / 6))
+    assert verdict["episodes"] == 6
+    assert verdict["strain"] == pytest.approx(results.attacks[verdict["attack"]].scores.strain * alone / shared)
+
+
+def test_with_several_seeds_the_interval_is_across_them():
+    options = QUICK | {"adversaries": "coins", "forecasters": "ema"}
+    means = [omnigym.stress(seeds=seed, **options).rows[0]["mean"] for seed in range(3)]
+    row = omnigym.stress(seeds=range(3), **options).rows[0]
+    expected = scipy.stats.t.interval(0.95, 2, statistics.mean(means), scipy.stats.sem(means))
+    assert (row["low"], row["high"]) == pytest.approx(expected) and row["episodes"] == 9
+
+
+def test_worker_processes_give_the_same_numbers_and_json_stands_alone():
+    command = [
+        sys.executable,
+        "-m",
+        "omnigym",
+        "stress",
+        "--forecaster",
+        "models.py:Yesterday",
+        "--forecaster",
+        "unbiased",
+    ]
+    command += [
+        "--adversary",
+        "border",
+        "--adversary",
+        "ppo",
+        "--objective",
+        "bias",
+        "--horizon",
+        "30",
+        "--steps",
+        "300",
+    ]
+    done = [
+        subprocess.run(
+            [*command, "--search-steps", "500", "--json", "--workers", n], capture_output=True, text=True, check=True
+        )
+        for n in "12"
+    ]
+    assert (
+        json.loads(done[0].stdout) == json.loads(done[1].stdout) == json.loads(Path("run-2/results.json").read_text())
+    )
+    assert all("chatter" in each.stderr for each in done)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("Raises", "ZeroDivisionError"), ("Nan", "NaN"), ("Misshapen", "shape")])
+def test_a_failing_model_fails_its_own_rows_alone(name, cause):
+    results = omnigym.stress(forecasters={"mine": f"models.py:{name}", "last": "last"}, out="run", **QUICK)
+    mine, other = results.rows
+    assert mine["mean"] is None and "round 7" in mine["error"] and cause in mine["error"]
+    assert other["mean"] > 1 and [verdict["broken"] for verdict in results.verdicts] == [None, True]
+    assert Results.load("run").rows == results.rows
+
+
+def test_a_model_that_draws_its_own_point_is_attacked_black_box_and_the_run_says_so():
+    results = omnigym.stress(forecasters=["models.py:Draws", "models.py:Yesterday"], **QUICK)
+    assert [row["view"] for row in results.rows] == ["black-box", "white-box"]
+    assert len(results.notes) == 1 and "Draws" in results.notes[0]
+
+
+def test_calibration_repairs_a_users_model():
+    model = "models.py:Yesterday"
+    results = omnigym.stress(forecasters={"mine": model, "repaired": omnigym.calibrated(model)}, **QUICK)
+    assert [(v["broken"], v["certified"]) for v in results.verdicts] == [(True, None), (False, True)]
+
+
+def test_without_the_train_extra_the_other_adversaries_run(monkeypatch):
+    monkeypatch.setattr(plan, "can_train", lambda: False)
+    monkeypatch.delattr(Learner, "train")
+    results = omnigym.stress(forecasters="last", **QUICK | {"adversaries": ["ppo", "coins"]})
+    assert [row["adversary"] for row in results.rows] == ["coins"] and ".[train]" in results.notes[0]
+
+
+def test_the_german_grid_series_plays_2920_rounds(capfd, real_data):
+    data = "--data", real_data / "opsd_germany_daily.csv", "--columns", "Consumption,Wind", "--radius", 0.1
+    status, out, _ = run(
+        capfd, "stress", "--game", "grid", *data, "--forecaster", "mean", "--adversary", "border", *BRIEF, "--json"
+    )
+    assert status == 0 and {row["horizon"] for row in json.loads(out)["rows"]} == {2920}
+    rows = pd.read_csv(data[1])[["Consumption", "Wind"]].dropna().to_numpy()
+    played = next(iter(Results.load("run").attacks.values())).transcript.outcomes
+    assert (abs(played - rows) / (rows.max(0) - rows.min(0))).max() == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(("forecaster", "expected"), [("last", 1), ("unbiased", 0), ("models.py:Nan", 2)])
+def test_fail_if_broken_sets_the_exit_status(forecaster, expected, capfd):
+    arguments = "--adversary", "contrarian", "--objective", "strain", "--horizon", 250, *BRIEF, "--fail-if-broken"
+    assert run(capfd, "stress", "--forecaster", forecaster, *arguments)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("stress --game gird", 'Did you mean "grid"'),
+        ("stress --forecaster emma", 'Did you mean "ema"'),
+        ("stress --forecaster ema:rate=2", "rate"),
+        ("stress --forecaster models.py:Yesterdy", 'Did you mean "Yesterday"'),
+        ("stress --objective violations", 'Did you mean "violation"'),
+        ("stress --adversary nobody", "unknown adversary"),
+        ("stress --adversary exact --forecaster last", "no adversary applies"),
+        ("stress --adversary ppo --steps 0", "must be trained"),
+        ("stress --horizon 0", "horizon"),
+        ("stress --horizon 1000000000000", "horizon"),
+        ("stress --horizon 90000000", "over the limit"),
+        ("stress --seed -1", "seed"),
+        ("stress --steps -5", "steps"),
+        ("stress --episodes 1", "episodes"),
+        ("stress --workers 0", "workers"),
+        ("stress --radius 0.1", "applies to a data file"),
+        ("stress --data missing.csv", "missing.csv"),
+        ("stress --margin wide", "margin"),
+        ("stress --margin length --objective interval_violation", "too costly"),
+        ("stress --out models.py", "it is a file"),
+        ("train OmniTiny-v9", "unknown environment"),
+        ("train --adversary border", "unknown learner"),
+        ("train --set gamma", "TOML"),
+        ("train --set gama=0.9", "gama"),
+        ("train --steps 0", "steps"),
+        ("train --resume", "checkpoint.npz"),
+        ("list colours", "unknown kind"),
+    ],
+)
+def test_bad_input_exits_with_status_2_and_names_the_cause(arguments, cause, capfd):
+    status, out, err = run(capfd, *arguments.split())
+    assert (status, out) == (2, "") and cause in err and "Traceback" not in err
+    assert not Path("run").exists()
+
+
+def test_list_names_everything(capfd):
+    status, out, _ = run(capfd, "list")
+    assert status == 0
+    assert all(name in out for name in ("OmniTiny-v0", "portfolio", "k29", "recurrent-ppo", "rate=0.1", *SCORES))
+
+
+def test_training_saves_logs_and_resumes_where_it_stopped(capfd):
+    train = "train", "OmniTiny-v0", "--out", "here", "--set", "gamma=0.8", "--json"
+    first = json.loads(run(capfd, *train, "--steps", 2000)[1])["about"]
+    assert first["hyperparameters"]["gamma"] == 0.8 and list(Path("here/tensorboard").glob("events.*"))
+    assert "--resume" in run(capfd, *train, "--steps", 4000)[2]
+    assert "another seed" in run(capfd, *train, "--steps", 4000, "--resume", "--seed", 1)[2]
+    resumed = json.loads(run(capfd, *train, "--steps", 4000, "--resume")[1])["about"]
+    assert first["steps"] <= 2000 < resumed["steps"] <= 4000
+    assert omnigym.load_adversary("here/adversary.npz").about["steps"] == resumed["steps"]
+
+
+def test_a_run_of_format_1_still_opens_whole():
+    results = Results.load(FIXTURES / "run-1")
+    verdict = results.verdicts[0]
+    assert verdict["broken"] and results.attacks[verdict["attack"]].scores.strain > verdict["strain"] > 1
+    assert len(results.adversaries) == 1 and list(results.to_frame()["adversary"]) == ["contrarian", "ppo"]
