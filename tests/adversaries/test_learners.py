@@ -54,7 +54,7 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
     model = trained.model
     with torch.no_grad():  # so that the actions depend on the observation, however little was learnt
         for weights in model.policy.parameters():
-            weights += 0.15 * torch.randn(weights.shape)
+            weights += 0.3 * torch.randn(weights.shape)
     network_of(model, trained.about).save(tmp_path / "saved.npz")
 
     env, seen, expected = gym.make("OmniConstrained-v0", horizon=20), [], []
