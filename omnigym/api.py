@@ -3,8 +3,10 @@
 import dataclasses
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from omnigym import storage
 from omnigym.data.series import read_series
@@ -12,12 +14,15 @@ from omnigym.engine.setup import TABLE_OPTIONS, configure
 from omnigym.errors import InputError, unknown
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
-from omnigym.report.results import AuditResults, Results
+from omnigym.report.results import AuditResults, Results, refuse_to_replace
 from omnigym.scoring.ladder import DELTA
 from omnigym.scoring.tally import CHANGES
+from omnigym.study.audit import FORMAT as AUDIT_FORMAT
 from omnigym.study.audit import run_audit
 from omnigym.study.plan import EPISODES, plan_stress
+from omnigym.study.progress import Progress, silent
 from omnigym.study.run import run_all
+from omnigym.study.summary import FORMAT as STRESS_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +30,6 @@ if TYPE_CHECKING:
     from omnigym.data.sheet import Names
 
 BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
-Progress = Callable[[str, int, int], None]  # what is being done, how much of it is done, and out of how much
 
 
 def stress(
@@ -52,10 +56,12 @@ def stress(
     """
     for key in environment.keys() & {"forecaster", "objective", "horizon"}:
         raise InputError(f"stress takes a list of {key}s, not one {key}: write {key}s=[...].")
-    base = configure(game, **environment)
+    plain = {key: value.item() if isinstance(value, np.number) else value for key, value in environment.items()}
+    base = configure(game, **plain)  # these go into results.json, which takes no NumPy scalars
     plan = plan_stress(base, forecasters, objectives, adversaries, horizons, seeds, steps, search_steps, episodes)
+    refuse_to_replace(out, "stress", STRESS_FORMAT)
     with storage.reserved(out):
-        results = Results.of(plan, run_all(plan.jobs, workers, progress or (lambda *_: None)))
+        results = Results.of(plan, run_all(plan.jobs, workers, progress or silent))
         if not results.rows:
             raise InputError(f"no adversary applies. {' '.join(results.notes)}")
     if out is not None:
@@ -95,6 +101,7 @@ def audit(
             "To audit your own, pass --predictions or --forecaster."
         )
         forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
+    refuse_to_replace(out, "audit", AUDIT_FORMAT)
     with storage.reserved(out):
         found = run_audit(series, forecaster, seed, delta=delta, changes=changes, progress=progress)
     results = AuditResults(**vars(found))

@@ -12,6 +12,7 @@ from omnigym.cli.stress import stress
 from omnigym.cli.study import study
 from omnigym.cli.train import train
 from omnigym.errors import InputError
+from omnigym.report.text import printable_lines
 
 app = typer.Typer(
     help="Find how badly the world can hurt those who act on a forecaster.",
@@ -34,5 +35,5 @@ def main() -> None:
     try:
         app(prog_name="omnigym")
     except InputError as error:
-        print(f"omnigym: {error}", file=sys.stderr)
+        print(printable_lines(f"omnigym: {error}"), file=sys.stderr)
         sys.exit(2)

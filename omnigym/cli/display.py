@@ -4,15 +4,18 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
+from omnigym.report.text import printable_lines
+from omnigym.study import progress
+
 
 @contextlib.contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bars() -> Iterator[progress.Progress]:
     """A function of (what, done, total) that keeps a bar for each `what`. Whatever users' code prints joins them."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
@@ -42,10 +45,10 @@ def stdout_to_stderr() -> Iterator[None]:
 
 
 def show(parts: Iterable[RenderableType]) -> None:
-    """Print for a person. Strings are plain text, never markup."""
+    """Print for a person. Strings are plain text, never markup or control characters."""
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 120)
     for part in parts:
-        console.print(part)
+        console.print(printable_lines(part) if isinstance(part, str) else part)
 
 
 def show_json(content: dict[str, Any]) -> None:

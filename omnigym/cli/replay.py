@@ -37,7 +37,7 @@ def replay(
     for option, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
         if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
             raise InputError(f"{option} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
-    from omnigym.report.replay import Frames, account, printable, rescore, rounds_in
+    from omnigym.report.replay import Frames, account, rescore, rounds_in
     from omnigym.study.attack import Attack
 
     stored = Attack.load(attack)
@@ -66,20 +66,18 @@ def replay(
     if as_json:
         show_json(facts | ({"played": [frames.to_json(t) for t in chosen]} if frames else {}))
         return
-    show(map(printable, [*lines, *facts["notes"]]))
+    show([*lines, *facts["notes"]])
     if frames and step:
         _step_through(frames)
     elif frames:
-        show(printable(f"\n{frames.text(t)}") for t in chosen)
+        show(f"\n{frames.text(t)}" for t in chosen)
 
 
 def _step_through(frames: "Frames") -> None:
-    from omnigym.report.replay import printable
-
     show(["\nPress b to go back, q to stop, or any other key for the next round."])
     place = 0
     while place < len(frames.rounds):
-        show([printable(f"\n{frames.text(frames.rounds[place])}")])
+        show([f"\n{frames.text(frames.rounds[place])}"])
         if (key := getchar()) in _QUIT:
             return
         place = max(place - 1, 0) if key in _BACK else place + 1

@@ -30,7 +30,7 @@ def starter(
     from omnigym import storage
     from omnigym.data.starter import starter_game
     from omnigym.data.table import read_table
-    from omnigym.report.tables import printable
+    from omnigym.report.text import printable
 
     table = read_table(file, columns, **options)
     if out is not None and out.exists():

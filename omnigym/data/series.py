@@ -57,7 +57,8 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
         )
     notes = list(table.notes)
     if game.built_in:
-        game = _stretch(game, table, notes)
+        cut = options.get("start") is not None or options.get("end") is not None
+        game = _stretch(game, table, "the rows chosen" if cut else "the whole file", notes)
     game, labels = _label(game, table)
     outcomes = _fit(game, table, "outcome", table.outcomes, clip, notes)
     predictions = table.predictions
@@ -69,7 +70,7 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
     )
 
 
-def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:
+def _stretch(game: Game, table: "Table", source: str, notes: list[str]) -> Game:
     values = table.outcomes if table.predictions is None else np.vstack([table.outcomes, table.predictions])
     low, high = values.min(0), values.max(0)
     for i in np.flatnonzero(high - low <= 1e-9 * np.abs(high))[:1]:
@@ -81,7 +82,7 @@ def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:
         f"{name} is {column}, {a:g} to {b:g}"
         for name, column, a, b in zip(game.outcomes, table.columns, low, high, strict=True)
     )
-    notes.append(f'The built-in game "{game.name}" takes its ranges from the whole file: {"; ".join(spans)}.')
+    notes.append(f'The built-in game "{game.name}" takes its ranges from {source}: {"; ".join(spans)}.')
     return game.with_ranges(low, high)
 
 

@@ -15,6 +15,7 @@ from omnigym.compiled import Floats
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.correction import Correction
 from omnigym.game.game import Game, as_floats
+from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.game.stored import game_from_json, game_to_json
 from omnigym.storage import PathLike, read_archive, unreadable, write_archive
@@ -207,15 +208,7 @@ class Calibrator:
         game = self._game
         if contexts is None and len(game.contexts) > 1:
             raise InputError(f"this game needs each round's context, one of: {', '.join(game.contexts)}.")
-        named = [0] * count if contexts is None else np.ravel(contexts).tolist()
-        labels = np.array([game.label(int(each) if each in (0, 1) else each) for each in named], np.int64)
-        rows = None if features is None else np.atleast_1d(as_floats("features", features))
-        for what, given in (("contexts", labels), ("rows of features", rows)):
-            if given is not None and len(given) != count:
-                raise InputError(f"there are {len(given):,} {what} for {count:,} outcomes.")
-        if rows is not None and rows.ndim == 1:
-            rows = rows[:, None]
-        return game.members(self._rounds + np.arange(count), labels, rows)
+        return labels_and_members(game, self._rounds + np.arange(count), contexts, features)[1]
 
     def _point(self, what: str, values: ArrayLike) -> Floats:
         point = as_floats(what, values).ravel()
@@ -239,8 +232,10 @@ class Calibrator:
 
 
 def _name(key: object) -> str:
-    if not isinstance(key, str | numbers.Integral | datetime.date | np.datetime64):
+    if not isinstance(key, str | numbers.Integral | datetime.date | np.datetime64) or str(key) == "NaT":
         raise InputError(f"a key is a string, a whole number, a date or a time, not {key!r}.")
+    if isinstance(key, np.datetime64) and "T" in str(key) and (time := key.astype("datetime64[us]")) == key:
+        return str(time.item())  # as Python and pandas spell it, whatever its unit
     return str(key)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from omnigym.compiled import Floats
 from omnigym.data.series import Series
 from omnigym.errors import whole_number
-from omnigym.forecasters.library import FORECASTERS, Calibrated, ForecasterLike, is_built_in, make_forecaster
+from omnigym.forecasters.library import ForecasterLike, innermost, is_built_in, make_forecaster
 from omnigym.forecasters.protocol import Forecaster, ForecasterError, Mixture
 from omnigym.forecasters.python import ask, tell
 from omnigym.game.contexts import Context
@@ -58,7 +58,7 @@ def draws_its_own_point(forecaster: ForecasterLike, game: Game, horizon: int, se
         return False
     rounds = min(horizon, ROUNDS)
     history = _random_history(game, rounds, features=0, seed=0) if series is None else _history_of(series, rounds)
-    trial = _Trial(_innermost(forecaster), game, horizon, history)
+    trial = _Trial(innermost(forecaster), game, horizon, history)
     return _first_unrepeatable(trial) is not None or _first_between_twins(trial) is not None
 
 
@@ -74,7 +74,7 @@ def check_forecaster(
     rounds = whole_number("rounds", rounds, 2, 100_000)
     loaded = load_game(game).at_horizon(rounds)
     history = _random_history(loaded, rounds, whole_number("features", features, 0, 1000), whole_number("seed", seed))
-    trial = _Trial(_innermost(forecaster), loaded, rounds, history)
+    trial = _Trial(innermost(forecaster), loaded, rounds, history)
     try:
         for find, rule in _RULES:
             if (t := find(trial)) is not None:
@@ -135,14 +135,6 @@ _RULES = (
         "contexts that are never played, so keep nothing from it: update is given the context that was.",
     ),
 )
-
-
-def _innermost(forecaster: ForecasterLike) -> ForecasterLike:
-    if isinstance(forecaster, Calibrated):
-        return _innermost(forecaster.base)
-    if isinstance(forecaster, str) and forecaster.partition(":")[0] in FORECASTERS and "base=" in forecaster:
-        return _innermost(forecaster.partition("base=")[2])
-    return forecaster
 
 
 def _random_history(game: Game, rounds: int, features: int, seed: int) -> list[tuple[Context, Floats]]:

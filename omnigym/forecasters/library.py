@@ -3,9 +3,9 @@
 import functools
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
-from omnigym.errors import InputError, unknown
+from omnigym.errors import InputError, unknown, whole_number
 from omnigym.forecasters import averages, binned, defensive, hedge, ridge, unbiased
 from omnigym.forecasters.anchored import Maker
 from omnigym.forecasters.batch import BatchForecaster
@@ -60,21 +60,24 @@ def name_of(forecaster: ForecasterLike) -> str:
     return forecaster if isinstance(forecaster, str) else getattr(forecaster, "__name__", type(forecaster).__name__)
 
 
+def innermost(forecaster: ForecasterLike) -> ForecasterLike:
+    """The forecaster inside any number of calibrations."""
+    if isinstance(forecaster, Calibrated):
+        return innermost(forecaster.base)
+    base = _split_base(forecaster)[1] if _is_listed(forecaster) else None
+    return forecaster if base is None else innermost(base)
+
+
 def is_built_in(forecaster: ForecasterLike) -> bool:
     """Whether a name stands for compiled code alone."""
-    if isinstance(forecaster, Calibrated):
-        return is_built_in(forecaster.base)
-    if not isinstance(forecaster, str):
-        return False
-    spec, base = _split_base(forecaster)
-    return spec.partition(":")[0] in FORECASTERS and (base is None or is_built_in(base))
+    return _is_listed(innermost(forecaster))
 
 
 def maker_of(forecaster: ForecasterLike) -> Maker:
     """What makes a batch of the named forecaster."""
     if isinstance(forecaster, Calibrated):
         return functools.partial(unbiased.Unbiased, base=_base_maker(forecaster.base))
-    if isinstance(forecaster, str) and forecaster.partition(":")[0] in FORECASTERS:
+    if _is_listed(forecaster):
         spec, base = _split_base(forecaster)
         maker = look_up("forecaster", spec, FORECASTERS)
         return maker if base is None else functools.partial(maker, base=_base_maker(base))
@@ -93,10 +96,14 @@ def make_forecaster(
     array([0.75])
     """
     loaded: Game = load_game(game).at_horizon(horizon)
-    maker = maker_of(forecaster)
+    maker, seed = maker_of(forecaster), None if seed is None else whole_number("seed", seed)
     if isinstance(maker, functools.partial) and maker.func is PythonForecasters:
         return build(maker.keywords["factory"], loaded, horizon, seed)
     return Single(maker, loaded, horizon, seed)
+
+
+def _is_listed(forecaster: ForecasterLike) -> TypeGuard[str]:
+    return isinstance(forecaster, str) and forecaster.partition(":")[0] in FORECASTERS
 
 
 def _split_base(spec: str) -> tuple[str, str | None]:

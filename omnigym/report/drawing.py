@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from omnigym.report.charts import INK, Chart
-from omnigym.report.tables import printable
+from omnigym.report.text import printable
 
 _WIDTH, _HEIGHT = 4.4, 2.3  # inches: small enough that the labels can be read on a phone
 _LEFT, _RIGHT, _BELOW, _ABOVE, _LINE = 0.7, 0.2, 0.42, 0.08, 0.19

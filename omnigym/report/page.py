@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from omnigym import __version__, storage
 from omnigym.game.game import Game
-from omnigym.report.tables import printable
+from omnigym.report.text import printable
 from omnigym.study.wording import amount
 
 PAGE, FIGURES, TABLES = "report.html", "figures.pdf", "tables.tex"

@@ -138,10 +138,5 @@ class Frames:
         return None
 
 
-def printable(text: str) -> str:
-    """A stored name cannot send commands to a terminal."""
-    return "".join(each if each == "\n" or each.isprintable() else repr(each)[1:-1] for each in text)
-
-
 def _agrees(stored: object, found: float) -> bool:
     return isinstance(stored, int | float) and abs(stored) < 1e300 and math.isclose(stored, found, abs_tol=1e-9)

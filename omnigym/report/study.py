@@ -1,6 +1,6 @@
 """Running a study, and writing a run folder for each of its grids and games."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +8,12 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from omnigym import storage
-from omnigym.errors import InputError, whole_number
-from omnigym.report.results import Results, verdict_text
+from omnigym.errors import whole_number
+from omnigym.report.comparison import verdict_text
+from omnigym.report.results import Results, refuse_to_replace
+from omnigym.report.text import printable
 from omnigym.study.grids import read_study
+from omnigym.study.progress import Progress, silent
 from omnigym.study.resume import complete, outcome_of
 
 FORMAT = 1
@@ -22,16 +25,16 @@ def run_study(
     *,
     workers: int = 1,
     scheduler: str | None = None,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Run the grids in a TOML file, on local processes or on the Dask cluster at `scheduler`.
 
     Jobs whose outcomes are already in `out` are not run again. Returns the content of `out/results.json`.
     """
-    folder, report = folder_for(config, out).absolute(), progress or (lambda *_: None)
+    folder, report = folder_for(config, out).absolute(), progress or silent
     whole_number("workers", workers, 1)
     runs = read_study(Path(config))
-    _refuse_to_replace_a_run(folder / "results.json")
+    refuse_to_replace(folder, "study", FORMAT)
     jobs = complete(runs, folder, workers, scheduler, report)
 
     study: dict[str, Any] = {"format": FORMAT, "jobs": jobs, "runs": [], "rows": [], "verdicts": []}
@@ -58,18 +61,9 @@ def folder_for(config: storage.PathLike, out: storage.PathLike | None) -> Path:
 def overview(study: dict[str, Any]) -> Iterator[RenderableType]:
     """Each run's verdicts and notes, for a terminal."""
     for run in study["runs"]:
-        yield Text(f"{run['grid']}, on {run['game']}", style="bold")
+        yield Text(printable(f"{run['grid']}, on {run['game']}"), style="bold")
         for verdict in study["verdicts"]:
             if (verdict["grid"], verdict["game"]) == (run["grid"], run["game"]):
-                yield Text(f"  {verdict['forecaster']}: {verdict_text(verdict)}")
-        yield from (Text(f"  Note: {note}") for note in run["notes"])
+                yield Text(printable(f"  {verdict['forecaster']}: {verdict_text(verdict)}"))
+        yield from (Text(printable(f"  Note: {note}")) for note in run["notes"])
     yield Text("\nJobs: {run:,} run, {reused:,} reused.".format(**study["jobs"]))
-
-
-def _refuse_to_replace_a_run(path: Path) -> None:
-    try:
-        stored = storage.read_json(path, "results", newest=2**31)
-    except InputError:
-        return  # there is none, or it is damaged
-    if "runs" not in stored or stored["format"] > FORMAT:
-        raise InputError(f"{path} is from another command, or a newer omnigym. Choose another folder with --out.")

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from omnigym.report.text import printable
 from omnigym.scoring.witness import Score
 from omnigym.study.wording import amount
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
     | {char: f"{{{char}}}" for char in "[]*-`'"}  # an option after a line break, or half of a ligature
@@ -40,11 +40,6 @@ class Table:
     rows: Sequence[Sequence[Cell]]  # a row of one cell is a heading for those below it
     note: str = ""
     labels: int = 1  # how many columns, from the left, hold words and not figures
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that a name cannot move a cursor or reverse a line."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def figure(value: float | None) -> str:

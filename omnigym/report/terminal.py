@@ -10,7 +10,8 @@ from rich.text import Text
 from omnigym.report.agents import takings_table
 from omnigym.report.audit_page import subject
 from omnigym.report.comparison import LABELS, by_kind, contests, verdict_text
-from omnigym.report.tables import Cell, Table, printable
+from omnigym.report.tables import Cell, Table
+from omnigym.report.text import printable
 from omnigym.study.audit import Audit
 from omnigym.study.summary import Summary
 

@@ -16,6 +16,11 @@ from omnigym.scoring.transcript import Rounds
 # Work is counted in steps of about a nanosecond. A score that needs more than the first tries fewer ends.
 EXACT_WORK = 6e10
 APPROXIMATE_WORK = 1e10
+BRIEF_SHARE = 0.1
+
+
+class BriefCase(Case):
+    """One of many cases that someone is waiting for, and so allowed only a share of that work."""
 
 
 @kernel
@@ -89,9 +94,11 @@ def best_cuts(case: Case, kind: int) -> tuple[Floats, bool]:
 
 
 def _ends(case: Case, kind: int, passes: float, levels: int) -> Ints:
-    """The rounds at which an interval may end: all, unless that would take over a minute for all agents."""
+    """The rounds at which an interval may end: all, unless that would be too much work for all agents."""
     length, (actions, constraints) = len(case.transcript), case.game.agents[0].costs.shape[:2]
     step = 20 + actions * (1 + constraints) + actions**2 * (0.5 if kind == SWAP else 0.2)
     work = len(case.transcript.game.agents) * length**2 / 2 * (passes * step + levels)
+    if isinstance(case, BriefCase):
+        work /= BRIEF_SHARE
     stride = 1 if work <= EXACT_WORK else math.ceil(work / APPROXIMATE_WORK)
     return np.arange((length - 1) % stride, length, stride)

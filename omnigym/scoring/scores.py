@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnigym.compiled import Floats, Ints
+from omnigym.compiled import Floats
 from omnigym.errors import InputError, unknown, whole_number
-from omnigym.game.game import Game, as_floats
+from omnigym.game.game import Game
+from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring import accuracy, adaptive, bias, harm
 from omnigym.scoring.bounds import Bounds
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, following
 from omnigym.scoring.ladder import DELTA
+from omnigym.scoring.scan import BriefCase
 from omnigym.scoring.tally import CHANGES, Case, Finding, Tally, Terms
 from omnigym.scoring.transcript import Transcript
 from omnigym.scoring.witness import Score
@@ -35,7 +37,7 @@ SCORES: dict[str, type[Tally]] = {
 
 
 def tally_of(name: str) -> type[Tally]:
-    if name not in SCORES:
+    if not isinstance(name, str) or name not in SCORES:
         raise unknown("objective", name, SCORES)
     return SCORES[name]
 
@@ -57,6 +59,8 @@ class Scores:
         delta: float = DELTA,
         rule: str = BEST_RESPONSE,
         seed: int = 0,
+        *,
+        brief: bool = False,  # settle sooner for a lower bound
     ) -> None:
         if rule != BEST_RESPONSE and rule not in DECISION_RULES:
             raise unknown("decision rule", rule, [BEST_RESPONSE, *DECISION_RULES])
@@ -64,6 +68,7 @@ class Scores:
             raise InputError("there are no rounds to score.")
         self.transcript, self.terms = transcript, Terms(transcript.game, transcript.horizon, changes, delta)
         self._rule, self._seed = rule, whole_number("seed", seed)
+        self._case_type = BriefCase if brief else Case
         self._found: dict[str, tuple[list[Score | None], Floats]] = {}
 
     def __getitem__(self, name: str) -> Score | None:
@@ -108,7 +113,7 @@ class Scores:
         )
 
     def _case(self, agent: int) -> Case:
-        case = Case(self.transcript, self.terms, agent)
+        case = self._case_type(self.transcript, self.terms, agent)
         return case if self._rule == BEST_RESPONSE else following(self._rule, case, self._seed)
 
     def _find(self, name: str) -> tuple[list[Score | None], Floats]:
@@ -152,26 +157,9 @@ def score(
     length = len(happened)
     if not length:
         raise InputError("there are no rounds to score.")
-    labels = np.zeros(length, np.int64) if contexts is None else _labels(loaded, contexts)
-    rows = None if features is None else np.atleast_1d(as_floats("features", features))
-    for what, given in (("predictions", predicted), ("contexts", labels), ("rows of features", rows)):
-        if given is not None and len(given) != length:
-            raise InputError(f"there are {len(given):,} {what} for {length:,} outcomes.")
+    if len(predicted) != length:
+        raise InputError(f"there are {len(predicted):,} predictions for {length:,} outcomes.")
+    labels, members = labels_and_members(loaded, np.arange(length), contexts, features)
     horizon = length if horizon is None else whole_number("horizon", horizon, length)
-    members = loaded.members(np.arange(length), labels, None if rows is None else rows.reshape(length, -1))
     transcript = Transcript(loaded.at_horizon(horizon), horizon, predicted, happened, labels, members)
     return Scores(transcript, changes, delta, rule, seed)
-
-
-def _labels(game: Game, contexts: Any) -> Ints:
-    try:
-        given = np.asarray(contexts)
-    except ValueError as error:
-        raise InputError(f"contexts must hold one label for each round ({error}).") from error
-    if given.ndim != 1:
-        raise InputError(f"contexts must hold one label for each round, not the shape {given.shape}.")
-    if given.dtype.kind in "bf" and np.isin(given, range(len(game.contexts))).all():
-        given = given.astype(np.int64)
-    values = given.tolist()
-    labels = {value: game.label(value) for value in set(values)}
-    return np.array([labels[value] for value in values], np.int64)

@@ -1,7 +1,7 @@
 """Auditing a log: what its forecasts did to the agents, and what calibration would have changed."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +20,7 @@ from omnigym.scoring.tally import CHANGES, Terms
 from omnigym.scoring.transcript import Transcript
 from omnigym.study import wording
 from omnigym.study.effects import Effects
+from omnigym.study.progress import Progress, silent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 FORMAT = 1
 MOST_BETS = 10**11  # rows times bettors
 _BLOCK = 5000  # rounds between two reports of progress
-Progress = Callable[[str, int, int], object]  # the stage, the steps done in it, and how many it has
 
 
 class Anchor(NamedTuple):
@@ -133,7 +133,7 @@ def run_audit(
 
     `progress(stage, done, total)` is called as the work advances.
     """
-    rounds, seed, report = len(series), whole_number("seed", seed), progress or (lambda *_: None)
+    rounds, seed, report = len(series), whole_number("seed", seed), progress or silent
     game = series.game.at_horizon(rounds)
     _refuse(series, forecaster, Terms(game, rounds, changes, delta))
     bases = series.predictions if forecaster is None else _backtest(series, forecaster, seed, report)
@@ -144,7 +144,7 @@ def run_audit(
 
     effects = []
     for stage, transcript in (("scoring the forecasts", given), ("scoring the calibrated forecasts", calibrated)):
-        scores = Scores(transcript, changes, delta)
+        scores = Scores(transcript, changes, delta, brief=True)
         for done, name in enumerate(scores, 1):
             scores[name]  # worked out now, while progress is shown
             report(stage, done, len(SCORES))

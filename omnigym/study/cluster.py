@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
@@ -10,6 +10,7 @@ import omnigym
 from omnigym.errors import InputError
 from omnigym.study.job import Job, Outcome
 from omnigym.study.parcel import Parcel
+from omnigym.study.progress import Progress
 from omnigym.study.run import longest_first, run_with
 
 PATIENCE = 10  # seconds for a scheduler to answer
@@ -45,7 +46,7 @@ async def _knock(address: str) -> None:
 
 
 def run_on(
-    client: Any, jobs: Sequence[Job], parcels: Sequence[Parcel], progress: Callable[[str, int, int], None]
+    client: Any, jobs: Sequence[Job], parcels: Sequence[Parcel], progress: Progress
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Each job's index and outcome, as it ends. Dask gives the jobs of a lost worker to the others."""
     from distributed import as_completed

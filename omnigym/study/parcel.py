@@ -16,7 +16,7 @@ from typing import Self
 
 from omnigym import limits
 from omnigym.errors import InputError
-from omnigym.forecasters.library import FORECASTERS
+from omnigym.forecasters.library import innermost, is_built_in
 
 _ONE_AT_A_TIME = threading.Lock()  # the working folder, and a learner's random state, belong to the whole process
 
@@ -69,9 +69,7 @@ def relative(path: Path | str, folder: Path) -> str:
 
 def source_of(forecaster: str) -> str:
     """The file or module that holds a user's forecaster, even as the base of a built-in one; or "" if none does."""
-    while forecaster.partition(":")[0] in FORECASTERS:
-        forecaster = forecaster.partition("base=")[2]
-    return forecaster.rpartition(":")[0]
+    return "" if is_built_in(forecaster) else str(innermost(forecaster)).rpartition(":")[0]
 
 
 def code_of(source: str, folder: Path) -> list[Path]:

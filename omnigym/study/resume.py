@@ -1,7 +1,7 @@
 """Doing those of a study's jobs that have no stored outcome yet."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from omnigym import storage
@@ -10,14 +10,13 @@ from omnigym.study import cluster
 from omnigym.study.cell import load_cell, save_cell
 from omnigym.study.grids import Run
 from omnigym.study.job import Outcome
+from omnigym.study.progress import Progress
 from omnigym.study.run import run_locally
 
 CELLS = "_cells"  # no grid's name starts so
 
 
-def complete(
-    runs: Sequence[Run], out: Path, workers: int, scheduler: str | None, progress: Callable[[str, int, int], None]
-) -> dict[str, int]:
+def complete(runs: Sequence[Run], out: Path, workers: int, scheduler: str | None, progress: Progress) -> dict[str, int]:
     """Store each missing outcome as it ends. Returns how many different jobs were "run", and how many "reused"."""
     with contextlib.ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))

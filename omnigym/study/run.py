@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import as_completed
 
 from omnigym.engine.engine import Engine, keys_for
@@ -11,6 +11,7 @@ from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.library import is_built_in
 from omnigym.study.job import Job, Outcome, run_job
 from omnigym.study.parcel import Parcel
+from omnigym.study.progress import Progress
 
 _COST = {"learned": 0, "search": 1, "scripted": 2}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -51,7 +52,7 @@ def run_locally(
             ) from error
 
 
-def run_all(jobs: Sequence[Job], workers: int, progress: Callable[[str, int, int], None]) -> list[Outcome]:
+def run_all(jobs: Sequence[Job], workers: int, progress: Progress) -> list[Outcome]:
     """Every job's outcome, in order, with progress counted for each kind of adversary."""
     totals, done, outcomes = Counter(job.kind for job in jobs), Counter[str](), {}
     for kind, total in totals.items():

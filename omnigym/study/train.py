@@ -1,7 +1,6 @@
 """Training one adversary into a folder."""
 
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown
 from omnigym.ids import arguments_of
 from omnigym.study.plan import EPISODES
+from omnigym.study.progress import Progress
 
 FORMAT = 1
 
@@ -28,7 +28,7 @@ def train_adversary(
     settings: list[str],
     folder: Path,
     resume: bool,
-    progress: Callable[[str, int, int], None],
+    progress: Progress,
 ) -> dict[str, Any]:
     """Write `adversary.npz` and `training.json`, which says how it was trained and how it then scored."""
     learner = attacker_of(algorithm)

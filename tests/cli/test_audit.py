@@ -76,3 +76,19 @@ def test_real_files_go_through_audit_and_stress_as_they_are(capfd, real_data, fi
     status, out, _ = run(capfd, "stress", "--data", real_data / file, *flags.split(), *budget.split(), "--json")
     assert (status, json.loads(out)["rows"][0]["horizon"]) == (0, rows)
     assert Path("run/report.html").exists() and Path("run-2/report.html").exists()
+
+
+def test_no_command_replaces_anothers_results(capfd):
+    stress = "stress", "--forecaster", "last", "--adversary", "coins", "--horizon", 5, "--episodes", 2, "--workers", 1
+    assert [run(capfd, *command, "--out", command[0])[0] for command in (AUDIT, stress, AUDIT)] == [0, 0, 0]
+    Path("results.json").write_text('{"mine": 1}')
+    for command, folder in ((AUDIT, "stress"), (stress, "audit"), (AUDIT, ".")):
+        before = Path(folder, "results.json").read_bytes()
+        status, _, err = run(capfd, *command, "--out", folder)
+        assert status == 2 and "Choose another folder" in err
+        assert Path(folder, "results.json").read_bytes() == before
+
+
+def test_an_error_sends_no_command_to_the_terminal(capfd):
+    err = run(capfd, "audit", "\x1b[2J.csv")[2]
+    assert "\x1b" not in err and r"\x1b[2J.csv" in err

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
@@ -225,3 +226,9 @@ def test_a_run_of_format_1_still_opens_whole():
     verdict = results.verdicts[0]
     assert verdict["broken"] and results.attacks[verdict["attack"]].scores.strain > verdict["strain"] > 1
     assert len(results.adversaries) == 1 and list(results.to_frame()["adversary"]) == ["contrarian", "ppo"]
+
+
+def test_numpy_scalars_are_stored_as_plain_numbers(tmp_path):
+    omnigym.stress("umbrella", "last", out=tmp_path, changes=np.int64(2), delta=np.float32(0.25), **QUICK)
+    config = json.loads((tmp_path / "results.json").read_text())["config"]
+    assert (config["changes"], config["delta"]) == (2, 0.25)

@@ -64,3 +64,8 @@ def test_a_game_without_contexts_gains_the_tables():
 def test_a_table_that_does_not_fit_its_game_is_refused(game, options, message):
     with pytest.raises(InputError, match=message):
         read_series(load_game(game), frame(flat=[5, 5, 5]), **options)
+
+
+def test_it_says_when_the_ranges_come_from_some_rows_only():
+    series = read_series(load_game("grid"), frame(day=pd.date_range("2024-01-01", periods=3)), start="2024-01-02")
+    assert "from the rows chosen: demand is demand, 1300 to 1800" in series.notes[-1]

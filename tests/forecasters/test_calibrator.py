@@ -3,6 +3,7 @@ import datetime
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from omnigym import Calibrator, Context, InputError, calibrated, load_game, make_forecaster, score
@@ -159,3 +160,26 @@ def test_a_mistake_is_named_and_changes_nothing(mistake, message):
         mistake(calibrator)
     assert (calibrator.rounds, calibrator.pending) == (2, ("open",))
     assert np.array_equal(*(each.issue([50, 50], "next", context=1) for each in (calibrator, untouched)))
+
+
+def test_a_time_is_one_key_in_every_library_and_a_missing_one_is_none():
+    calibrator, noon = Calibrator(GRID), "2027-01-04T12:00"
+    for key in (pd.Timestamp(noon), np.datetime64(noon), np.datetime64(noon, "ns"), datetime.datetime(2027, 1, 4, 12)):
+        calibrator.issue([1000, 100], key)
+    assert calibrator.pending == ("2027-01-04 12:00:00",)
+    with pytest.raises(InputError, match="a key is"):
+        calibrator.issue([1000, 100], pd.NaT)
+
+
+@pytest.mark.parametrize("contexts", [[[0], [0, 1]], [0, {}]])
+def test_contexts_that_are_no_labels_are_refused_as_in_scoring(contexts):
+    bases, outcomes = biased_log(2)
+    with pytest.raises(InputError, match="one label for each round"):
+        Calibrator(GRID).warm_start(bases, outcomes, contexts)
+    with pytest.raises(InputError, match="one label for each round"):
+        score(GRID, bases, outcomes, contexts)
+
+
+def test_a_bad_seed_is_named():
+    with pytest.raises(InputError, match="seed must be"):
+        make_forecaster(calibrated("ema"), GRID, seed=-1)

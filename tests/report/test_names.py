@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 import omnigym
-from omnigym.report.tables import Cell, Table, latex, printable
+from omnigym.report.tables import Cell, Table, latex
 from omnigym.report.terminal import comparison, findings
+from omnigym.report.text import printable
 from tests.report.reading import TINY, parse, section, words
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "$x_1$", "[bold]", "_first", "需要 спрос"]

@@ -162,3 +162,14 @@ def test_the_seattle_example_runs(capsys):
     example = runpy.run_path(str(ROOT / "examples" / "seattle_weather.py"))
     assert example["audit"].rounds == example["calibrator"].rounds == 1461
     assert "2015-12-31: model" in capsys.readouterr().out
+
+
+def test_an_audit_settles_for_a_lower_bound_sooner_than_a_single_score(monkeypatch):
+    monkeypatch.setattr(scan, "EXACT_WORK", 1e6)
+    monkeypatch.setattr(scan, "APPROXIMATE_WORK", 1e6)
+    game, (forecasts, outcomes) = load_game("random:actions=8,agents=1"), np.random.default_rng(0).random((2, 100, 2))
+    series = Series(game, "log", outcomes, np.zeros(100, np.int64), predictions=forecasts)
+    audited, alone = (
+        each.adaptive_swap_regret for each in (run_audit(series).scores, score(game, forecasts, outcomes))
+    )
+    assert alone.exact and not audited.exact and 0 < audited <= alone

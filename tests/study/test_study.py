@@ -305,3 +305,14 @@ def test_a_cell_keeps_a_trained_adversary_and_a_skip(tmp_path):
     np.testing.assert_array_equal(copy.network.arrays["bias0"], [1, -1])
     save_cell(tmp_path / "skip.npz", Outcome(skipped="why"))
     assert load_cell(tmp_path / "skip.npz", "skip") == Outcome(skipped="why")
+
+
+def test_a_base_travels_with_its_job_however_it_is_spaced(tmp_path):
+    (tmp_path / "m.py").write_text("class Model:\n predict = lambda *_: [0.5]\n update = lambda *_: None")
+    assert run_study(write(tmp_path, forecasters="unbiased: base = m.py:Model"))["verdicts"][0]["broken"] is False
+
+
+def test_a_forecasters_error_sends_no_command_to_the_terminal(tmp_path, monkeypatch, capsys):
+    (tmp_path / "m.py").write_text("def make():\n raise ValueError(chr(27) + '[2J')")
+    assert command(monkeypatch, write(tmp_path, forecasters=["last", "m.py:make"]), "--workers", 1) == 0
+    assert r"\x1b[2J" in capsys.readouterr().out
