@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omnigym import storage
+from omnigym.data.options import TABLE_OPTIONS
 from omnigym.data.series import read_series
-from omnigym.engine.setup import TABLE_OPTIONS, configure
+from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game

@@ -1,5 +1,6 @@
 """The error for bad input, and the checks that most often raise it."""
 
+import contextlib
 import difflib
 import math
 import numbers
@@ -36,9 +37,9 @@ def whole_number(name: str, value: object, low: int = 0, high: float = math.inf)
 
 def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float, if it is a finite number from `low` to `high`."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
-        number = float(value)
-        if low <= number <= high:
-            return number
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(number := float(value)) and low <= number <= high:
+                return number
     span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" * (low > -math.inf)
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.")

@@ -37,7 +37,7 @@ def audit(
     fail_if_broken: o.FailIfBroken = False,
 ) -> None:
     """Score a log of forecasts and outcomes, and show what calibration would have changed, for better and worse."""
-    options, folder = o.given(locals(), ("margin", "tolerance", "changes", "delta", *o.TABLE)), o.folder(out)
+    options, folder = o.given(locals(), ("margin", "tolerance", "changes", "delta", *o.TABLE_OPTIONS)), o.folder(out)
     from omnigym import api
     from omnigym.report.terminal import findings
 

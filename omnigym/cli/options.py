@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from omnigym.data.options import TABLE_OPTIONS
+
 Game = Annotated[str, Option(help="A built-in game's name, or a TOML file.")]
 Margin = Annotated[str | None, Option(help='Replaces the game\'s: a number, "horizon" or "length".')]
 Tolerance = Annotated[str | None, Option(help='Replaces the game\'s: a number or "horizon".')]
@@ -30,8 +32,7 @@ Json = Annotated[bool, Option("--json", help="Print the results as JSON, alone o
 FailIfBroken = Annotated[bool, Option("--fail-if-broken", help="Exit with status 1 if a forecaster is broken.")]
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
 
-TABLE = ("columns", "time", "context", "features", "start", "end", "na", "clip", "decimal", "date_order")
-ENVIRONMENT = ("view", "distribution", "margin", "tolerance", "changes", "delta", "data", "radius", *TABLE)
+ENVIRONMENT = ("view", "distribution", "margin", "tolerance", "changes", "delta", "data", "radius", *TABLE_OPTIONS)
 
 
 def given(arguments: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def starter(
     date_order: o.DateOrder = None,
 ) -> None:
     """Write a commented game file for a table, with its ranges and example agents, for you to edit."""
-    options = o.given(locals(), ("predictions", *(name for name in o.TABLE if name not in ("columns", "clip"))))
+    options = o.given(locals(), ("predictions", *(name for name in o.TABLE_OPTIONS if name not in ("columns", "clip"))))
     from omnigym import storage
     from omnigym.data.starter import starter_game
     from omnigym.data.table import read_table

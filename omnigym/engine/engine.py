@@ -221,7 +221,7 @@ class Engine:
 
 
 def _blank_log(setup: Setup, games: int, rounds: int) -> Log:
-    what = "the transcript (turn it off with transcript=False)"
+    what = "the transcripts (play fewer rounds or episodes, or give an environment transcript=False)"
     predictions, outcomes = (allocate(what, rounds, games, setup.game.d) for _ in range(2))
     members = allocate(what, rounds, games, len(setup.game.subsequences), dtype=bool)
     return Log(predictions, outcomes, np.zeros((rounds, games), np.int64), members, np.zeros((rounds, games)))

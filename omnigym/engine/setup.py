@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from omnigym.data.options import TABLE_OPTIONS
 from omnigym.data.series import Series, read_series
 from omnigym.errors import InputError, real_number, unknown, whole_number
 from omnigym.forecasters.library import ForecasterLike, maker_of, name_of
@@ -19,18 +20,6 @@ DISTRIBUTIONS = ("box", "corners")
 HORIZON = 1000
 RADIUS = 0.1
 MOST_CORNERS = 2**16
-TABLE_OPTIONS = (
-    "columns",
-    "time",
-    "context",
-    "features",
-    "start",
-    "end",
-    "na",
-    "clip",
-    "decimal",
-    "date_order",
-)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Every score of a transcript, each worked out when it is first asked for."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -159,6 +160,8 @@ def score(
         raise InputError("there are no rounds to score.")
     if len(predicted) != length:
         raise InputError(f"there are {len(predicted):,} predictions for {length:,} outcomes.")
+    if contexts is None and len(loaded.contexts) > 1:
+        warnings.warn(f'no contexts are given, so every round counts as "{loaded.contexts[0]}".', stacklevel=2)
     labels, members = labels_and_members(loaded, np.arange(length), contexts, features)
     horizon = length if horizon is None else whole_number("horizon", horizon, length)
     transcript = Transcript(loaded.at_horizon(horizon), horizon, predicted, happened, labels, members)

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from omnigym import limits
-from omnigym.engine.setup import TABLE_OPTIONS, configure
+from omnigym.data.options import TABLE_OPTIONS
+from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.game.file import read_toml
 from omnigym.game.library import BUILT_IN

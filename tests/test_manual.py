@@ -1,0 +1,75 @@
+"""The code in the README, the manual and the examples runs, and the manual's numbers are the committed ones."""
+
+import json
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def code_in(page):
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL))
+
+
+def python(*arguments, cwd):
+    environment = os.environ | {"MINARI_DATASETS_PATH": str(cwd)}
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=cwd, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_in(page)], ids=lambda page: page.name)
+def test_a_pages_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("page.py").write_text(code_in(page), encoding="utf-8")
+    assert runpy.run_path("page.py")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_and_paths_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
+    for path, test in re.findall(
+        r"`((?:omnigym|tests|examples|baselines|benchmarks)/[\w/.-]+\.\w+)(?:::(\w+))?`", text
+    ):
+        assert test in (ROOT / path).read_text(encoding="utf-8"), path
+
+
+def test_the_manuals_tables_are_those_of_the_committed_results():
+    assert python(ROOT / "baselines/publish.py", "--check", cwd=ROOT).startswith("up to date")
+
+
+@pytest.mark.parametrize(
+    ("example", "arguments", "expected"),
+    [
+        ("train_with_sb3.py", [4096], "Evaluation(mean="),
+        ("single_file_ppo.py", [140_000], "mean score"),
+        ("record_with_minari.py", [], "3 episodes, 3000 steps"),
+    ],
+)
+def test_an_example_runs(example, arguments, expected, tmp_path):
+    assert expected in python(ROOT / "examples" / example, *arguments, cwd=tmp_path)
+
+
+def test_the_quick_reference_study_answers_every_question(tmp_path):
+    python(ROOT / "baselines/run.py", "--quick", "--out", tmp_path, cwd=tmp_path)
+    quick, full = (
+        json.loads(path.read_text()) for path in (tmp_path / "study.json", ROOT / "baselines/results/study.json")
+    )
+    assert {row["grid"] for row in quick["rows"]} == {row["grid"] for row in full["rows"]}
+    assert all(quick[part] for part in ("ambushes", "transfer", "rules"))
+    assert len(list(tmp_path.glob("figures/*.png"))) == 6
