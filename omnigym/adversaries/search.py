@@ -66,7 +66,7 @@ class LookAhead(Untuned):
 
     kind = "search"
 
-    def __init__(self, *, depth: int = 8, plans: int = 256, samples: int = 1) -> None:
+    def __init__(self, *, depth: int = 4, plans: int = 16, samples: int = 16) -> None:
         self._depth, self._plans = whole_number("depth", depth, 1, 1000), whole_number("plans", plans, 2, 10_000)
         self._samples = whole_number("samples", samples, 1, 1000)
 
