@@ -9,8 +9,6 @@ from matplotlib import colors, rc_context
 from matplotlib.figure import Figure
 from PIL import Image
 
-import omnigym
-
 INK, RED, GREY = "#1f2a44", "#c62828", "#8a93a3"
 STYLE = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
 
@@ -29,7 +27,7 @@ def bars(axes, names, rows, title):
 def heat(figure, grid, across, down):
     """Strains, on a scale that turns from blue to red at 1."""
     axes = figure.subplots()
-    axes.imshow(np.log10(np.maximum(grid, 0.01)), cmap="RdBu_r", norm=colors.CenteredNorm(0, 1.8), aspect="auto")
+    axes.imshow(np.log10(np.maximum(grid, 0.08)), cmap="RdBu_r", norm=colors.CenteredNorm(0, 1.8), aspect="auto")
     for (row, column), value in np.ndenumerate(grid):
         axes.text(column, row, f"{value:.2f}" if value < 10 else f"{value:.1f}", ha="center", va="center", fontsize=8)
     axes.set_xticks(range(len(across)), across, rotation=30, ha="right")
@@ -100,9 +98,9 @@ def draw_all(study, folder: Path):
 
 
 def draw_attack(path: Path):
-    """The last frame of the shipped adversary's attack on a moving average's calibration."""
-    env = gym.make("OmniCalibration-v0", forecaster="ema", render_mode="rgb_array")
-    adversary, observation, ended = omnigym.load_adversary("OmniCalibration-v0"), env.reset(seed=0)[0], False
-    while not ended:
-        observation, _, ended, _, _ = env.step(adversary(observation))
+    """A frame of a contrarian attack on a moving average: much wind when little is forecast, and the reverse."""
+    env = gym.make("omnigym:OmniCalibration-v0", forecaster="ema", horizon=400, render_mode="rgb_array")
+    observation, preview = env.reset(seed=0)[0], env.unwrapped.slices["preview_mean"]
+    for _ in range(400):
+        observation = env.step([0.1, 1 if observation[preview][1] < -0.44 else -1, -1, -1])[0]
     Image.fromarray(env.render()).save(path)

@@ -2,11 +2,12 @@
 
     python benchmarks/speed.py [PART ...]
 
-With no parts it runs them all, in about five minutes, and writes benchmarks/results/speed.json.
+With no parts it runs them all, in about six minutes. It updates benchmarks/results/speed.json.
 Unless a figure says otherwise, it is for OmniConstrained-v0 against `unbiased`, with random actions.
 """
 
 import dataclasses
+import json
 import os
 import platform
 import subprocess
@@ -218,15 +219,15 @@ def scoring():
 
 
 _LONG_RUN = """
-import resource, sys, gymnasium as gym, numpy as np
+import psutil, sys, gymnasium as gym, numpy as np
 env = gym.make("omnigym:OmniConstrained-v0", game=sys.argv[1], horizon=int(sys.argv[2]), transcript=False)
 env.reset(seed=0)
-rng, peaks = np.random.default_rng(0), []
+rng, sizes = np.random.default_rng(0), []
 for _ in range(int(sys.argv[2]) // 1000):
     for action in rng.uniform(-1, 1, (1000, *env.action_space.shape)).astype(np.float32):
         info = env.step(action)[4]
-    peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-print(peaks[0], peaks[-1], int(info["certified"]))
+    sizes.append(psutil.Process().memory_info().rss / 1e6)
+print(sizes[0], max(sizes), int(info["certified"]))
 """
 
 
@@ -271,16 +272,14 @@ PARTS = {
 def main():
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"Unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
-    figures = []
+    path = Path(__file__).parent / "results" / "speed.json"
+    figures = {each["what"]: each for each in json.loads(path.read_text())["figures"]} if sys.argv[1:] else {}
     for name in sys.argv[1:] or PARTS:
         for figure in PARTS[name]():
-            figures.append(dataclasses.asdict(figure))
+            figures[figure.what] = dataclasses.asdict(figure)
             print(f"{figure.value:9.2f}  {figure.what} (goal: {figure.goal})  {figure.detail}", flush=True)
-    if not sys.argv[1:]:
-        machine = f"{cores()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
-        write_json(
-            Path(__file__).parent / "results" / "speed.json", {"format": 1, "machine": machine, "figures": figures}
-        )
+    machine = f"{cores()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
+    write_json(path, {"format": 1, "machine": machine, "figures": list(figures.values())})
 
 
 if __name__ == "__main__":
