@@ -46,7 +46,7 @@ def test_a_pages_links_and_paths_lead_somewhere(page):
     for path, test in re.findall(
         r"`((?:omnigym|tests|examples|baselines|benchmarks)/[\w/.-]+\.\w+)(?:::(\w+))?`", text
     ):
-        assert test in (ROOT / path).read_text(encoding="utf-8"), path
+        assert test.encode() in (ROOT / path).read_bytes(), path
 
 
 def test_the_manuals_tables_are_those_of_the_committed_results():
