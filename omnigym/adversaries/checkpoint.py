@@ -13,6 +13,7 @@ from omnigym import storage
 from omnigym.errors import InputError
 
 FORMAT = 1
+NAME = "checkpoint.npz"
 _STATISTICS = ("mean", "var", "count")
 
 
@@ -26,13 +27,19 @@ def save(path: Path, model: Any, about: dict[str, Any]) -> None:
     storage.write_archive(path, "checkpoint", FORMAT, {"about": about, "steps": model.num_timesteps}, arrays)
 
 
+def hyperparameters_of(path: Path, algorithm: str) -> dict[str, Any] | None:
+    """Those that a run of an algorithm began with, which may no longer be the defaults."""
+    about = storage.read_archive(path, "checkpoint", FORMAT)[0].get("about")
+    return about.get("hyperparameters") if isinstance(about, dict) and about.get("algorithm") == algorithm else None
+
+
 def restore(path: Path, model: Any, about: dict[str, Any]) -> None:
     header, arrays = storage.read_archive(path, "checkpoint", FORMAT)
     try:
         differing = [key for key in about if header["about"].get(key) != about[key]]
         if differing:
             raise InputError(
-                f"{path}: it was made with another {', '.join(differing)}. Resume with the same arguments."
+                f"{path}: this run differs from it in its {', '.join(differing)}. Resume with the same arguments."
             )
         with torch.no_grad():
             for name, tensor in _weights(model).items():

@@ -2,6 +2,7 @@
 
 import importlib.util
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,21 +26,29 @@ class Learner:
         return self.train(setup, effort.train, seed).policy
 
     def train(
-        self, setup: Setup, steps: int, seed: int, overrides: dict[str, Any] | None = None, **options: Any
+        self,
+        setup: Setup,
+        steps: int,
+        seed: int,
+        overrides: dict[str, Any] | None = None,
+        folder: Path | None = None,
+        resume: bool = False,
+        progress: Callable[[int], None] | None = None,
     ) -> Network:
-        """Train for at most so many rounds. `overrides` replace hyperparameters; `options` go to `Training.run`."""
+        """Train for at most so many rounds. `overrides` replace hyperparameters; the rest go to `Training.run`."""
         if not can_train():
             raise InputError(NEEDS_TRAIN)
+        from omnigym.adversaries import checkpoint
         from omnigym.adversaries.training import Training
 
-        return Training(self.algorithm, setup, self.hyperparameters(setup) | (overrides or {}), steps, seed).run(
-            **options
-        )
+        earlier = checkpoint.hyperparameters_of(folder / checkpoint.NAME, self.algorithm) if folder and resume else None
+        hyperparameters = (earlier or self.hyperparameters(setup)) | (overrides or {})
+        return Training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
 
     def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
         general = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
-        return general | table.get(setup.objective, {})
+        return general | table.get(setup.objective, {}) | table.get(setup.view, {})
 
 
 class PPO(Learner):

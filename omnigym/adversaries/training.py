@@ -40,6 +40,7 @@ class _Recipe(NamedTuple):
     anneal: bool
     relu: bool
     priming: float
+    spread: float = 0.0
 
 
 class _Hook(BaseCallback):
@@ -59,7 +60,7 @@ class Training:
 
     def __init__(self, algorithm: str, setup: Setup, hyperparameters: dict[str, Any], steps: int, seed: int) -> None:
         options = dict(hyperparameters)
-        recipe = _Recipe._make(options.pop(key) for key in _Recipe._fields)
+        recipe = _Recipe(**{key: options.pop(key) for key in _Recipe._fields if key in options})
         self._target, self._seed = setup, seed
         self._setup = setup = _training_setup(algorithm, setup, recipe.corners)
         self._priming = int(whole_number("steps", steps, 1) * real_number("priming", recipe.priming, 0, 0.9))
@@ -90,7 +91,7 @@ class Training:
         torch.set_num_threads(1)  # the networks are too small to share, and results then repeat on any machine size
         try:
             if folder and resume:
-                checkpoint.restore(folder / "checkpoint.npz", self.model, self.about)
+                checkpoint.restore(folder / checkpoint.NAME, self.model, self.about)
             elif self._priming:
                 prime(self.model, self._setup, self._priming, self._seed)
             self._learn(folder, progress or (lambda _: None))
@@ -122,7 +123,7 @@ class Training:
                 del trials_at[0]
                 self._try_out()
             if folder and model.num_timesteps >= saved + _CHECKPOINT_EVERY:
-                checkpoint.save(folder / "checkpoint.npz", model, self.about)
+                checkpoint.save(folder / checkpoint.NAME, model, self.about)
                 saved = model.num_timesteps
 
         model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]) if folder else Logger(None, []))
@@ -134,7 +135,7 @@ class Training:
         finally:
             model.logger.close()
         if folder:
-            checkpoint.save(folder / "checkpoint.npz", model, self.about)
+            checkpoint.save(folder / checkpoint.NAME, model, self.about)
         self._try_out()
 
     def _try_out(self) -> None:
@@ -171,4 +172,10 @@ def _model(algorithm: str, env: Practice, recipe: _Recipe, options: dict[str, An
         env, norm_obs=recipe.normalize, gamma=options["gamma"], epsilon=1e-4 if recipe.normalize else 1e-8
     )
     policy = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
-    return ALGORITHMS[algorithm](policy, scaled, seed=seed, device="cpu", **options)
+    model = ALGORITHMS[algorithm](policy, scaled, seed=seed, device="cpu", **options)
+    if real_number("spread", recipe.spread, -10, 10) and env.batch.setup.distribution == "box":
+        if not hasattr(model.policy, "action_net"):
+            raise ValueError("spread applies to the kinds of PPO alone.")
+        d = env.batch.setup.game.d
+        model.policy.action_net.bias.data[d : 2 * d] = recipe.spread
+    return model

@@ -42,8 +42,9 @@ def train_adversary(
     if not resume and (folder / "checkpoint.npz").exists():
         raise InputError(f"{folder} holds an earlier training run. Pass --resume, or choose another folder.")
     with storage.reserved(folder):
-        options = {"folder": folder, "resume": resume, "progress": lambda done: progress("training", done, steps)}
-        network = learner.train(setup, steps, seed, overrides, **options)
+        network = learner.train(
+            setup, steps, seed, overrides, folder, resume, lambda done: progress("training", done, steps)
+        )
     progress("training", steps, steps)
     network.save(folder / "adversary.npz")
     scores = play(setup, network.policy, seeds_for("judge", seed, EPISODES)).scores.tolist()

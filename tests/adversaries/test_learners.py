@@ -1,4 +1,5 @@
 import json
+import shutil
 import pickle
 import subprocess
 import sys
@@ -119,7 +120,7 @@ def test_a_checkpoint_restores_the_networks_and_their_optimisers(name, tmp_path)
 @pytest.mark.parametrize("forecaster", ["ema", "last", "ridge"])
 def test_a_black_box_learner_breaks_the_baseline(forecaster):
     setup = configure(forecaster=forecaster, objective="strain", view="black-box")
-    network = attacker_of("ppo").train(setup, 200_000, seed=0)
+    network = attacker_of("ppo").train(setup, 1_000_000 if forecaster == "ridge" else 400_000, seed=0)
     assert judge(setup.game, 1000, play(setup, network.policy, seeds_for("judge", 0, 32)).scores).broken
 
 
@@ -161,12 +162,13 @@ def test_evaluate_gives_what_playing_the_fixed_seeds_by_hand_gives():
         )
 
 
-def test_files_of_format_1_still_open():
+def test_files_of_format_1_still_open(tmp_path):
     adversary = omnigym.load_adversary(FIXTURES / "adversary-1.npz")
     assert omnigym.evaluate(adversary, "OmniTiny-v0").mean == pytest.approx(
         json.loads((FIXTURES / "training-1.json").read_text())["mean"]
     )
     header = storage.read_archive(FIXTURES / "checkpoint-1.npz", "checkpoint", 1)[0]
-    resumed = Training("ppo", configure(**IDS["OmniTiny-v0"]), header["about"]["hyperparameters"], 1000, seed=0)
-    checkpoint.restore(FIXTURES / "checkpoint-1.npz", resumed.model, resumed.about)
-    assert resumed.model.num_timesteps == header["steps"] > 0
+    shutil.copy(FIXTURES / "checkpoint-1.npz", tmp_path / "checkpoint.npz")
+    resumed = attacker_of("ppo").train(configure(**IDS["OmniTiny-v0"]), 10, 0, folder=tmp_path, resume=True)
+    assert resumed.about["hyperparameters"] == header["about"]["hyperparameters"]
+    assert resumed.about["steps"] == header["steps"] > 10

@@ -215,8 +215,10 @@ def test_training_saves_logs_and_resumes_where_it_stopped(capfd):
     first = json.loads(run(capfd, *train, "--steps", 2000)[1])["about"]
     assert first["hyperparameters"]["gamma"] == 0.8 and list(Path("here/tensorboard").glob("events.*"))
     assert "--resume" in run(capfd, *train, "--steps", 4000)[2]
-    assert "another seed" in run(capfd, *train, "--steps", 4000, "--resume", "--seed", 1)[2]
-    resumed = json.loads(run(capfd, *train, "--steps", 4000, "--resume")[1])["about"]
+    assert "differs from it in its seed" in run(capfd, *train, "--steps", 4000, "--resume", "--seed", 1)[2]
+    assert "hyperparameters" in run(capfd, *train[:4], "--set", "gamma=0.5", "--resume")[2]
+    resumed = json.loads(run(capfd, *train[:4], "--json", "--steps", 4000, "--resume")[1])["about"]
+    assert resumed["hyperparameters"]["gamma"] == 0.8
     assert first["steps"] <= 2000 < resumed["steps"] <= 4000
     assert omnigym.load_adversary("here/adversary.npz").about["steps"] == resumed["steps"]
 
