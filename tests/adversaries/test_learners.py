@@ -1,6 +1,6 @@
 import json
-import shutil
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
