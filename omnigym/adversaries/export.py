@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from torch import nn
 
+from omnigym.adversaries.blinkers import Blinkers
 from omnigym.adversaries.network import Network
 
 
@@ -32,6 +33,8 @@ def network_of(model: Any, about: dict[str, Any]) -> Network:
     shift, scale = np.zeros(size), np.ones(size)
     if scaler is not None and scaler.norm_obs:
         shift, scale = scaler.obs_rms.mean, (scaler.obs_rms.var + scaler.epsilon) ** -0.5
+    if blinkers := next((module for module in policy.modules() if isinstance(module, Blinkers)), None):
+        scale = scale * blinkers.seen.numpy()
     arrays |= {"shift": shift.astype(np.float32), "scale": scale.astype(np.float32)}
     activation = "relu" if policy.activation_fn is nn.ReLU else "tanh"
     return Network(about | {"activation": activation, "head": head}, arrays)

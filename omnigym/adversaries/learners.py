@@ -12,6 +12,8 @@ from omnigym.adversaries.network import Network, load_adversary
 from omnigym.engine.setup import MOST_CORNERS, Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
 
+FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
+
 
 def can_train() -> bool:
     """Whether the `train` extra is installed."""
@@ -33,7 +35,7 @@ class Learner:
         overrides: dict[str, Any] | None = None,
         folder: Path | None = None,
         resume: bool = False,
-        progress: Callable[[int], None] | None = None,
+        progress: Callable[[int], object] | None = None,
     ) -> Network:
         """Train for at most so many rounds. `overrides` replace hyperparameters; the rest go to `Training.run`."""
         if not can_train():
@@ -48,19 +50,14 @@ class Learner:
     def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
         general = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
-        return general | table.get(setup.objective, {}) | table.get(setup.view, {})
+        wide = table.get("many-corners", {}) if setup.corners > FEW_CORNERS else {}
+        return general | table.get(setup.objective, {}) | wide | table.get(setup.view, {})
 
 
 class PPO(Learner):
     """Proximal policy optimisation."""
 
     algorithm = "ppo"
-
-
-class PrimedPPO(Learner):
-    """PPO that first imitates the best script."""
-
-    algorithm = "primed-ppo"
 
 
 class RecurrentPPO(Learner):

@@ -33,7 +33,6 @@ ADVERSARIES: dict[str, Callable[..., Attacker]] = {
     "look-ahead": search.LookAhead,
     "exact": exact.Exact,
     "ppo": learners.PPO,
-    "primed-ppo": learners.PrimedPPO,
     "recurrent-ppo": learners.RecurrentPPO,
     "sac": learners.SAC,
     "dqn": learners.DQN,

@@ -3,6 +3,9 @@
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from omnigym.adversaries.supposing import Supposed, heaviest
+from omnigym.compiled import Floats, copy_games
+from omnigym.engine.engine import Engine
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.envs.sb3 import OmniVecEnv
@@ -11,36 +14,60 @@ from omnigym.envs.spaces import continuous
 _GROUPS = 4
 
 
+class Paymaster:
+    """Steps an engine, and pays for the change in the objective's leading sum.
+
+    Where the learner may see the forecaster's mixture, the pay is averaged over that. The outcome does not depend
+    on the draw, so the mean pay is the same, without the draw's noise.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, setup = engine, engine.setup
+        self._points = min(setup.game.d + 1, engine.forecaster.mixtures.weights.shape[2])
+        averaged = setup.view == "white-box" and self._points > 1
+        self._supposed = Supposed(setup, engine.games, self._points) if averaged else None
+
+    def step(self, actions: Floats) -> Floats:
+        engine, supposed, t = self._engine, self._supposed, self._engine.round
+        before, mixtures = engine.tally.leads(), engine.forecaster.mixtures
+        if supposed is None or not 1 < mixtures.sizes.max() <= self._points:
+            engine.step(actions)
+            return engine.tally.leads() - before
+        points, weights = heaviest(mixtures, self._points)
+        copy_games(engine.tally.state, supposed.sources, supposed.tally.state)
+        engine.step(actions)
+        played, chosen = engine.board.rounds, (np.arange(engine.games), engine.board.chosen)
+        leads = supposed.leads(t, points[chosen], played.outcomes, played.members)
+        return np.sum(weights[chosen] * leads, axis=1) - before
+
+
 class Practice(OmniVecEnv):
     """Differs from the public environment in two ways.
 
-    It pays for changes in the objective's leading sum, as a record alone pays nothing until it is beaten.
+    A `Paymaster` gives the rewards, as a record alone pays nothing until it is beaten.
     And its games run in groups whose first episodes are cut to different lengths. Otherwise each update would see
     one stage of an episode, and unlearn the others.
     """
 
     def __init__(self, setup: Setup, n_envs: int) -> None:
         super().__init__(setup, n_envs, threads=_GROUPS, transcript=False)  # an engine for each; no thread is started
-        self._lead = np.zeros(n_envs)
+        self._paymasters = [Paymaster(engine) for engine in self.batch.engines]
 
     def reset(self) -> Observations:
         self._rng, groups = np.random.default_rng(self._seeds[0]), len(self.batch.engines)
         self._ends = [-(-self.horizon * (k + 1) // groups) for k in range(groups)]
-        self._lead[:] = 0.0
         return super().reset()
 
     def step_wait(self) -> VecEnvStepReturn:
         actions, infos = continuous(self.batch.setup, self._actions), [{}] * self.num_envs  # type: ignore[var-annotated]
         rewards, ended = np.zeros(self.num_envs, np.float32), np.zeros(self.num_envs, bool)
         for k, (engine, share) in enumerate(zip(self.batch.engines, self.batch.shares, strict=True)):
-            engine.step(actions[share])
-            lead = np.where(engine.tally.readout.standing > -np.inf, engine.tally.readout.standing, 0.0)[:, 0]
-            rewards[share], self._lead[share] = lead - self._lead[share], lead
+            rewards[share] = self._paymasters[k].step(actions[share])
             if engine.round == self._ends[k]:
                 pairs = zip(engine.observations.copy(), engine.scores.tolist(), strict=True)
                 infos[share] = [
                     self.final_info(observation, score, cut=not engine.done) for observation, score in pairs
                 ]
-                ended[share], self._lead[share], self._ends[k] = True, 0.0, self.horizon
+                ended[share], self._ends[k] = True, self.horizon
                 engine.reset(self._rng.integers(2**63, size=engine.games))
         return self.batch.observations(), rewards, ended, infos

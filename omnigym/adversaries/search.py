@@ -85,7 +85,7 @@ class LookAhead(Untuned):
             arena.copy_games(games, copies, streams=games * self._samples + sample)
             for actions in steps[: setup.horizon - arena.round]:
                 copies.step(actions)
-            values = copies.scores if copies.done else np.nan_to_num(copies.tally.readout.standing, neginf=0.0)
+            values = copies.scores if copies.done else copies.tally.leads()
             return corner_actions(setup, plans[values.reshape(shape).mean(2).argmax(1), 0])
 
         return act

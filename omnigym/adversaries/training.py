@@ -15,20 +15,20 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from omnigym.adversaries import checkpoint
 from omnigym.adversaries.arena import play
+from omnigym.adversaries.blinkers import Blinkers
 from omnigym.adversaries.export import network_of
 from omnigym.adversaries.family import LONGEST_TRIAL
+from omnigym.adversaries.learners import FEW_CORNERS
 from omnigym.adversaries.network import Network, spans_of
 from omnigym.adversaries.practice import Practice
-from omnigym.adversaries.priming import prime
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import corner_actions
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, real_number, whole_number
 
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "primed-ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
 _CHECKPOINT_EVERY = 100_000  # rounds
 _VALIDATIONS, _VALIDATION_SHARE = 4, 0.06  # how often the policy is tried out, and the share of all rounds that takes
-_FEW_CORNERS = 16
 
 
 class _Recipe(NamedTuple):
@@ -39,8 +39,8 @@ class _Recipe(NamedTuple):
     normalize: bool
     anneal: bool
     relu: bool
-    priming: float
     spread: float = 0.0
+    ignore: list[str] | None = None
 
 
 class _Hook(BaseCallback):
@@ -56,18 +56,17 @@ class _Hook(BaseCallback):
 
 
 class Training:
-    """`steps` covers every round played: in priming, in learning, and in choosing the best policy on the way."""
+    """`steps` covers every round played: in learning, and in choosing the best policy on the way."""
 
     def __init__(self, algorithm: str, setup: Setup, hyperparameters: dict[str, Any], steps: int, seed: int) -> None:
         options = dict(hyperparameters)
         recipe = _Recipe(**{key: options.pop(key) for key in _Recipe._fields if key in options})
         self._target, self._seed = setup, seed
         self._setup = setup = _training_setup(algorithm, setup, recipe.corners)
-        self._priming = int(whole_number("steps", steps, 1) * real_number("priming", recipe.priming, 0, 0.9))
-        if self._priming and algorithm != "primed-ppo":
-            raise InputError("priming applies to primed-ppo alone.")
-        self._trials = min(int(steps * _VALIDATION_SHARE) // _VALIDATIONS // setup.horizon, 256)
-        self._extra = self._priming + _VALIDATIONS * self._trials * setup.horizon
+        self._trials = min(
+            int(whole_number("steps", steps, 1) * _VALIDATION_SHARE) // _VALIDATIONS // setup.horizon, 256
+        )
+        self._extra = _VALIDATIONS * self._trials * setup.horizon
         steps -= self._extra
 
         # Few steps are spent on few environments, so that each still plays whole episodes.
@@ -84,7 +83,7 @@ class Training:
         self._best: tuple[float, Network] | None = None
 
     def run(
-        self, folder: Path | None = None, resume: bool = False, progress: Callable[[int], None] | None = None
+        self, folder: Path | None = None, resume: bool = False, progress: Callable[[int], object] | None = None
     ) -> Network:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
         threads = torch.get_num_threads()
@@ -92,8 +91,6 @@ class Training:
         try:
             if folder and resume:
                 checkpoint.restore(folder / checkpoint.NAME, self.model, self.about)
-            elif self._priming:
-                prime(self.model, self._setup, self._priming, self._seed)
             self._learn(folder, progress or (lambda _: None))
         finally:
             torch.set_num_threads(threads)
@@ -112,13 +109,13 @@ class Training:
     def _on_policy(self) -> bool:
         return hasattr(self.model, "rollout_buffer")
 
-    def _learn(self, folder: Path | None, progress: Callable[[int], None]) -> None:
+    def _learn(self, folder: Path | None, progress: Callable[[int], object]) -> None:
         model, saved = self.model, self.model.num_timesteps
         trials_at = [saved + (self._steps - saved) * k / (_VALIDATIONS - 1) for k in range(_VALIDATIONS - 1)]
 
         def between_rollouts() -> None:
             nonlocal saved
-            progress(model.num_timesteps + self._priming)
+            progress(model.num_timesteps)
             if trials_at and model.num_timesteps >= trials_at[0]:
                 del trials_at[0]
                 self._try_out()
@@ -150,8 +147,8 @@ class Training:
 
 
 def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:
-    discrete = algorithm == "dqn" or setup.distribution == "corners" or (corners and setup.corners <= _FEW_CORNERS)
-    distribution = "corners" if discrete and algorithm not in ("sac", "primed-ppo") else "box"
+    discrete = algorithm == "dqn" or setup.distribution == "corners" or (corners and setup.corners <= FEW_CORNERS)
+    distribution = "corners" if discrete and algorithm != "sac" else "box"
     horizon = setup.horizon if setup.series is not None else min(setup.horizon, LONGEST_TRIAL)
     return dataclasses.replace(setup, distribution=distribution, horizon=horizon)
 
@@ -167,6 +164,8 @@ def _model(algorithm: str, env: Practice, recipe: _Recipe, options: dict[str, An
     options["policy_kwargs"] = options["policy_kwargs"] | {
         "activation_fn": torch.nn.ReLU if recipe.relu else torch.nn.Tanh,
         "optimizer_kwargs": {"fused": True, "eps": 1e-5},
+        "features_extractor_class": Blinkers,
+        "features_extractor_kwargs": {"slices": env.slices, "ignore": recipe.ignore or []},
     }
     scaled = VecNormalize(
         env, norm_obs=recipe.normalize, gamma=options["gamma"], epsilon=1e-4 if recipe.normalize else 1e-8

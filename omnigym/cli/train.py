@@ -17,7 +17,7 @@ def train(
     forecaster: Annotated[str | None, Option(help="The forecaster to attack.")] = None,
     objective: Annotated[str | None, Option(help="The score to raise.")] = None,
     horizon: Annotated[int | None, Option(help="Rounds in an episode.")] = None,
-    adversary: Annotated[str, Option(help="ppo, primed-ppo, recurrent-ppo, sac or dqn.")] = "ppo",
+    adversary: Annotated[str, Option(help="ppo, recurrent-ppo, sac or dqn.")] = "ppo",
     steps: Annotated[int, Option(help="Rounds of training in all, those before a resumption included.")] = 2_000_000,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
     setting: Annotated[

@@ -88,6 +88,11 @@ class Tally(ABC):
         clear(self.state)
         clear(self.readout)
 
+    def leads(self) -> Floats:
+        """(N,): the leading sum of each game, or 0 where it is undefined."""
+        standing = self.readout.standing[:, 0]
+        return np.where(standing > -np.inf, standing, 0.0)
+
     @classmethod
     def find(cls, case: Case) -> Finding:
         """Score one agent's side of a finished transcript."""

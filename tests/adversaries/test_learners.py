@@ -47,7 +47,11 @@ def training(name, steps, horizon=20, overrides=(), **arguments):
 
 
 @pytest.mark.parametrize(
-    ("name", "overrides"), [*((name, {}) for name in names_of("learned")), ("ppo", {"corners": False, "relu": False})]
+    ("name", "overrides"),
+    [
+        *((name, {"ignore": ["last_outcome"]}) for name in names_of("learned")),
+        ("ppo", {"corners": False, "relu": False, "normalize": True}),
+    ],
 )
 def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(name, overrides, tmp_path):
     trained = training(name, 1500, overrides=overrides)
@@ -77,6 +81,21 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
     np.testing.assert_allclose(np.load(tmp_path / "acted.npy"), expected, atol=1e-4)
 
 
+def test_a_policy_is_blind_to_the_slices_that_it_ignores():
+    network = training("ppo", 600, overrides={"corners": False, "ignore": ["state", "nominal"]}).run()
+    seen = np.random.default_rng(0).random(len(network.arrays["shift"]))
+    for name, span in network.about["slices"].items():
+        changed = seen.copy()
+        changed[slice(*span)] = 0
+        assert np.array_equal(network(changed), network(seen)) == (name == "state")
+
+
+@pytest.mark.parametrize(("ignore", "message"), [(["stat"], 'Did you mean "state"'), ("state", "a list")])
+def test_a_bad_slice_to_ignore_is_named(ignore, message):
+    with pytest.raises(omnigym.InputError, match=message):
+        training("ppo", 600, overrides={"ignore": ignore})
+
+
 def test_a_file_that_holds_a_pickle_is_refused_and_not_run(tmp_path):
     class Trap:
         def __reduce__(self):
@@ -97,7 +116,7 @@ def test_a_newer_or_incomplete_file_is_refused(version, arrays, message, tmp_pat
         omnigym.load_adversary(tmp_path / "a.npz")
 
 
-@pytest.mark.parametrize("name", ["ppo", "primed-ppo", "dqn"])
+@pytest.mark.parametrize("name", ["ppo", "dqn"])
 def test_training_plays_no_more_rounds_than_its_budget(name, monkeypatch):
     played, advance = [], Engine.advance
     monkeypatch.setattr(Engine, "advance", lambda engine: (played.append(engine.games), advance(engine)))
