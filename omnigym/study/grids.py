@@ -65,6 +65,8 @@ def read_study(path: Path) -> list[Run]:
 
 def _grids(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Each grid, with the keys that it inherits."""
+    if not document:
+        raise InputError('it is empty. Add at least one line, such as: forecasters = ["unbiased", "ema"]')
     if whole_number("format", document.get("format", FORMAT), 1) > FORMAT:
         raise InputError(f"its format is newer than this omnigym reads (up to {FORMAT}). Upgrade omnigym.")
     for key in document:

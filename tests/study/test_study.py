@@ -316,3 +316,9 @@ def test_a_forecasters_error_sends_no_command_to_the_terminal(tmp_path, monkeypa
     (tmp_path / "m.py").write_text("def make():\n raise ValueError(chr(27) + '[2J')")
     assert command(monkeypatch, write(tmp_path, forecasters=["last", "m.py:make"]), "--workers", 1) == 0
     assert r"\x1b[2J" in capsys.readouterr().out
+
+
+def test_an_empty_file_is_not_taken_for_the_default_study(tmp_path):
+    (tmp_path / "study.toml").write_text("# nothing yet\n")
+    with pytest.raises(InputError, match="it is empty"):
+        read_study(tmp_path / "study.toml")
