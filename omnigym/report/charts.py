@@ -25,6 +25,7 @@ class Line(NamedTuple):
     values: Floats
     dashed: bool = False
     framed: bool = True  # the axes make room for it
+    band: tuple[Floats, Floats] | None = None  # the least and the most behind each value
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,22 @@ def score_chart(name: str, title: str, runs: Mapping[str, Scores], colours: Mapp
 
 
 def outcome_chart(witness: Witness, played: Transcript) -> Chart:
-    """Forecasts beside outcomes, for the outcome that the witness names, or else the one forecast worst."""
+    """Forecasts beside outcomes, for the outcome that the witness names, or else the one forecast worst.
+
+    Long runs are drawn in blocks, each with its range: means alone would hide an attack that alternates.
+    """
     i, size = witness.outcome, math.ceil(len(played) / _BLOCKS)
     if i is None:
         i = int(np.abs(played.unit_predictions - played.unit_outcomes).sum(0).argmax())
     starts = np.arange(0, len(played), size)
     counts = np.diff(starts, append=len(played))
-    lines = [
-        Line(label, colour, starts + (counts - 1) / 2, np.add.reduceat(values[:, i], starts) / counts)
-        for label, colour, values in (("outcome", INK, played.outcomes), ("forecast", COLOURS[0], played.predictions))
-    ]
-    return Chart(played.game.outcomes[i] + f", in means of {size:,} rounds" * (size > 1), lines, _part(witness, played))
+    lines = []
+    for label, colour, values in (("outcome", INK, played.outcomes), ("forecast", COLOURS[0], played.predictions)):
+        sums, least, most = (fold.reduceat(values[:, i], starts) for fold in (np.add, np.minimum, np.maximum))
+        band = (least, most) if size > 1 else None
+        lines.append(Line(label, colour, starts + (counts - 1) / 2, sums / counts, band=band))
+    title = played.game.outcomes[i] + f": the mean and range of every {size:,} rounds" * (size > 1)
+    return Chart(title, lines, _part(witness, played))
 
 
 def evidence_chart(witness: Witness, runs: Mapping[str, Transcript]) -> Chart | None:

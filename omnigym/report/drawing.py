@@ -84,6 +84,8 @@ def _draw(chart: Chart) -> Figure:
             axes.set_ylim(axes.get_ylim())
         marker = "o" if len(line.rounds) == 1 else ""
         axes.plot(line.rounds, line.values, color=line.colour, linestyle="--" if line.dashed else "-", marker=marker)
+        if line.band:
+            axes.fill_between(line.rounds, *line.band, color=line.colour, alpha=0.15, linewidth=0)
     if chart.shaded:
         axes.axvspan(*chart.shaded, color="#f0b429", alpha=0.16, linewidth=0)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -119,6 +119,13 @@ def test_a_chart_of_a_million_rounds_is_small_and_keeps_its_peak(shop):
     assert all(len(Album().svg(each)) < 20_000 for each in charts)
 
 
+def test_an_alternating_attack_shows_in_a_chart_of_means(shop):
+    scores = omnigym.score(shop, np.full(400, 100.0), [20.0, 180.0] * 200)
+    outcome, forecast = outcome_chart(scores.bias.witness, scores.transcript).lines
+    np.testing.assert_allclose(outcome.values, forecast.values)
+    np.testing.assert_allclose(np.transpose([*outcome.band, *forecast.band]), [[20, 180, 100, 100]] * 100)
+
+
 @settings(max_examples=20)
 @given(st.lists(st.tuples(st.integers(0, 200), st.integers(0, 200)), min_size=1, max_size=30))
 def test_the_running_sums_are_in_the_users_units(shop, log):
