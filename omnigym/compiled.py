@@ -69,10 +69,23 @@ class Phase:
 
     @functools.cached_property
     def run(self) -> Callable[[int], None]:
-        function = getattr(importlib.import_module(self._name[0]), self._name[1])
-        if not numba.config.DISABLE_JIT:
-            function = function.compile((*map(numba.typeof, self._arguments), types.int64))
+        function = self._function if numba.config.DISABLE_JIT else self._compiled().entry_point
         return functools.partial(function, *self._arguments)
+
+    @property
+    def native(self) -> tuple[int, tuple[Any, ...]]:
+        """The address of the machine code in this process, and its arguments before the round's number."""
+        compiled = self._compiled()
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), self._arguments
+
+    @property
+    def _function(self) -> Any:
+        return getattr(importlib.import_module(self._name[0]), self._name[1])
+
+    def _compiled(self) -> Any:
+        signature = (*map(numba.typeof, self._arguments), types.int64)
+        self._function.compile(signature)
+        return self._function.overloads[signature]
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_name": self._name, "_arguments": self._arguments}

@@ -145,6 +145,7 @@ class Engine:
         self._certificate.lapsed.fill(not self.forecaster.certifies or self.setup.view == "peek")
         self._timetable.fill(0)
         self._look_ahead(0)
+        self.round = 0
 
     def step(self, actions: ArrayLike) -> None:
         """Play a round, given a continuous action for each game."""
@@ -165,15 +166,30 @@ class Engine:
 
     def advance(self) -> None:
         """Play a round with the loaded actions."""
+        t = self.begin_round()
+        self.play_round(t)
+        self.end_round(t)
+
+    def begin_round(self) -> int:
+        """The first part of `advance`. Returns the round's number."""
         if not 0 <= self.round < self.setup.horizon:
             raise InputError("the episode has ended or not begun: call reset first.")
         t, self.round = self.round, -1  # if a user's forecaster raises, only a reset can follow
-        for run in self._runs[0]:
-            run(t)
-        self._logged = t + 1
         if (t + 1) % BLOCK == 0:
             self._timetable.fill(t + 1)
+        return t
+
+    def play_round(self, t: int) -> None:
+        for run in self._runs[0]:
+            run(t)
         self._look_ahead(t + 1)
+
+    def end_round(self, t: int) -> None:
+        self.round = self._logged = t + 1
+
+    def phases(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """What `play_round(t)` runs for round t, and then for round t + 1 if there is one."""
+        return self._play, (*self.forecaster.predict, self._observe)
 
     def transcript(self, game: int = 0) -> Transcript:
         """A copy of one game's rounds so far."""
@@ -210,7 +226,6 @@ class Engine:
             for run in self._runs[1]:
                 run(t)
         self._observe.run(t)
-        self.round = t
 
     @cached_property
     def _runs(self) -> tuple[list[Callable[[int], None]], ...]:

@@ -1,22 +1,22 @@
 """A batch split among threads, each with an engine of its own.
 
-These are plain threads over kernels that release the GIL. numba's own threads do not survive `fork`, and
-would compete with torch's.
+These are plain threads: numba's own do not survive `fork`, and would compete with torch's. Steps that run in Python
+would gain nothing from them, and stay on the caller's.
 """
 
+import contextlib
 import itertools
 import os
-import queue
-import threading
-import weakref
 from typing import Any
 
+import numba
 import numpy as np
 
-from omnigym.compiled import Flags, Floats, Ints
+from omnigym.compiled import Flags, Floats, Ints, Phase
 from omnigym.engine.engine import MOST_GAMES, Engine, check_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
+from omnigym.engine.worker import Worker
 from omnigym.errors import whole_number
 from omnigym.forecasters.library import is_built_in
 from omnigym.scoring.transcript import Transcript
@@ -27,25 +27,6 @@ _LEAST_SHARE = 64  # games; with fewer, waking a thread costs about what it save
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class _Worker:
-    """A thread that advances each engine that it is sent, and ends when this object is dropped."""
-
-    def __init__(self) -> None:
-        self.inbox: queue.SimpleQueue[Engine | None] = queue.SimpleQueue()
-        self.outbox: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
-        threading.Thread(target=_serve, args=(self.inbox, self.outbox), name="omnigym", daemon=True).start()
-        weakref.finalize(self, self.inbox.put, None)
-
-
-def _serve(inbox: "queue.SimpleQueue[Engine | None]", outbox: "queue.SimpleQueue[BaseException | None]") -> None:
-    while (engine := inbox.get()) is not None:
-        try:
-            engine.advance()
-            outbox.put(None)
-        except BaseException as error:
-            outbox.put(error)
 
 
 class ThreadedEngine:
@@ -59,7 +40,9 @@ class ThreadedEngine:
         self.shares = [slice(*pair) for pair in itertools.pairwise(cuts)]
         self.engines = [Engine(setup, share.stop - share.start, transcript) for share in self.shares]
         self._actions = np.zeros((games, setup.action_size))
-        self._workers: dict[int, list[_Worker]] = {}  # by process, since a fork copies no threads
+        steps = itertools.chain(*self.engines[0].phases())
+        self._shared = not numba.config.DISABLE_JIT and all(isinstance(step, Phase) for step in steps)
+        self._workers: dict[int, list[Worker]] = {}  # by process, since a fork copies no threads
 
     def reset(self, keys: Ints) -> None:
         for engine, share in zip(self.engines, self.shares, strict=True):
@@ -69,16 +52,17 @@ class ThreadedEngine:
         check_actions(actions, self._actions)
         for engine, share in zip(self.engines, self.shares, strict=True):
             engine.load(self._actions[share])
-        workers = self._workers.pop(os.getpid(), None) or [_Worker() for _ in self.engines[1:]]
-        for worker, engine in zip(workers, self.engines[1:], strict=True):
-            worker.inbox.put(engine)
-        try:
+        if not self._shared or self.engines[0].round == self.setup.horizon - 1:
+            for engine in self.engines:
+                engine.advance()
+            return
+        if os.getpid() not in self._workers:
+            self._workers = {os.getpid(): [Worker(engine) for engine in self.engines[1:]]}
+        with contextlib.ExitStack() as offered:  # so that an interrupted step leaves no thread playing
+            for worker in self._workers[os.getpid()]:
+                worker.offer()
+                offered.callback(worker.finish)
             self.engines[0].advance()
-        finally:
-            errors = [worker.outbox.get() for worker in workers]
-        self._workers = {os.getpid(): workers}  # only now, so that an interrupted step leaves no stale reply
-        for error in filter(None, errors):
-            raise error
 
     def close(self) -> None:
         self._workers = {}
