@@ -8,6 +8,7 @@ Unless a figure says otherwise, it is for OmniConstrained-v0 against `unbiased`,
 
 import dataclasses
 import json
+import operator
 import os
 import platform
 import subprocess
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
@@ -80,7 +82,16 @@ def threads():
             f"Two threads' speed over one's, for {games:,} environments",
             "at least 1.6",
             *both,
-            turns=7 if games == 256 else 2,
+            turns=15 if games == 256 else 2,
+        )
+    whole, halves = playing(256), (playing(128), playing(128))
+    with ThreadPoolExecutor(2) as pool:
+        yield ratio(
+            "The same for two halves of 256 that never wait for each other",
+            "none: it shows the machine's limit",
+            whole,
+            lambda: sum(pool.map(operator.call, halves)),
+            turns=15,
         )
 
 

@@ -25,7 +25,7 @@ def _inputs(slices: dict[str, slice]) -> Ints:
 
 
 class CrossEntropy(Family):
-    """The cross-entropy method, over policies that are linear in the preview and the last round."""
+    """The cross-entropy method, over policies that pick a corner by linear tests of the preview and last round."""
 
     kind = "search"
 
@@ -36,8 +36,7 @@ class CrossEntropy(Family):
 
         def act(observations: Observations) -> Floats:
             outputs = np.einsum("nok,nk->no", slopes, observations[:, inputs]) + constants
-            means = np.sign(outputs[:, :d]) if arena.setup.distribution == "corners" else outputs[:, :d]
-            return arena.actions(means, -1.0, outputs[:, d:].argmax(1))
+            return arena.actions(np.sign(outputs[:, :d]), -1.0, outputs[:, d:].argmax(1))
 
         return act
 
