@@ -52,7 +52,7 @@ def reference(ids):
 
 def searches(ids):
     rows = [
-        (f"`{name}`", f"`{search}`", spread(score), f"{score['mean'] / each['scripted']['mean']:.2f}")
+        (f"`{name}`", f"`{search}`", spread(score), f"{score['mean'] / each['scripted']['mean']:z.2f}")
         for name, each in ids.items()
         for search, score in each["rivals"].items()
         if search.startswith(("cross-entropy", "look-ahead"))

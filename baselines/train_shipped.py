@@ -1,4 +1,4 @@
-"""Retrain the shipped adversaries, and measure each id's reference scores. About half an hour on two cores.
+"""Retrain the shipped adversaries, and measure each id's reference scores. About 45 minutes on two cores.
 
     python baselines/train_shipped.py [ID ...]
 

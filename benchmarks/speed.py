@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [PART ...]
 
-With no parts it runs them all, in about six minutes. It updates benchmarks/results/speed.json.
+With no parts it runs them all, in about eight minutes. It updates benchmarks/results/speed.json.
 Unless a figure says otherwise, it is for OmniConstrained-v0 against `unbiased`, with random actions.
 """
 
@@ -82,7 +82,7 @@ def threads():
             f"Two threads' speed over one's, for {games:,} environments",
             "at least 1.6",
             *both,
-            turns=15 if games == 256 else 2,
+            turns=61 if games == 256 else 2,
         )
     whole, halves = playing(256), (playing(128), playing(128))
     with ThreadPoolExecutor(2) as pool:
@@ -91,7 +91,7 @@ def threads():
             "none: it shows the machine's limit",
             whole,
             lambda: sum(pool.map(operator.call, halves)),
-            turns=15,
+            turns=61,
         )
 
 
