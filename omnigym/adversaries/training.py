@@ -1,7 +1,8 @@
 """One run of a stable-baselines3 algorithm against a forecaster."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +30,17 @@ from omnigym.errors import InputError, real_number, whole_number
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
 _CHECKPOINT_EVERY = 100_000  # rounds
 _VALIDATIONS, _VALIDATION_SHARE = 4, 0.06  # how often the policy is tried out, and the share of all rounds that takes
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to share. And results, even the first weights, would depend on the thread count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 class _Recipe(NamedTuple):
@@ -82,18 +94,14 @@ class Training:
         self.about |= self._target.describe() | {"slices": spans_of(self._env.slices)}
         self._best: tuple[float, Network] | None = None
 
+    @_one_thread()
     def run(
         self, folder: Path | None = None, resume: bool = False, progress: Callable[[int], object] | None = None
     ) -> Network:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # the networks are too small to share, and results then repeat on any machine size
-        try:
-            if folder and resume:
-                checkpoint.restore(folder / checkpoint.NAME, self.model, self.about)
-            self._learn(folder, progress or (lambda _: None))
-        finally:
-            torch.set_num_threads(threads)
+        if folder and resume:
+            checkpoint.restore(folder / checkpoint.NAME, self.model, self.about)
+        self._learn(folder, progress or (lambda _: None))
         best = self._best[1] if self._best else self.network()
         return Network(best.about | {"steps": self.model.num_timesteps + self._extra}, best.arrays)
 
@@ -153,6 +161,7 @@ def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:
     return dataclasses.replace(setup, distribution=distribution, horizon=horizon)
 
 
+@_one_thread()
 def _model(algorithm: str, env: Practice, recipe: _Recipe, options: dict[str, Any], steps: int, seed: int) -> Any:
     if "n_steps" in options:  # whole minibatches, in a rollout no longer than the run
         options["n_steps"] = max(2, min(options["n_steps"], steps // env.num_envs))

@@ -81,6 +81,18 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
     np.testing.assert_allclose(np.load(tmp_path / "acted.npy"), expected, atol=1e-4)
 
 
+def test_training_gives_the_same_weights_at_any_thread_count():
+    before, trained = torch.get_num_threads(), []
+    try:
+        for threads in 1, 2:
+            torch.set_num_threads(threads)
+            trained.append(training("ppo", 600).run().arrays)
+            assert torch.get_num_threads() == threads
+    finally:
+        torch.set_num_threads(before)
+    np.testing.assert_equal(*trained)
+
+
 def test_a_policy_is_blind_to_the_slices_that_it_ignores():
     network = training("ppo", 600, overrides={"corners": False, "ignore": ["state", "nominal"]}).run()
     seen = np.random.default_rng(0).random(len(network.arrays["shift"]))
