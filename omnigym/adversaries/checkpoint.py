@@ -13,7 +13,6 @@ from omnigym import storage
 from omnigym.errors import InputError
 
 FORMAT = 1
-NAME = "checkpoint.npz"
 _STATISTICS = ("mean", "var", "count")
 
 

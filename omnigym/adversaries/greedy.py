@@ -4,7 +4,7 @@ import numpy as np
 
 from omnigym.adversaries.arena import Arena, Policy
 from omnigym.adversaries.scripted import Untuned
-from omnigym.adversaries.supposing import Supposed, heaviest
+from omnigym.adversaries.supposing import Supposed, heaviest, points_to_try
 from omnigym.compiled import Floats
 from omnigym.engine.observe import Observations
 
@@ -25,7 +25,7 @@ class _Trials:
         self._arena, setup, d = arena, arena.setup, arena.d
         every_corner = 1.0 - 2 * (np.arange(2**d)[:, None] >> np.arange(d) & 1) if d <= _ALL_CORNERS else None
         self._flips = 1 - 2 * np.eye(d + 1, d, -1) if every_corner is None else every_corner
-        self._points = 1 if setup.view == "black-box" else min(d + 1, arena.mixtures.weights.shape[2])
+        self._points = 1 if setup.view == "black-box" else points_to_try(arena.mixtures)
         self._supposed = Supposed(setup, arena.games, setup.contexts, len(self._flips), self._points)
         self._corners = arena.rng.choice([-1.0, 1.0], (arena.games, d))
 

@@ -12,6 +12,7 @@ from omnigym.adversaries.network import Network, load_adversary
 from omnigym.engine.setup import MOST_CORNERS, Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
 
+CHECKPOINT = "checkpoint.npz"  # within a training run's folder
 FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
 
 
@@ -43,7 +44,7 @@ class Learner:
         from omnigym.adversaries import checkpoint
         from omnigym.adversaries.training import Training
 
-        earlier = checkpoint.hyperparameters_of(folder / checkpoint.NAME, self.algorithm) if folder and resume else None
+        earlier = checkpoint.hyperparameters_of(folder / CHECKPOINT, self.algorithm) if folder and resume else None
         hyperparameters = (earlier or self.hyperparameters(setup)) | (overrides or {})
         return Training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from omnigym.adversaries.supposing import Supposed, heaviest
+from omnigym.adversaries.supposing import Supposed, heaviest, points_to_try
 from omnigym.compiled import Floats, copy_games
 from omnigym.engine.engine import Engine
 from omnigym.engine.observe import Observations
@@ -23,7 +23,7 @@ class Paymaster:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, setup = engine, engine.setup
-        self._points = min(setup.game.d + 1, engine.forecaster.mixtures.weights.shape[2])
+        self._points = points_to_try(engine.forecaster.mixtures)
         averaged = setup.view == "white-box" and self._points > 1
         self._supposed = Supposed(setup, engine.games, self._points) if averaged else None
 

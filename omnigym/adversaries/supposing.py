@@ -35,6 +35,12 @@ class Supposed:
         return self.tally.leads().reshape(self._shape)
 
 
+def points_to_try(mixtures: Mixtures) -> int:
+    """Enough for any built-in forecaster's mixture: d + 1, or fewer if it has no room for so many."""
+    capacity, d = mixtures.points.shape[2:]
+    return int(min(d + 1, capacity))
+
+
 def heaviest(mixtures: Mixtures, count: int) -> tuple[Floats, Floats]:
     """Copies of so many points of each mixture, and their weights. Only a user's forecaster can have more."""
     most = max(count, int(mixtures.sizes.max()))

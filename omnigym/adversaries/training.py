@@ -19,7 +19,7 @@ from omnigym.adversaries.arena import play
 from omnigym.adversaries.blinkers import Blinkers
 from omnigym.adversaries.export import network_of
 from omnigym.adversaries.family import LONGEST_TRIAL
-from omnigym.adversaries.learners import FEW_CORNERS
+from omnigym.adversaries.learners import CHECKPOINT, FEW_CORNERS
 from omnigym.adversaries.network import Network, spans_of
 from omnigym.adversaries.practice import Practice
 from omnigym.adversaries.seeds import seeds_for
@@ -100,7 +100,7 @@ class Training:
     ) -> Network:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
         if folder and resume:
-            checkpoint.restore(folder / checkpoint.NAME, self.model, self.about)
+            checkpoint.restore(folder / CHECKPOINT, self.model, self.about)
         self._learn(folder, progress or (lambda _: None))
         best = self._best[1] if self._best else self.network()
         return Network(best.about | {"steps": self.model.num_timesteps + self._extra}, best.arrays)
@@ -128,7 +128,7 @@ class Training:
                 del trials_at[0]
                 self._try_out()
             if folder and model.num_timesteps >= saved + _CHECKPOINT_EVERY:
-                checkpoint.save(folder / checkpoint.NAME, model, self.about)
+                checkpoint.save(folder / CHECKPOINT, model, self.about)
                 saved = model.num_timesteps
 
         model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]) if folder else Logger(None, []))
@@ -140,7 +140,7 @@ class Training:
         finally:
             model.logger.close()
         if folder:
-            checkpoint.save(folder / checkpoint.NAME, model, self.about)
+            checkpoint.save(folder / CHECKPOINT, model, self.about)
         self._try_out()
 
     def _try_out(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from omnigym import storage
 from omnigym.adversaries.arena import play
 from omnigym.adversaries.benchmark import interval
-from omnigym.adversaries.learners import Learner
+from omnigym.adversaries.learners import CHECKPOINT, Learner
 from omnigym.adversaries.library import attacker_of, names_of
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
@@ -39,7 +39,7 @@ def train_adversary(
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"a hyperparameter is set in TOML, such as gamma=0.9, but: {error}.") from error
     setup = configure(**arguments_of(env_id) | environment)
-    if not resume and (folder / "checkpoint.npz").exists():
+    if not resume and (folder / CHECKPOINT).exists():
         raise InputError(f"{folder} holds an earlier training run. Pass --resume, or choose another folder.")
     with storage.reserved(folder):
         network = learner.train(
