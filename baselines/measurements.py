@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import omnigym
-from omnigym.adversaries.arena import play
-from omnigym.adversaries.benchmark import interval
+from omnigym.adversaries.evaluation import interval
 from omnigym.adversaries.family import Effort, Script
+from omnigym.adversaries.protocol import play
 from omnigym.adversaries.scripted import Fixed
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure

@@ -141,7 +141,7 @@ def transfer(study):
 
 
 def tables():
-    study, ids = load("baselines/results/study.json"), load("omnigym/adversaries/shipped/reference.json")["ids"]
+    study, ids = load("baselines/results/study.json"), load("omnigym/adversaries/learned/shipped/reference.json")["ids"]
     real, as_table = (
         load("benchmarks/results/real_series.json"),
         runpy.run_path(str(ROOT / "benchmarks/real_series.py"))["markdown"],

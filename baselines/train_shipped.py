@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 from loky import ProcessPoolExecutor
 
-from omnigym.adversaries.arena import play
-from omnigym.adversaries.benchmark import REFERENCE, benchmark_seeds, interval
+from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds, interval
 from omnigym.adversaries.exact import exact_value
 from omnigym.adversaries.family import Effort
+from omnigym.adversaries.learned.network import SHIPPED
 from omnigym.adversaries.library import attacker_of, names_of
-from omnigym.adversaries.network import SHIPPED
+from omnigym.adversaries.protocol import play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import cores

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 
 def solve(game, stakes, anchor, pull, allowed=0.25):
-    """The gap of the mixture found, for a field given as in `omnigym.forecasters.solver`."""
+    """The gap of the mixture found, for a field given as in `omnigym.forecasters.minimax.solver`."""
 
     def field(point):
         return game.respond(point[None])[1][0] @ stakes + pull * (point - anchor)

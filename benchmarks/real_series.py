@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import omnigym
+from omnigym.auditing.audit import run_audit
 from omnigym.data.series import Series, read_series
 from omnigym.storage import write_json
-from omnigym.study.audit import run_audit
 
 SEEDS = range(5)
 NAIVE = {"grid": ("last", "ema", "seasonal:period=7"), "bikes": ("last", "ema", "seasonal:period=24")}

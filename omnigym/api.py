@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omnigym import storage
+from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
+from omnigym.auditing.audit import run_audit
 from omnigym.data.options import TABLE_OPTIONS
 from omnigym.data.series import read_series
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
+from omnigym.progress import Progress, silent
 from omnigym.report.results import AuditResults, Results, refuse_to_replace
-from omnigym.scoring.ladder import DELTA
+from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.tally import CHANGES
-from omnigym.study.audit import FORMAT as AUDIT_FORMAT
-from omnigym.study.audit import run_audit
-from omnigym.study.plan import EPISODES, plan_stress
-from omnigym.study.progress import Progress, silent
-from omnigym.study.run import run_all
-from omnigym.study.summary import FORMAT as STRESS_FORMAT
+from omnigym.stressing.plan import EPISODES, plan_stress
+from omnigym.stressing.run import run_all
+from omnigym.stressing.summary import FORMAT as STRESS_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from omnigym.data.sheet import Names
+    from omnigym.data.reading.sheet import Names
 
 BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
 

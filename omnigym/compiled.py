@@ -73,12 +73,6 @@ class Phase:
         return functools.partial(function, *self._arguments)
 
     @property
-    def native(self) -> tuple[int, tuple[Any, ...]]:
-        """The address of the machine code in this process, and its arguments before the round's number."""
-        compiled = self._compiled()
-        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), self._arguments
-
-    @property
     def _function(self) -> Any:
         return getattr(importlib.import_module(self._name[0]), self._name[1])
 

@@ -1,6 +1,7 @@
 """The error for bad input, and the checks that most often raise it."""
 
 import contextlib
+import contextvars
 import difflib
 import math
 import numbers
@@ -8,9 +9,20 @@ from collections.abc import Iterable
 
 NEEDS_TRAIN = 'Training needs the `train` extra. In omnigym\'s folder, run: pip install ".[train]"'
 
+ON_COMMAND_LINE = contextvars.ContextVar("on_command_line", default=False)
+_FLAGS = {"start": "from", "end": "to"}  # every other flag is spelled like its keyword
+
 
 class InputError(ValueError):
     """Something the user supplied is wrong. The command line prints the message and exits with status 2."""
+
+
+def option(keyword: str, value: object = None) -> str:
+    """An option as the caller would write it: `--date-order dmy` on the command line, `date_order='dmy'` in Python."""
+    if not ON_COMMAND_LINE.get():
+        return f"{keyword}=" + ("" if value is None else repr(value))
+    flag = f"--{_FLAGS.get(keyword, keyword).replace('_', '-')}"
+    return flag if value is None or value is True else f"{flag} {value}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:

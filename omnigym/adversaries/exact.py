@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from omnigym.adversaries.arena import Arena, Policy, Unsuited
+from omnigym.adversaries.protocol import Arena, Policy, Unsuited
 from omnigym.adversaries.scripted import Untuned
 from omnigym.compiled import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions, keys_for
@@ -70,7 +70,7 @@ def _action_values(position: Engine, games: Ints) -> Floats:
 
     children, every = Engine(setup, len(game), transcript=False), np.arange(len(game))
     children.copy_from(position, games[game], keys=np.zeros_like(every))
-    children.suppose(corner_actions(setup, corner), drawn=point)
+    children.step(corner_actions(setup, corner), drawn=point)
     values = children.scores if children.done else _action_values(children, every).max(1)
     totals = np.zeros((len(games), setup.corners))
     np.add.at(totals, (game, corner), mixtures.weights[games[game], context, point] * values)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from omnigym.adversaries.arena import Adversary, Arena, Policy, play
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats
 from omnigym.engine.setup import Setup

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from omnigym.adversaries.arena import Arena, Policy
+from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
+from omnigym.adversaries.protocol import Arena, Policy
 from omnigym.adversaries.scripted import Untuned
-from omnigym.adversaries.supposing import Supposed, heaviest, points_to_try
 from omnigym.compiled import Floats
 from omnigym.engine.observe import Observations
 
@@ -26,7 +26,7 @@ class _Trials:
         every_corner = 1.0 - 2 * (np.arange(2**d)[:, None] >> np.arange(d) & 1) if d <= _ALL_CORNERS else None
         self._flips = 1 - 2 * np.eye(d + 1, d, -1) if every_corner is None else every_corner
         self._points = 1 if setup.view == "black-box" else points_to_try(arena.mixtures)
-        self._supposed = Supposed(setup, arena.games, setup.contexts, len(self._flips), self._points)
+        self._counterfactuals = Counterfactuals(setup, arena.games, setup.contexts, len(self._flips), self._points)
         self._corners = arena.rng.choice([-1.0, 1.0], (arena.games, d))
 
     def act(self, observations: Observations) -> Floats:
@@ -44,7 +44,7 @@ class _Trials:
 
     def _values(self, observations: Observations, corners: Floats) -> Floats:
         """(games, contexts, corners): the expected leading sum after one more round."""
-        arena, supposed = self._arena, self._supposed
+        arena, supposed = self._arena, self._counterfactuals
         points, weights = self._forecasts(observations)
         centre = np.broadcast_to((np.asarray(arena.centre(observations)) + 1) / 2, self._corners.shape)
         outcomes = (centre[:, None] + arena.setup.radius * corners).clip(0, 1)

@@ -4,9 +4,10 @@ import os
 from collections.abc import Callable
 from typing import Protocol
 
-from omnigym.adversaries import exact, greedy, learners, scripted, search
-from omnigym.adversaries.arena import Adversary
+from omnigym.adversaries import exact, greedy, scripted, search
 from omnigym.adversaries.family import Effort
+from omnigym.adversaries.learned import learners
+from omnigym.adversaries.protocol import Adversary
 from omnigym.engine.setup import Setup
 from omnigym.ids import IDS
 from omnigym.registry import look_up

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omnigym.adversaries.arena import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.family import Effort, Script
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.compiled import Floats, Ints
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup

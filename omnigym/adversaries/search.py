@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from omnigym.adversaries.arena import Arena, Policy, Unsuited
 from omnigym.adversaries.family import Family
+from omnigym.adversaries.protocol import Arena, Policy, Unsuited
 from omnigym.adversaries.scripted import Untuned
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats, Ints

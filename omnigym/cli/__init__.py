@@ -11,7 +11,7 @@ from omnigym.cli.starter import starter
 from omnigym.cli.stress import stress
 from omnigym.cli.study import study
 from omnigym.cli.train import train
-from omnigym.errors import InputError
+from omnigym.errors import ON_COMMAND_LINE, InputError
 from omnigym.report.text import printable_lines
 
 app = typer.Typer(
@@ -32,8 +32,11 @@ app.command("list")(list_names)
 
 def main() -> None:
     """Exit with status 0 when done, 1 when a forecaster is broken and that was to fail, and 2 on bad input."""
+    token = ON_COMMAND_LINE.set(True)
     try:
         app(prog_name="omnigym")
     except InputError as error:
         print(printable_lines(f"omnigym: {error}"), file=sys.stderr)
         sys.exit(2)
+    finally:
+        ON_COMMAND_LINE.reset(token)

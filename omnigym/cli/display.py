@@ -10,8 +10,8 @@ from typing import Any
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
+from omnigym import progress
 from omnigym.report.text import printable_lines
-from omnigym.study import progress
 
 
 @contextlib.contextmanager

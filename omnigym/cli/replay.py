@@ -38,7 +38,7 @@ def replay(
         if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
             raise InputError(f"{option} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
     from omnigym.report.replay import Frames, account, rescore, rounds_in
-    from omnigym.study.attack import Attack
+    from omnigym.stressing.attack import Attack
 
     stored = Attack.load(attack)
     chosen, facts, lines = rounds_in(stored, rounds), rescore(stored), list(account(stored))
@@ -46,7 +46,7 @@ def replay(
         frames = Frames(stored, chosen, forecaster) if step or (rounds and not gif) else None
         notes = [frames.note] if frames else []
         if shrink:
-            from omnigym.study.shrink import shrink as shrunk_of
+            from omnigym.stressing.shrink import shrink as shrunk_of
 
             short = shrunk_of(stored, forecaster)
             short.attack.save(shrink)

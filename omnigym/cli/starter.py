@@ -28,8 +28,8 @@ def starter(
     """Write a commented game file for a table, with its ranges and example agents, for you to edit."""
     options = o.given(locals(), ("predictions", *(name for name in o.TABLE_OPTIONS if name not in ("columns", "clip"))))
     from omnigym import storage
+    from omnigym.data.reading.table import read_table
     from omnigym.data.starter import starter_game
-    from omnigym.data.table import read_table
     from omnigym.report.text import printable
 
     table = read_table(file, columns, **options)

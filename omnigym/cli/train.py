@@ -47,7 +47,7 @@ def train(
 ) -> None:
     """Train one adversary and save it, with a checkpoint and TensorBoard logs."""
     environment = o.given(locals(), ("game", "forecaster", "objective", "horizon", *o.ENVIRONMENT))
-    from omnigym.study.train import train_adversary
+    from omnigym.stressing.train import train_adversary
 
     folder = o.folder(out or (Path("run") if resume else None))
     with progress_bars() as progress:

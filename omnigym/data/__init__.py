@@ -1,1 +1,1 @@
-"""Reading users' tables, and binding them to a game."""
+"""Series and backtests, in the game's terms."""

@@ -13,7 +13,7 @@ from omnigym.game.contexts import Context, Subsequence
 from omnigym.game.game import Game
 
 if TYPE_CHECKING:
-    from omnigym.data.table import Table
+    from omnigym.data.reading.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Series:
 
 def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Series:
     """Read a path or DataFrame for a game. `columns` defaults to its outcomes; `options` go to `read_table`."""
-    from omnigym.data.table import read_table  # pandas takes a while to load
+    from omnigym.data.reading.table import read_table  # pandas takes a while to load
 
     table = read_table(data, game.outcomes if columns is None else columns, **options)
     if len(table.columns) != game.d:

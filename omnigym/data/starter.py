@@ -13,7 +13,7 @@ from omnigym.errors import InputError
 from omnigym.game.file import FORMAT, RESERVED
 
 if TYPE_CHECKING:
-    from omnigym.data.table import Table
+    from omnigym.data.reading.table import Table
 
 _LARGEST = 1e90  # leaves room under the largest number that a game file takes
 _HEAD = """\

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omnigym.compiled import Flags, Floats, Ints, Phase, allocate, clear, copy_games
-from omnigym.engine.observe import Lens, Observations, Sights, lay_out, observe, slices_of
+from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
 from omnigym.engine.play import Certificate, Log, Moves, play, record
 from omnigym.engine.setup import Setup
 from omnigym.engine.timetable import BLOCK, Timetable
@@ -77,7 +77,7 @@ class Engine:
         self.slices = slices_of(self.layout)
 
         observations = allocate("the observations", games, self.layout.size, dtype=np.float32)
-        self._sights = Sights(observations, np.zeros(games), np.zeros(games))
+        self._feedback = Feedback(observations, np.zeros(games), np.zeros(games))
         self._moves = Moves(
             np.zeros((games, setup.action_size)), np.zeros(games, np.int64), board.chosen, np.full(games, -1)
         )
@@ -86,7 +86,7 @@ class Engine:
 
         mixtures, rules, schedule = self.forecaster.mixtures, game.rules, timetable.schedule
         scratch = np.zeros(game.n_events), np.zeros(len(game.agents), np.int64), np.zeros(game.n_events, bool)
-        lens = Lens(
+        observer = Observer(
             self.layout,
             setup.horizon,
             self.tally.scale,
@@ -110,20 +110,27 @@ class Engine:
             self.tally.advance,
             *self.forecaster.update,
         )
-        self._observe = Phase(observe, lens, rules, schedule, mixtures, board.rounds, self.tally.readout, self._sights)
+        self._observe = Phase(
+            observe, observer, rules, schedule, mixtures, board.rounds, self.tally.readout, self._feedback
+        )
+
+    @property
+    def actions(self) -> Floats:
+        """(N, size): the last actions, or zeros."""
+        return self._moves.actions
 
     @property
     def observations(self) -> Observations:
-        return self._sights.observations
+        return self._feedback.observations
 
     @property
     def rewards(self) -> Floats:
-        return self._sights.rewards
+        return self._feedback.rewards
 
     @property
     def scores(self) -> Floats:
         """The objective so far in each game, or 0 where it is undefined."""
-        return self._sights.scores
+        return self._feedback.scores
 
     @property
     def certified(self) -> Flags:
@@ -136,60 +143,34 @@ class Engine:
 
     def reset(self, keys: Ints) -> None:
         """Begin an episode in each game. The last transcripts stay readable until the first step."""
-        self._moves.keys[:] = keys
-        self.round = -1
+        self._moves.keys[:], self._moves.forced[:], self.round = keys, -1, -1
         self.forecaster.reset(keys ^ 0x5DEECE66D)
         self.tally.reset()
-        clear(self._sights)
+        clear(self._feedback)
         clear(self._certificate)
         self._certificate.lapsed.fill(not self.forecaster.certifies or self.setup.view == "peek")
         self._timetable.fill(0)
         self._look_ahead(0)
         self.round = 0
 
-    def step(self, actions: ArrayLike) -> None:
-        """Play a round, given a continuous action for each game."""
-        check_actions(actions, self._moves.actions)
-        self.advance()
+    def step(self, actions: ArrayLike, drawn: Ints | None = None) -> None:
+        """Play a round, given a continuous action for each game. `self.actions` is taken as it stands, unchecked.
 
-    def suppose(self, actions: ArrayLike, drawn: Ints) -> None:
-        """Play a round in which given points of the mixtures are drawn, to explore the game's tree."""
-        self._moves.forced[:] = drawn
-        try:
-            self.step(actions)
-        finally:
-            self._moves.forced.fill(-1)
-
-    def load(self, actions: Floats) -> None:
-        """Take in the next actions, which have been checked."""
-        self._moves.actions[:] = actions
-
-    def advance(self) -> None:
-        """Play a round with the loaded actions."""
-        t = self.begin_round()
-        self.play_round(t)
-        self.end_round(t)
-
-    def begin_round(self) -> int:
-        """The first part of `advance`. Returns the round's number."""
+        `drawn` names a point of each mixture to issue in place of a draw, to explore the game's tree.
+        """
+        if actions is not self._moves.actions:
+            check_actions(actions, self._moves.actions)
         if not 0 <= self.round < self.setup.horizon:
             raise InputError("the episode has ended or not begun: call reset first.")
         t, self.round = self.round, -1  # if a user's forecaster raises, only a reset can follow
         if (t + 1) % BLOCK == 0:
             self._timetable.fill(t + 1)
-        return t
-
-    def play_round(self, t: int) -> None:
+        if drawn is not None:
+            self._moves.forced[:] = drawn
         for run in self._runs[0]:
             run(t)
         self._look_ahead(t + 1)
-
-    def end_round(self, t: int) -> None:
         self.round = self._logged = t + 1
-
-    def phases(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        """What `play_round(t)` runs for round t, and then for round t + 1 if there is one."""
-        return self._play, (*self.forecaster.predict, self._observe)
 
     def transcript(self, game: int = 0) -> Transcript:
         """A copy of one game's rounds so far."""

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     size: int
 
 
-class Lens(NamedTuple):
+class Observer(NamedTuple):
     layout: Layout
     horizon: int
     scale: float  # of the objective
@@ -46,7 +46,7 @@ class Lens(NamedTuple):
     events: Flags  # (M,), scratch
 
 
-class Sights(NamedTuple):
+class Feedback(NamedTuple):
     observations: Observations  # (N, size)
     scores: Floats  # (N,): the objective so far, or 0 where it is undefined
     rewards: Floats  # (N,)
@@ -89,67 +89,67 @@ def _squash(value: float, scale: float) -> float:
 
 
 @kernel
-def _preview(lens: Lens, rules: Rules, mixtures: Mixtures, n: int, c: int, t: int, out: Observations) -> None:
+def _preview(observer: Observer, rules: Rules, mixtures: Mixtures, n: int, c: int, t: int, out: Observations) -> None:
     """The mean of psi and each event's probability under it; when peeking, those of the draw itself."""
-    d, events = mixtures.points.shape[3], len(lens.events)
-    means, chances = out[lens.layout.preview_mean + c * d :], out[lens.layout.preview_events + c * events :]
-    drawn = draw(mixtures, n, c, lens.keys[n], t) if lens.peek else -1
+    d, events = mixtures.points.shape[3], len(observer.events)
+    means, chances = out[observer.layout.preview_mean + c * d :], out[observer.layout.preview_events + c * events :]
+    drawn = draw(mixtures, n, c, observer.keys[n], t) if observer.peek else -1
     for k in range(mixtures.sizes[n, c]):
         weight, point = (
-            1.0 * (k == drawn) if lens.peek else mixtures.weights[n, c, k],
+            1.0 * (k == drawn) if observer.peek else mixtures.weights[n, c, k],
             mixtures.points[n, c, k],
         )
-        respond(rules, point, lens.values, lens.actions, lens.events)
+        respond(rules, point, observer.values, observer.actions, observer.events)
         for i in range(d):
             means[i] = min(max(means[i] + weight * (2 * point[i] - 1), -1.0), 1.0)
         for m in range(events):
-            chances[m] = min(chances[m] + weight * lens.events[m], 1.0)
+            chances[m] = min(chances[m] + weight * observer.events[m], 1.0)
 
 
 @kernel
-def _coming(lens: Lens, schedule: Schedule, t: int, out: Observations) -> None:
+def _coming(observer: Observer, schedule: Schedule, t: int, out: Observations) -> None:
     """What is known of round t from the game and the data file."""
-    at, now = lens.layout, t % len(schedule.labels)
+    at, now = observer.layout, t % len(schedule.labels)
     contexts, subsequences = schedule.members.shape[1:]
     for c in range(contexts):
         for g in range(1, subsequences):
             out[at.subsequences + c * (subsequences - 1) + g - 1] = schedule.members[now, c, g]
     for i in range(at.label - at.nominal):
-        out[at.nominal + i] = 2 * lens.nominal[now, i] - 1
+        out[at.nominal + i] = 2 * observer.nominal[now, i] - 1
     if at.last_prediction > at.label:
         out[at.label + schedule.labels[now, 0]] = 1.0
 
 
 @entry
 def observe(
-    lens: Lens,
+    observer: Observer,
     rules: Rules,
     schedule: Schedule,
     mixtures: Mixtures,
     rounds: Rounds,
     readout: Readout,
-    sights: Sights,
+    feedback: Feedback,
     t: int,
 ) -> None:
     """The observation before round t, and the reward for the round before it."""
-    at = lens.layout
-    for n in range(len(sights.scores)):
-        out, value = sights.observations[n], readout.values[n, 0]
+    at = observer.layout
+    for n in range(len(feedback.scores)):
+        out, value = feedback.observations[n], readout.values[n, 0]
         out[: at.score] = 0.0
-        out[at.time] = t / lens.horizon
-        if t < lens.horizon:
-            _coming(lens, schedule, t, out)
+        out[at.time] = t / observer.horizon
+        if t < observer.horizon:
+            _coming(observer, schedule, t, out)
             for c in range(schedule.labels.shape[1] if at.preview_events > at.preview_mean else 0):
-                _preview(lens, rules, mixtures, n, c, t, out)
+                _preview(observer, rules, mixtures, n, c, t, out)
         for i in range(rounds.outcomes.shape[2] if t else 0):
             out[at.last_prediction + i] = 2 * rounds.predictions[n, 0, i] - 1
             out[at.last_outcome + i] = 2 * rounds.outcomes[n, 0, i] - 1
         out[at.score], out[at.score + 1] = (
-            _squash(value, lens.scale),
-            _squash(readout.standing[n, 0], lens.scale),
+            _squash(value, observer.scale),
+            _squash(readout.standing[n, 0], observer.scale),
         )
         state, summary = out[at.state :], readout.summary[n]
         for k in range(len(summary)):
-            state[k] = _squash(summary[k], lens.scale)
+            state[k] = _squash(summary[k], observer.scale)
         score = value if value > -np.inf else 0.0
-        sights.rewards[n], sights.scores[n] = score - sights.scores[n], score
+        feedback.rewards[n], feedback.scores[n] = score - feedback.scores[n], score

@@ -7,7 +7,7 @@ import numpy as np
 from omnigym.compiled import Flags, Floats, Ints, entry, kernel, row
 from omnigym.forecasters.batch import Mixtures, Schedule, clip, pick
 from omnigym.game.rules import Rules
-from omnigym.scoring.ladder import ALLOWED_GAP
+from omnigym.scoring.certificate import ALLOWED_GAP
 from omnigym.scoring.transcript import Rounds, complete
 
 
@@ -15,7 +15,7 @@ class Moves(NamedTuple):
     actions: Floats  # (N, size)
     keys: Ints  # (N,): the source of each game's randomness, which no adversary may see
     chosen: Ints  # (N,): the context
-    forced: Ints  # (N,): the point to issue in place of a draw, or -1
+    forced: Ints  # (N,): the point to issue in place of the next draw, or -1
 
 
 class Reach(NamedTuple):
@@ -88,9 +88,8 @@ def play(
     for n in range(len(moves.keys)):
         action, played = moves.actions[n], row(rounds, n)
         c = moves.chosen[n] = _choose(action, d)
-        point = mixtures.points[
-            n, c, moves.forced[n] if moves.forced[n] >= 0 else draw(mixtures, n, c, moves.keys[n], t)
-        ]
+        drawn = moves.forced[n] if moves.forced[n] >= 0 else draw(mixtures, n, c, moves.keys[n], t)
+        point, moves.forced[n] = mixtures.points[n, c, drawn], -1
         for i in range(d):
             mean, spread = clip((action[i] + 1) / 2), clip((action[d + i] + 1) / 2)
             coin = 1.0 if uniform(moves.keys[n], t, 1 + i) < mean else 0.0

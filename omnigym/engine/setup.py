@@ -11,7 +11,7 @@ from omnigym.errors import InputError, real_number, unknown, whole_number
 from omnigym.forecasters.library import ForecasterLike, maker_of, name_of
 from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
-from omnigym.scoring.ladder import DELTA
+from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.scores import tally_of
 from omnigym.scoring.tally import CHANGES, Terms
 

@@ -4,19 +4,17 @@ These are plain threads: numba's own do not survive `fork`, and would compete wi
 would gain nothing from them, and stay on the caller's.
 """
 
-import contextlib
 import itertools
 import os
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-import numba
 import numpy as np
 
-from omnigym.compiled import Flags, Floats, Ints, Phase
+from omnigym.compiled import Flags, Floats, Ints
 from omnigym.engine.engine import MOST_GAMES, Engine, check_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
-from omnigym.engine.worker import Worker
 from omnigym.errors import whole_number
 from omnigym.forecasters.library import is_built_in
 from omnigym.scoring.transcript import Transcript
@@ -34,15 +32,14 @@ class ThreadedEngine:
 
     def __init__(self, setup: Setup, games: int, threads: int | None = None, transcript: bool = True) -> None:
         self.setup, self.games = setup, whole_number("the number of environments", games, 1, MOST_GAMES)
+        self._in_python = not is_built_in(setup.forecaster)
         if threads is None:
-            threads = max(1, min(cores(), games // _LEAST_SHARE)) if is_built_in(setup.forecaster) else 1
+            threads = 1 if self._in_python else max(1, min(cores(), games // _LEAST_SHARE))
         cuts = np.linspace(0, games, min(whole_number("threads", threads, 1), games) + 1).astype(int).tolist()
         self.shares = [slice(*pair) for pair in itertools.pairwise(cuts)]
         self.engines = [Engine(setup, share.stop - share.start, transcript) for share in self.shares]
         self._actions = np.zeros((games, setup.action_size))
-        steps = itertools.chain(*self.engines[0].phases())
-        self._shared = not numba.config.DISABLE_JIT and all(isinstance(step, Phase) for step in steps)
-        self._workers: dict[int, list[Worker]] = {}  # by process, since a fork copies no threads
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process, since a fork copies no threads
 
     def reset(self, keys: Ints) -> None:
         for engine, share in zip(self.engines, self.shares, strict=True):
@@ -51,21 +48,25 @@ class ThreadedEngine:
     def step(self, actions: Any) -> None:
         check_actions(actions, self._actions)
         for engine, share in zip(self.engines, self.shares, strict=True):
-            engine.load(self._actions[share])
-        if not self._shared or self.engines[0].round == self.setup.horizon - 1:
-            for engine in self.engines:
-                engine.advance()
-            return
-        if os.getpid() not in self._workers:
-            self._workers = {os.getpid(): [Worker(engine) for engine in self.engines[1:]]}
-        with contextlib.ExitStack() as offered:  # so that an interrupted step leaves no thread playing
-            for worker in self._workers[os.getpid()]:
-                worker.offer()
-                offered.callback(worker.finish)
-            self.engines[0].advance()
+            engine.actions[:] = self._actions[share]
+        here = len(self.engines) if self._in_python else 1
+        elsewhere = [self._pool().submit(engine.step, engine.actions) for engine in self.engines[here:]]
+        try:
+            for engine in self.engines[:here]:
+                engine.step(engine.actions)
+            for future in elsewhere:
+                future.result()
+        except BaseException:
+            wait(elsewhere)  # so that an interrupted step leaves no thread playing
+            raise
 
     def close(self) -> None:
-        self._workers = {}
+        self._pools = {}  # a pool's threads end when it is dropped
+
+    def _pool(self) -> ThreadPoolExecutor:
+        if os.getpid() not in self._pools:
+            self._pools = {os.getpid(): ThreadPoolExecutor(len(self.engines) - 1, "omnigym")}
+        return self._pools[os.getpid()]
 
     @property
     def done(self) -> bool:
@@ -87,4 +88,4 @@ class ThreadedEngine:
         return [engine.transcript(n) for engine in self.engines for n in range(engine.games)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_workers": {}}
+        return self.__dict__ | {"_pools": {}}

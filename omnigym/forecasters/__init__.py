@@ -1,1 +1,1 @@
-"""Forecasters: the protocol, the paper's algorithm with its solver, baselines, and adapters for users' models."""
+"""The forecaster's protocol, and how one is named."""

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import Any, TypeGuard
 
 from omnigym.errors import InputError, unknown, whole_number
-from omnigym.forecasters import averages, binned, defensive, hedge, ridge, unbiased
+from omnigym.forecasters.adapters.objects import Factory, PythonForecasters, build
 from omnigym.forecasters.anchored import Maker
+from omnigym.forecasters.baselines import averages, binned, defensive, ridge
 from omnigym.forecasters.batch import BatchForecaster
-from omnigym.forecasters.loading import load_factory
+from omnigym.forecasters.minimax import hedge, unbiased
 from omnigym.forecasters.protocol import Forecaster
-from omnigym.forecasters.python import Factory, PythonForecasters, build
 from omnigym.forecasters.single import Single
 from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
 from omnigym.registry import look_up
+from omnigym.user_code import load_factory
 
 FORECASTERS: dict[str, type[BatchForecaster]] = {
     "unbiased": unbiased.Unbiased,

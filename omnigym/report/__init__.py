@@ -1,1 +1,1 @@
-"""Tables, plots and the HTML page."""
+"""Every sentence, table, plot and page. Runs nothing."""

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from omnigym.auditing.effects import Breaches, Effects
+from omnigym.report.audit_text import amount
 from omnigym.report.tables import Cell, Table, figure
 from omnigym.scoring.bounds import benchmark
 from omnigym.scoring.tally import Case
-from omnigym.study.effects import Breaches, Effects
-from omnigym.study.wording import amount
 
 _NO_BENCHMARK = "† Empty benchmark: no action met the constraints with the margin in every round, so no bound applies."
 
 
-def takings_table(before: Effects, after: Effects) -> Table:
+def earnings_table(before: Effects, after: Effects) -> Table:
     """What each agent earned, and how often it breached each constraint."""
     rows = []
     for was, now in zip(before.agents, after.agents, strict=True):

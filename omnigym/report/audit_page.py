@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from omnigym.report.agents import agent_table, hardest_hit, takings_table
+from omnigym.auditing.audit import Audit
+from omnigym.report.agents import agent_table, earnings_table, hardest_hit
 from omnigym.report.charts import COLOURS, evidence_chart, outcome_chart, score_chart
 from omnigym.report.comparison import LABELS
 from omnigym.report.page import facts_of
 from omnigym.report.tables import Cell, Table, bound_cell, figure
-from omnigym.study.audit import Audit
 
 MOST_AGENTS = 100
 _PLOTTED = ("strain", "interval_bias", "violation", "swap_regret")
@@ -47,7 +47,7 @@ def content(audit: Audit) -> dict[str, Any]:
         "subject": subject(audit),
         "label": LABELS[audit.broken],
         "said": audit.sentences,
-        "takings": takings_table(audit.before, audit.after),
+        "takings": earnings_table(audit.before, audit.after),
         "bias_charts": [dataclasses.replace(chart, times=audit.series.times) for chart in of_bias],
         "score_charts": [dataclasses.replace(chart, times=audit.series.times) for chart in of_scores],
         "scores": scores_table(audit),

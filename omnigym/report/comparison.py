@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from omnigym.report.tables import Cell, Table, figure
-from omnigym.study.summary import Summary
+from omnigym.stressing.summary import Summary
 
 Row = dict[str, Any]
 KINDS = ("scripted", "search", "learned")

@@ -40,7 +40,7 @@ _STYLE = {
 }
 
 
-class Album:
+class Figures:
     """Draws each chart once, and keeps it for the PDF."""
 
     def __init__(self) -> None:

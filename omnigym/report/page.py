@@ -9,17 +9,17 @@ from markupsafe import Markup
 
 from omnigym import __version__, storage
 from omnigym.game.game import Game
+from omnigym.report.audit_text import amount
 from omnigym.report.text import printable
-from omnigym.study.wording import amount
 
 PAGE, FIGURES, TABLES = "report.html", "figures.pdf", "tables.tex"
 
 
 def write_report(folder: storage.PathLike, template: str, content: dict[str, Any], latex: str) -> None:
     """Write the page, its figures as PDF and its tables as LaTeX."""
-    from omnigym.report.drawing import Album  # matplotlib takes a while to load
+    from omnigym.report.drawing import Figures  # matplotlib takes a while to load
 
-    album, home = Album(), Path(folder)
+    album, home = Figures(), Path(folder)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("omnigym.report"),
         autoescape=True,

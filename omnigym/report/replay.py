@@ -10,8 +10,8 @@ import numpy as np
 from omnigym.envs.viewer import Frame
 from omnigym.errors import InputError
 from omnigym.forecasters.library import ForecasterLike, name_of
-from omnigym.study.attack import Attack
-from omnigym.study.rerun import Rerun, built_in_of
+from omnigym.stressing.attack import Attack
+from omnigym.stressing.rerun import Rerun, built_in_of
 
 FORMAT = 1
 

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omnigym import storage
+from omnigym.auditing.audit import Audit
 from omnigym.errors import InputError
 from omnigym.report import audit_page, stress_page
-from omnigym.report.agents import takings_table
+from omnigym.report.agents import earnings_table
 from omnigym.report.comparison import by_kind, contests, verdict_table, verdict_text
 from omnigym.report.page import remove_report, write_report
 from omnigym.report.tables import latex
-from omnigym.study.audit import Audit
-from omnigym.study.summary import Summary
+from omnigym.stressing.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +62,7 @@ class AuditResults(Audit):
 
     def to_latex(self) -> str:
         """What the agents earned and breached, and every score. The tables need booktabs."""
-        return latex([takings_table(self.before, self.after), audit_page.scores_table(self)])
+        return latex([earnings_table(self.before, self.after), audit_page.scores_table(self)])
 
     def save(self, folder: storage.PathLike) -> None:
         """Write `results.json`, and only then the report."""

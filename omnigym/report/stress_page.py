@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from omnigym.auditing.effects import Effects
 from omnigym.data.series import Series
 from omnigym.report import comparison
 from omnigym.report.agents import agent_table, hardest_hit
@@ -11,9 +12,8 @@ from omnigym.report.charts import COLOURS, Chart, evidence_chart, outcome_chart,
 from omnigym.report.comparison import Row
 from omnigym.report.page import facts_of
 from omnigym.report.tables import Cell, Table, bound_cell, figure
-from omnigym.study.attack import Attack
-from omnigym.study.effects import Effects
-from omnigym.study.summary import Summary
+from omnigym.stressing.attack import Attack
+from omnigym.stressing.summary import Summary
 
 MOST_CONTESTS, MOST_ATTACKS, MOST_AGENTS = 12, 14, 12
 _MOST_WORK = 5e7  # rounds times events, over the attacks shown after the first

@@ -9,12 +9,12 @@ from rich.text import Text
 
 from omnigym import storage
 from omnigym.errors import whole_number
+from omnigym.progress import Progress, silent
 from omnigym.report.comparison import verdict_text
 from omnigym.report.results import Results, refuse_to_replace
 from omnigym.report.text import printable
-from omnigym.study.grids import read_study
-from omnigym.study.progress import Progress, silent
-from omnigym.study.resume import complete, outcome_of
+from omnigym.stressing.resume import complete, outcome_of
+from omnigym.stressing.study_file import read_study
 
 FORMAT = 1
 

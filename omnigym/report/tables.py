@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from omnigym.report.audit_text import amount
 from omnigym.report.text import printable
 from omnigym.scoring.witness import Score
-from omnigym.study.wording import amount
 
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}

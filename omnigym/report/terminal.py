@@ -7,13 +7,13 @@ from rich.console import RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from omnigym.report.agents import takings_table
+from omnigym.auditing.audit import Audit
+from omnigym.report.agents import earnings_table
 from omnigym.report.audit_page import subject
 from omnigym.report.comparison import LABELS, by_kind, contests, verdict_text
 from omnigym.report.tables import Cell, Table
 from omnigym.report.text import printable
-from omnigym.study.audit import Audit
-from omnigym.study.summary import Summary
+from omnigym.stressing.summary import Summary
 
 _COLOURS = {"": "", "good": "green", "bad": "red", "warn": "yellow"}
 _MOST_ITEMS = 12
@@ -34,7 +34,7 @@ def findings(audit: Audit) -> Iterator[RenderableType]:
     """What the agents earned and breached; the worst bias and the verdict; what calibration made worse; notes."""
     said = audit.sentences
     yield from (_text(f"{audit.series.name}: {subject(audit)}"), Text())
-    yield from _table(takings_table(audit.before, audit.after))
+    yield from _table(earnings_table(audit.before, audit.after))
     yield _text("Bias", "bold")
     yield _indented(_text(said.worst_bias))
     yield _indented(_text(said.detectable))

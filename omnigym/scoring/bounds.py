@@ -14,7 +14,7 @@ from omnigym.game.agent import extremes
 from omnigym.game.game import Game
 from omnigym.game.rules import benchmark_limit
 from omnigym.scoring.account import VIOLATION
-from omnigym.scoring.ladder import Ladder
+from omnigym.scoring.certificate import Ladder
 from omnigym.scoring.tally import Case
 
 _STAIRS = 1000  # each is under 2% longer than the last, at any horizon

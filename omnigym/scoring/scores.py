@@ -14,8 +14,8 @@ from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring import accuracy, adaptive, bias, harm
 from omnigym.scoring.bounds import Bounds
+from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, following
-from omnigym.scoring.ladder import DELTA
 from omnigym.scoring.scan import BriefCase
 from omnigym.scoring.tally import CHANGES, Case, Finding, Tally, Terms
 from omnigym.scoring.transcript import Transcript

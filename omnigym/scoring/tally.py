@@ -12,7 +12,7 @@ import numpy as np
 from omnigym.compiled import Floats, Ints, Phase, allocate, clear
 from omnigym.errors import whole_number
 from omnigym.game.game import Game
-from omnigym.scoring.ladder import DELTA, Ladder
+from omnigym.scoring.certificate import DELTA, Ladder
 from omnigym.scoring.transcript import Rounds, Transcript
 from omnigym.scoring.witness import Score, Witness
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from omnigym.game.game import Game
-from omnigym.scoring.ladder import DELTA, Ladder
+from omnigym.scoring.certificate import DELTA, Ladder
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import pytest
 
-from omnigym.adversaries.arena import Arena, Unsuited, play
 from omnigym.adversaries.family import Effort
 from omnigym.adversaries.library import ADVERSARIES, attacker_of, names_of
+from omnigym.adversaries.protocol import Arena, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import configure

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import omnigym
-from omnigym.adversaries.arena import Unsuited, play
 from omnigym.adversaries.exact import exact_value
 from omnigym.adversaries.family import Effort
 from omnigym.adversaries.library import attacker_of
+from omnigym.adversaries.protocol import Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.ids import arguments_of

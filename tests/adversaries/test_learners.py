@@ -13,14 +13,14 @@ from stable_baselines3 import PPO
 
 import omnigym
 from omnigym import storage
-from omnigym.adversaries import checkpoint
-from omnigym.adversaries.arena import Unsuited, play
-from omnigym.adversaries.benchmark import REFERENCE, benchmark_seeds
-from omnigym.adversaries.export import network_of
+from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds
+from omnigym.adversaries.learned import checkpoint
+from omnigym.adversaries.learned.export import network_of
+from omnigym.adversaries.learned.network import SHIPPED
+from omnigym.adversaries.learned.training import Training
 from omnigym.adversaries.library import attacker_of, names_of
-from omnigym.adversaries.network import SHIPPED
+from omnigym.adversaries.protocol import Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.adversaries.training import Training
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 from omnigym.ids import IDS

@@ -10,10 +10,10 @@ import pytest
 import scipy.stats
 
 import omnigym
-from omnigym.adversaries.learners import Learner
+from omnigym.adversaries.learned.learners import Learner
 from omnigym.report.results import Results
 from omnigym.scoring.scores import SCORES
-from omnigym.study import plan
+from omnigym.stressing import plan
 from tests.oracles import certificate
 from tests.report.reading import run
 

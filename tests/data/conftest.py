@@ -1,6 +1,6 @@
 import pytest
 
-from omnigym.data.table import read_table
+from omnigym.data.reading.table import read_table
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from omnigym.data.table import read_table
+from omnigym.data.reading.table import read_table
 from omnigym.errors import InputError
 
 HEADER = ["day", "site", "load", "wärme"]

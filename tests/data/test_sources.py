@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from omnigym import limits
-from omnigym.data.table import read_table
+from omnigym.data.reading.table import read_table
 from omnigym.errors import InputError
 
 

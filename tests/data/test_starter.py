@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omnigym import InputError, load_game
+from omnigym.data.reading.table import Table, read_table
 from omnigym.data.series import read_series
 from omnigym.data.starter import starter_game
-from omnigym.data.table import Table, read_table
 
 NAMES = (
     st.sampled_from(["constant", "constant_", "buffer", "margin", "a.b", 'say "x"', "a\nb", "\x7f", "#"]) | st.text()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from omnigym.data.table import read_table
+from omnigym.data.reading.table import read_table
 from omnigym.errors import InputError
 
 

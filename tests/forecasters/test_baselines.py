@@ -3,7 +3,7 @@ import pytest
 
 import omnigym
 from omnigym import Context
-from omnigym.forecasters.defensive import CELLS
+from omnigym.forecasters.baselines.defensive import CELLS
 from tests.forecasters.playing import against_contrarian, started, unit_game
 from tests.oracles import baselines
 

@@ -4,7 +4,7 @@ import pytest
 
 from omnigym import Mixture, calibrated, load_game
 from omnigym.data.series import read_series
-from omnigym.forecasters.checks import check_forecaster, draws_its_own_point
+from omnigym.forecasters.adapters.checks import check_forecaster, draws_its_own_point
 from omnigym.forecasters.protocol import ForecasterError
 
 GRID = load_game("grid")

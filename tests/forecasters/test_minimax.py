@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import omnigym
-from omnigym.forecasters import solver
-from omnigym.scoring.ladder import accuracy_bound
+from omnigym.forecasters.minimax import solver
+from omnigym.scoring.certificate import accuracy_bound
 from tests.forecasters.playing import against_contrarian, started, unit_game
 from tests.oracles import bettors as oracle
 from tests.oracles import certificate

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import omnigym
 from omnigym import storage
 from omnigym.report.charts import evidence_chart, outcome_chart, score_chart
-from omnigym.report.drawing import Album
+from omnigym.report.drawing import Figures
 from omnigym.report.results import Results
 from omnigym.scoring import scan
 from tests.report.reading import LOG, TINY, page_in, rows, section, words
@@ -87,7 +87,7 @@ def test_a_failed_forecaster_keeps_its_verdict_beside_the_others(shop, tmp_path)
 @pytest.mark.parametrize("kind", ["stress", "audit"])
 def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeypatch):
     (tmp_path / "report.html").write_text("an earlier run's")
-    monkeypatch.setattr(Album, "svg", lambda *_: 1 / 0)
+    monkeypatch.setattr(Figures, "svg", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         if kind == "stress":
             omnigym.stress(shop, "last", horizons=20, out=tmp_path, **TINY)
@@ -116,7 +116,7 @@ def test_a_chart_of_a_million_rounds_is_small_and_keeps_its_peak(shop):
     chart = score_chart("bias", "bias", {"mine": scores}, {"mine": "red"})
     assert chart.lines[0].values.max() == pytest.approx(333_333 * 2 / 200)
     charts = chart, outcome_chart(scores.bias.witness, scores.transcript)
-    assert all(len(Album().svg(each)) < 20_000 for each in charts)
+    assert all(len(Figures().svg(each)) < 20_000 for each in charts)
 
 
 def test_an_alternating_attack_shows_in_a_chart_of_means(shop):

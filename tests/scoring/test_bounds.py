@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import omnigym
-from omnigym.scoring.ladder import Ladder
+from omnigym.scoring.certificate import Ladder
 from omnigym.scoring.scores import SCORES, worst_case_bounds
 from omnigym.scoring.tally import Terms
 from omnigym.scoring.verdict import judge

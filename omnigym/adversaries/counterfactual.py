@@ -1,0 +1,52 @@
+"""What the objective would be after a round that is only supposed. No forecaster is run."""
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Phase, entry, row
+from omnigym.engine.setup import Setup
+from omnigym.forecasters.batch import Mixtures
+from omnigym.game.rules import Rules
+from omnigym.scoring.scores import tally_of
+from omnigym.scoring.transcript import Rounds, complete
+
+
+@entry
+def complete_all(rules: Rules, rounds: Rounds, t: int) -> None:
+    for n in range(len(rounds.outcomes)):
+        complete(rules, row(rounds, n))
+
+
+class Counterfactuals:
+    """An array of copies of the objective, whose first axis counts the games. Copy `sources` into `tally` first."""
+
+    def __init__(self, setup: Setup, *shape: int) -> None:
+        self.sources, self._shape = np.repeat(np.arange(shape[0]), np.prod(shape[1:])), shape
+        self._rounds = Rounds.blank(setup.game, len(self.sources))
+        self.tally = tally_of(setup.objective)(setup.game, self._rounds, setup.terms)  # type: ignore[call-arg]
+        self._complete = Phase(complete_all, setup.game.rules, self._rounds)
+
+    def leads(self, t: int, predictions: Floats, outcomes: Floats, members: Flags) -> Floats:
+        """Each copy's leading sum after round t. The arrays broadcast to the copies' shape, with one axis more."""
+        self._rounds.predictions.reshape(*self._shape, -1)[:] = predictions
+        self._rounds.outcomes.reshape(*self._shape, -1)[:] = outcomes
+        self._rounds.members.reshape(*self._shape, -1)[:] = members
+        self._complete.run(t)
+        self.tally.advance.run(t)
+        return self.tally.leads().reshape(self._shape)
+
+
+def points_to_try(mixtures: Mixtures) -> int:
+    """Enough for any built-in forecaster's mixture: d + 1, or fewer if it has no room for so many."""
+    capacity, d = mixtures.points.shape[2:]
+    return int(min(d + 1, capacity))
+
+
+def heaviest(mixtures: Mixtures, count: int) -> tuple[Floats, Floats]:
+    """Copies of so many points of each mixture, and their weights. Only a user's forecaster can have more."""
+    most = max(count, int(mixtures.sizes.max()))
+    weights = mixtures.weights[..., :most] * (np.arange(most) < mixtures.sizes[..., None])
+    if most == count:
+        return mixtures.points[:, :, :most].copy(), weights
+    order = np.argsort(-weights, axis=2)[..., :count]
+    weights = np.take_along_axis(weights, order, 2)
+    return np.take_along_axis(mixtures.points, order[..., None], 2), weights / weights.sum(2, keepdims=True)

@@ -1,0 +1,102 @@
+"""Scoring any policy on an id's fixed seeds, beside the reference scores."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from omnigym.adversaries.learned.network import SHIPPED, Network
+from omnigym.adversaries.protocol import Arena, Policy, play
+from omnigym.adversaries.seeds import seeds_for
+from omnigym.compiled import Floats
+from omnigym.engine.engine import Engine, corner_actions, keys_for
+from omnigym.engine.observe import Observations
+from omnigym.engine.setup import Setup, configure
+from omnigym.envs.spaces import continuous
+from omnigym.errors import InputError, whole_number
+from omnigym.ids import arguments_of
+
+EPISODES = 100
+REFERENCE = SHIPPED / "reference.json"
+
+
+def interval(samples: Sequence[float]) -> dict[str, float]:
+    """The mean, with Student's 95% interval."""
+    mean, count = float(np.mean(samples)), len(samples)
+    half = float(stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / np.sqrt(count))
+    return {"mean": mean, "low": mean - half, "high": mean + half}
+
+
+def benchmark_seeds(episodes: int = EPISODES) -> list[int]:
+    """The seeds on which every id is scored. Nothing is trained or tuned on them."""
+    return seeds_for("benchmark", 0, whole_number("episodes", episodes, 2))
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's mean score with its 95% interval. `reference` has what others score, if the id is unchanged."""
+
+    mean: float
+    low: float
+    high: float
+    scores: list[float] = field(repr=False)  # of each episode
+    reference: dict[str, float | None]
+
+    def __float__(self) -> float:
+        return self.mean
+
+
+def evaluate(
+    policy: Any, env_id: str = "OmniConstrained-v0", *, episodes: int = EPISODES, **arguments: Any
+) -> Evaluation:
+    """Score a stable-baselines3 model, a loaded adversary or a function of one observation.
+
+    A model acts deterministically, behind the `VecNormalize` that it was trained with if it still has one.
+    A function plays its episodes one after another, so it may keep state. `arguments` are `gym.make`'s.
+    """
+    setup, seeds = configure(**arguments_of(env_id) | arguments), benchmark_seeds(episodes)
+    if isinstance(policy, Network):
+        scores = play(setup, policy.policy, seeds).scores.tolist()
+    elif hasattr(policy, "predict"):
+        scores = play(setup, lambda arena: _model_policy(policy, arena), seeds).scores.tolist()
+    elif callable(policy):
+        scores = _one_by_one(policy, setup, seeds)
+    else:
+        raise InputError(f"a policy is a stable-baselines3 model or a function of the observation, not {policy!r}.")
+    known = {} if arguments else json.loads(REFERENCE.read_text())["ids"][env_id.removeprefix("omnigym:")]
+    reference = {
+        key: entry["mean"] if isinstance(entry, dict) else entry for key, entry in known.items() if key in _SHOWN
+    }
+    return Evaluation(**interval(scores), scores=scores, reference=reference)
+
+
+_SHOWN = ("random", "scripted", "learned", "exact", "bound")
+
+
+def _model_policy(model: Any, arena: Arena) -> Policy:
+    if model.observation_space.shape != (arena.observation_size,):
+        raise InputError(
+            f"the model takes observations {model.observation_space.shape}, not ({arena.observation_size},)."
+        )
+    scaler, memory = getattr(model, "get_vec_normalize_env", lambda: None)(), None
+
+    def act(observations: Observations) -> Floats:
+        nonlocal memory
+        seen = scaler.normalize_obs(observations) if scaler else observations.copy()
+        actions, memory = model.predict(seen, memory, np.full(arena.games, arena.round == 0), deterministic=True)
+        return corner_actions(arena.setup, actions) if actions.dtype.kind == "i" else actions
+
+    return act
+
+
+def _one_by_one(function: Any, setup: Setup, seeds: list[int]) -> list[float]:
+    engine, scores = Engine(setup, 1, transcript=False), []
+    for seed in seeds:
+        engine.reset(keys_for([seed]))
+        while not engine.done:
+            engine.step(continuous(setup, function(engine.observations[0].copy())))
+        scores.append(engine.scores.item())
+    return scores

@@ -1,0 +1,1 @@
+"""All that trains, stores or plays a network."""

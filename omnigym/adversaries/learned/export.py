@@ -1,0 +1,40 @@
+"""Turning a stable-baselines3 model into a `Network`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from torch import nn
+
+from omnigym.adversaries.learned.mask import ObservationMask
+from omnigym.adversaries.learned.network import Network
+
+
+def network_of(model: Any, about: dict[str, Any]) -> Network:
+    """The deterministic policy of a PPO, RecurrentPPO, SAC or DQN model, with its observation scaling."""
+    policy = model.policy
+    if hasattr(policy, "q_net"):
+        modules, head = [*policy.q_net.q_net], "argmax"
+    elif hasattr(policy, "actor"):
+        modules, head = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
+    else:
+        discrete = isinstance(model.action_space, spaces.Discrete)
+        modules, head = [*policy.mlp_extractor.policy_net, policy.action_net], "argmax" if discrete else "clip"
+
+    tensors = {}
+    for k, layer in enumerate(module for module in modules if isinstance(module, nn.Linear)):
+        tensors[f"weight{k}"], tensors[f"bias{k}"] = layer.weight, layer.bias
+    if lstm := getattr(policy, "lstm_actor", None):
+        tensors |= {"lstm_input": lstm.weight_ih_l0, "lstm_hidden": lstm.weight_hh_l0}
+        tensors["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0
+    arrays = {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+
+    size, scaler = model.observation_space.shape[0], model.get_vec_normalize_env()
+    shift, scale = np.zeros(size), np.ones(size)
+    if scaler is not None and scaler.norm_obs:
+        shift, scale = scaler.obs_rms.mean, (scaler.obs_rms.var + scaler.epsilon) ** -0.5
+    if mask := next((module for module in policy.modules() if isinstance(module, ObservationMask)), None):
+        scale = scale * mask.seen.numpy()
+    arrays |= {"shift": shift.astype(np.float32), "scale": scale.astype(np.float32)}
+    activation = "relu" if policy.activation_fn is nn.ReLU else "tanh"
+    return Network(about | {"activation": activation, "head": head}, arrays)

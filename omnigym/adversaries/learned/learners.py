@@ -1,0 +1,96 @@
+"""Adversaries that learn. Torch is loaded only when one is trained."""
+
+import importlib.util
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from omnigym.adversaries.family import Effort
+from omnigym.adversaries.learned.network import Network, load_adversary
+from omnigym.adversaries.protocol import Adversary, Unsuited
+from omnigym.engine.setup import MOST_CORNERS, Setup
+from omnigym.errors import NEEDS_TRAIN, InputError
+
+CHECKPOINT = "checkpoint.npz"  # within a training run's folder
+FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
+
+
+def can_train() -> bool:
+    """Whether the `train` extra is installed."""
+    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "sb3_contrib"))
+
+
+class Learner:
+    kind = "learned"
+    algorithm: str
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
+        return self.train(setup, effort.train, seed).policy
+
+    def train(
+        self,
+        setup: Setup,
+        steps: int,
+        seed: int,
+        overrides: dict[str, Any] | None = None,
+        folder: Path | None = None,
+        resume: bool = False,
+        progress: Callable[[int], object] | None = None,
+    ) -> Network:
+        """Train for at most so many rounds. `overrides` replace hyperparameters; the rest go to `Training.run`."""
+        if not can_train():
+            raise InputError(NEEDS_TRAIN)
+        from omnigym.adversaries.learned import checkpoint
+        from omnigym.adversaries.learned.training import Training
+
+        earlier = checkpoint.hyperparameters_of(folder / CHECKPOINT, self.algorithm) if folder and resume else None
+        hyperparameters = (earlier or self.hyperparameters(setup)) | (overrides or {})
+        return Training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
+
+    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
+        table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
+        general = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
+        wide = table.get("many-corners", {}) if setup.corners > FEW_CORNERS else {}
+        return general | table.get(setup.objective, {}) | wide | table.get(setup.view, {})
+
+
+class PPO(Learner):
+    """Proximal policy optimisation."""
+
+    algorithm = "ppo"
+
+
+class RecurrentPPO(Learner):
+    """PPO with a memory, for the black-box view."""
+
+    algorithm = "recurrent-ppo"
+
+
+class SAC(Learner):
+    """Soft actor-critic, for continuous actions."""
+
+    algorithm = "sac"
+
+
+class DQN(Learner):
+    """Deep Q-learning, on the corners."""
+
+    algorithm = "dqn"
+
+    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
+        if setup.corners > MOST_CORNERS:
+            raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
+        return super().hyperparameters(setup)
+
+
+class Saved:
+    """An adversary that was trained before."""
+
+    kind = "learned"
+
+    def __init__(self, source: str) -> None:
+        self.network = load_adversary(source)
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
+        return self.network.policy

@@ -1,0 +1,189 @@
+"""One run of a stable-baselines3 algorithm against a forecaster."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from sb3_contrib import RecurrentPPO
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.vec_env import VecNormalize
+
+from omnigym.adversaries.family import LONGEST_TRIAL
+from omnigym.adversaries.learned import checkpoint
+from omnigym.adversaries.learned.export import network_of
+from omnigym.adversaries.learned.learners import CHECKPOINT, FEW_CORNERS
+from omnigym.adversaries.learned.mask import ObservationMask
+from omnigym.adversaries.learned.network import Network, spans_of
+from omnigym.adversaries.learned.training_env import TrainingEnv
+from omnigym.adversaries.protocol import play
+from omnigym.adversaries.seeds import seeds_for
+from omnigym.engine.engine import corner_actions
+from omnigym.engine.setup import Setup
+from omnigym.errors import InputError, real_number, whole_number
+
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
+_CHECKPOINT_EVERY = 100_000  # rounds
+_VALIDATIONS, _VALIDATION_SHARE = 4, 0.06  # how often the policy is tried out, and the share of all rounds that takes
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to share. And results, even the first weights, would depend on the thread count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Recipe(NamedTuple):
+    """The hyperparameters that are not stable-baselines3's own; `hyperparameters.toml` explains them."""
+
+    n_envs: int
+    corners: bool
+    normalize: bool
+    anneal: bool
+    relu: bool
+    spread: float = 0.0
+    ignore: list[str] | None = None
+
+
+class _Hook(BaseCallback):
+    def __init__(self, between_rollouts: Callable[[], None]) -> None:
+        super().__init__()
+        self._between_rollouts = between_rollouts
+
+    def _on_rollout_start(self) -> None:
+        self._between_rollouts()
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class Training:
+    """`steps` covers every round played: in learning, and in choosing the best policy on the way."""
+
+    def __init__(self, algorithm: str, setup: Setup, hyperparameters: dict[str, Any], steps: int, seed: int) -> None:
+        options = dict(hyperparameters)
+        recipe = _Recipe(**{key: options.pop(key) for key in _Recipe._fields if key in options})
+        self._target, self._seed = setup, seed
+        self._setup = setup = _training_setup(algorithm, setup, recipe.corners)
+        self._trials = min(
+            int(whole_number("steps", steps, 1) * _VALIDATION_SHARE) // _VALIDATIONS // setup.horizon, 256
+        )
+        self._extra = _VALIDATIONS * self._trials * setup.horizon
+        steps -= self._extra
+
+        # Few steps are spent on few environments, so that each still plays whole episodes.
+        n_envs = max(1, min(whole_number("n_envs", recipe.n_envs, 1), steps // max(2 * setup.horizon, 256)))
+        self._env = TrainingEnv(setup, n_envs)
+        try:
+            self.model = _model(algorithm, self._env, recipe, options, steps, seeds_for("train", seed, 1)[0] % 2**31)
+        except (TypeError, ValueError, AssertionError, ZeroDivisionError) as error:
+            raise InputError(f"the hyperparameters do not suit {algorithm}: {error}") from error
+        rollout = n_envs * (self.model.n_steps if self._on_policy else self.model.train_freq.frequency)
+        self._steps = max(steps // rollout, 1) * rollout
+        self.about = {"algorithm": algorithm, "hyperparameters": hyperparameters, "seed": seed}
+        self.about |= self._target.describe() | {"slices": spans_of(self._env.slices)}
+        self._best: tuple[float, Network] | None = None
+
+    @_one_thread()
+    def run(
+        self, folder: Path | None = None, resume: bool = False, progress: Callable[[int], object] | None = None
+    ) -> Network:
+        """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
+        if folder and resume:
+            checkpoint.restore(folder / CHECKPOINT, self.model, self.about)
+        self._learn(folder, progress or (lambda _: None))
+        best = self._best[1] if self._best else self.network()
+        return Network(best.about | {"steps": self.model.num_timesteps + self._extra}, best.arrays)
+
+    def network(self) -> Network:
+        """The policy as it stands, with actions for the environment that was asked for."""
+        network = network_of(self.model, self.about)
+        if (self._setup.distribution, self._target.distribution) != ("corners", "box"):
+            return network
+        corners = corner_actions(self._setup, np.arange(self._setup.corners)).astype(np.float32)
+        return Network(network.about, network.arrays | {"corners": corners})
+
+    @property
+    def _on_policy(self) -> bool:
+        return hasattr(self.model, "rollout_buffer")
+
+    def _learn(self, folder: Path | None, progress: Callable[[int], object]) -> None:
+        model, saved = self.model, self.model.num_timesteps
+        trials_at = [saved + (self._steps - saved) * k / (_VALIDATIONS - 1) for k in range(_VALIDATIONS - 1)]
+
+        def between_rollouts() -> None:
+            nonlocal saved
+            progress(model.num_timesteps)
+            if trials_at and model.num_timesteps >= trials_at[0]:
+                del trials_at[0]
+                self._try_out()
+            if folder and model.num_timesteps >= saved + _CHECKPOINT_EVERY:
+                checkpoint.save(folder / CHECKPOINT, model, self.about)
+                saved = model.num_timesteps
+
+        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]) if folder else Logger(None, []))
+        self._env.seed(seeds_for("train", self._seed, 1, stage=1 + saved)[0])
+        try:
+            if self._steps > saved:
+                every = 1 if self._on_policy else self._env.num_envs  # rollouts, or else episodes
+                model.learn(self._steps - saved, _Hook(between_rollouts), every, reset_num_timesteps=False)
+        finally:
+            model.logger.close()
+        if folder:
+            checkpoint.save(folder / CHECKPOINT, model, self.about)
+        self._try_out()
+
+    def _try_out(self) -> None:
+        """Keep the policy if it is the best so far. Exploring can hide that the deterministic policy is stuck."""
+        if self._trials:
+            network = self.network()
+            score = float(
+                play(self._setup, network.policy, seeds_for("validate", self._seed, self._trials)).scores.mean()
+            )
+            if self._best is None or score >= self._best[0]:
+                self._best = score, network
+
+
+def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:
+    discrete = algorithm == "dqn" or setup.distribution == "corners" or (corners and setup.corners <= FEW_CORNERS)
+    distribution = "corners" if discrete and algorithm != "sac" else "box"
+    horizon = setup.horizon if setup.series is not None else min(setup.horizon, LONGEST_TRIAL)
+    return dataclasses.replace(setup, distribution=distribution, horizon=horizon)
+
+
+@_one_thread()
+def _model(algorithm: str, env: TrainingEnv, recipe: _Recipe, options: dict[str, Any], steps: int, seed: int) -> Any:
+    if "n_steps" in options:  # whole minibatches, in a rollout no longer than the run
+        options["n_steps"] = max(2, min(options["n_steps"], steps // env.num_envs))
+        rollout = options["n_steps"] * env.num_envs
+        count = max(1, rollout // options["batch_size"])
+        options["batch_size"] = rollout // next(k for k in range(count, 0, -1) if rollout % k == 0)
+    rate = real_number("learning_rate", options["learning_rate"], 0)
+    options["learning_rate"] = (lambda remaining: rate * remaining) if recipe.anneal else rate
+    options["policy_kwargs"] = options["policy_kwargs"] | {
+        "activation_fn": torch.nn.ReLU if recipe.relu else torch.nn.Tanh,
+        "optimizer_kwargs": {"fused": True, "eps": 1e-5},
+        "features_extractor_class": ObservationMask,
+        "features_extractor_kwargs": {"slices": env.slices, "ignore": recipe.ignore or []},
+    }
+    scaled = VecNormalize(
+        env, norm_obs=recipe.normalize, gamma=options["gamma"], epsilon=1e-4 if recipe.normalize else 1e-8
+    )
+    policy = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
+    model = ALGORITHMS[algorithm](policy, scaled, seed=seed, device="cpu", **options)
+    if real_number("spread", recipe.spread, -10, 10) and env.batch.setup.distribution == "box":
+        if not hasattr(model.policy, "action_net"):
+            raise ValueError("spread applies to the kinds of PPO alone.")
+        d = env.batch.setup.game.d
+        model.policy.action_net.bias.data[d : 2 * d] = recipe.spread
+    return model

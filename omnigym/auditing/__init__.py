@@ -1,0 +1,1 @@
+"""A log's verdict, and the comparison of repairs."""

@@ -1,0 +1,1 @@
+"""Users' classes, functions and regressors as forecasters, and the checker."""

@@ -1,0 +1,157 @@
+"""Trying a user's forecaster on a short history, to see whether it keeps to the protocol."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Floats
+from omnigym.data.series import Series
+from omnigym.errors import whole_number
+from omnigym.forecasters.adapters.objects import ask, tell
+from omnigym.forecasters.library import ForecasterLike, innermost, is_built_in, make_forecaster
+from omnigym.forecasters.protocol import Forecaster, ForecasterError, Mixture
+from omnigym.game.contexts import Context
+from omnigym.game.game import Game
+from omnigym.game.library import GameLike, load_game
+
+ROUNDS = 200
+_ROUNDING = 1e-9  # as a share of an outcome's range: sums over threads do not repeat to the last bit
+
+
+class _Trial(NamedTuple):
+    """A forecaster, and the history that it is tried on."""
+
+    forecaster: ForecasterLike
+    game: Game
+    horizon: int
+    history: list[tuple[Context, Floats]]  # each round's context and outcome
+
+    def make(self, seed: int) -> Forecaster:
+        return make_forecaster(self.forecaster, self.game, self.horizon, seed=seed)
+
+    def ask(self, model: Forecaster, context: Context) -> Mixture:
+        return Mixture._trusted(*ask(model, _fresh(context), self.game.d))
+
+    def play(self, model: Forecaster) -> Iterator[tuple[Context, Mixture]]:
+        """Each round's context and prediction. The model learns the outcome when the next is asked for."""
+        for context, outcome in self.history:
+            mixture = self.ask(model, context)
+            yield context, mixture
+            issued = mixture.points[mixture.weights.argmax()].clip(self.game.low, self.game.high)
+            tell(model, _fresh(context), issued, outcome.copy())
+
+    def differ(self, one: Mixture, other: Mixture) -> bool:
+        return (
+            one.points.shape != other.points.shape
+            or bool(np.any(np.abs(one.points - other.points) > _ROUNDING * self.game.span))
+            or bool(np.any(np.abs(one.weights - other.weights) > _ROUNDING))
+        )
+
+
+def draws_its_own_point(forecaster: ForecasterLike, game: Game, horizon: int, series: Series | None = None) -> bool:
+    """Whether a forecaster randomises inside, so that a preview of its prediction would reveal its draw.
+
+    It is tried on the first rows of `series`, or on random outcomes. A wrapped forecaster is judged by its base.
+    """
+    if is_built_in(forecaster):
+        return False
+    rounds = min(horizon, ROUNDS)
+    history = _random_history(game, rounds, features=0, seed=0) if series is None else _history_of(series, rounds)
+    trial = _Trial(innermost(forecaster), game, horizon, history)
+    return _first_unrepeatable(trial) is not None or _first_between_twins(trial) is not None
+
+
+def check_forecaster(
+    forecaster: ForecasterLike, game: GameLike = "grid", *, rounds: int = ROUNDS, features: int = 0, seed: int = 0
+) -> None:
+    """Raise an AssertionError that names the rule, if a forecaster breaks the protocol on random outcomes.
+
+    `features` is how many features each context holds, for a model that needs some.
+
+    >>> check_forecaster("ema")
+    """
+    rounds = whole_number("rounds", rounds, 2, 100_000)
+    loaded = load_game(game).at_horizon(rounds)
+    history = _random_history(loaded, rounds, whole_number("features", features, 0, 1000), whole_number("seed", seed))
+    trial = _Trial(innermost(forecaster), loaded, rounds, history)
+    try:
+        for find, rule in _RULES:
+            if (t := find(trial)) is not None:
+                raise AssertionError(f"round {t}: {rule}")
+    except ForecasterError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _first_unrepeatable(trial: _Trial) -> int | None:
+    """The first round in which asking again gives another answer."""
+    model = trial.make(0)
+    return next((c.round for c, first in trial.play(model) if trial.differ(first, trial.ask(model, c))), None)
+
+
+def _first_leak(trial: _Trial) -> int | None:
+    """The first round by which one instance's learning has changed what another predicts."""
+    idle, start = trial.make(0), trial.history[0][0]
+    before = trial.ask(idle, start)
+    return next((c.round for c, _ in trial.play(trial.make(0)) if trial.differ(before, trial.ask(idle, start))), None)
+
+
+def _first_between_twins(trial: _Trial) -> int | None:
+    """The first round in which two instances with different generators part ways."""
+    twins = zip(trial.play(trial.make(0)), trial.play(trial.make(1)), strict=True)
+    return next((context.round for (context, one), (_, other) in twins if trial.differ(one, other)), None)
+
+
+def _first_after_previews(trial: _Trial) -> int | None:
+    """The first round in which an instance that is also asked about unplayed contexts departs from its twin."""
+    previewed = trial.make(0)
+    for (context, one), (_, other) in zip(trial.play(trial.make(0)), trial.play(previewed), strict=True):
+        if trial.differ(one, other):
+            return context.round
+        for label in range(len(trial.game.contexts)):
+            trial.ask(previewed, context._replace(label=label))
+    return None
+
+
+_RULES = (
+    (
+        _first_unrepeatable,
+        "predict changes state or draws its own point: two calls with one context gave different answers. "
+        "Learn only in update, and return an omnigym.Mixture in place of a random draw.",
+    ),
+    (
+        _first_leak,
+        "state is shared between instances: updating one changed what another predicts. "
+        "Keep state on self, not on the class or the module, and return a new object from each call of the factory.",
+    ),
+    (
+        _first_between_twins,
+        "the forecaster draws its own point: two instances with the same history gave different answers. "
+        "Return an omnigym.Mixture in place of a random draw, and give random starting weights a fixed seed.",
+    ),
+    (
+        _first_after_previews,
+        "predict changes state: extra calls in earlier rounds changed this answer. It may be called for "
+        "contexts that are never played, so keep nothing from it: update is given the context that was.",
+    ),
+)
+
+
+def _random_history(game: Game, rounds: int, features: int, seed: int) -> list[tuple[Context, Floats]]:
+    rng = np.random.default_rng(seed)
+    return [
+        (
+            Context(t, int(rng.integers(len(game.contexts))), rng.random(features) if features else None),
+            game.from_unit(rng.random(game.d)),
+        )
+        for t in range(rounds)
+    ]
+
+
+def _history_of(series: Series, rounds: int) -> list[tuple[Context, Floats]]:
+    return [(series.context(t), series.game.from_unit(series.outcomes[t])) for t in range(min(rounds, len(series)))]
+
+
+def _fresh(context: Context) -> Context:
+    """A context whose features the model may overwrite."""
+    return context if context.features is None else context._replace(features=context.features.copy())

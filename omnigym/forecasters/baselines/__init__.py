@@ -1,0 +1,1 @@
+"""Classic forecasters to compare with, one file for each family."""

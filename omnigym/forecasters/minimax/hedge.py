@@ -1,0 +1,134 @@
+"""The paper's Algorithm 1, on every interval: exponential weights at one rate, updated in expectation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Floats, Ints, Phase, entry, kernel, row
+from omnigym.errors import real_number
+from omnigym.forecasters.anchored import Anchored
+from omnigym.forecasters.baselines.averages import MovingAverage
+from omnigym.forecasters.batch import Board, Mixtures, Schedule, mean_of
+from omnigym.forecasters.minimax.bettors import Bettors, gather, keep_finite, settle
+from omnigym.forecasters.minimax.simplex import Simplex
+from omnigym.forecasters.minimax.solver import Problem, solve
+from omnigym.game.rules import Rules, respond
+from omnigym.scoring.transcript import Rounds
+
+GAP = 0.001  # for weights that sum to 1
+
+
+class Weighting(NamedTuple):
+    rate: float
+    deposit: float
+    ones: Floats  # (1,): the field weighs each sign by its weight alone
+    returns: Floats  # (d, 1, 2), scratch
+
+
+@kernel
+def _total_weight(bettors: Bettors, deposit: float, t: int) -> float:
+    """The sum of all weights in round t, with the deposits that are still owed."""
+    subsequences, events, d = bettors.stakes.shape
+    total = 0.0
+    for g in range(subsequences):
+        for m in range(events):
+            total += 2 * d * (t + 1 - bettors.credited[g, m]) * deposit * bettors.unit[0]
+            for i in range(d):
+                total += bettors.wealth[g, m, i, 0, 0] + bettors.wealth[g, m, i, 0, 1]
+    return total
+
+
+@entry
+def predict(
+    batch: Bettors,
+    deposit: float,
+    rules: Rules,
+    schedule: Schedule,
+    start: Mixtures,
+    problem: Problem,
+    simplex: Simplex,
+    out: Mixtures,
+    t: int,
+) -> None:
+    members = schedule.members[t % len(schedule.members)]
+    for n in range(len(batch.unit)):
+        bettors = row(batch, n)
+        total = _total_weight(bettors, deposit, t)
+        for c in range(len(members)):
+            gather(bettors, members[c], problem.stakes)
+            for i in range(len(problem.anchor)):
+                problem.anchor[i] = mean_of(start, n, c, i)
+            size, gap = solve(problem, simplex, rules, 0.0, GAP * total, out.points[n, c], out.weights[n, c])
+            out.sizes[n, c], out.gaps[n, c] = size, gap / total
+
+
+@kernel
+def _expected_errors(rules: Rules, points: Floats, weights: Floats, outcome: Floats, scratch: Problem) -> None:
+    """Leave E_psi[E(p) * (p - y)] for each event in `scratch.stakes`."""
+    scratch.stakes[:] = 0.0
+    for k in range(len(weights)):
+        respond(rules, points[k], scratch.values, scratch.actions, scratch.events)
+        for m in range(len(scratch.events)):
+            if scratch.events[m]:
+                for i in range(len(outcome)):
+                    scratch.stakes[m, i] += weights[k] * (points[k, i] - outcome[i])
+
+
+@entry
+def update(
+    batch: Bettors,
+    weighting: Weighting,
+    rules: Rules,
+    rounds: Rounds,
+    chosen: Ints,
+    issued: Mixtures,
+    scratch: Problem,
+    t: int,
+) -> None:
+    for n in range(len(chosen)):
+        bettors, played, c = row(batch, n), row(rounds, n), chosen[n]
+        _expected_errors(
+            rules,
+            issued.points[n, c],
+            issued.weights[n, c, : issued.sizes[n, c]],
+            played.outcomes[0],
+            scratch,
+        )
+        richest = 0.0
+        for m in range(len(scratch.stakes)):
+            for i in range(len(weighting.returns)):
+                growth = math.exp(weighting.rate * scratch.stakes[m, i])
+                weighting.returns[i, 0, 0], weighting.returns[i, 0, 1] = growth, 1 / growth
+            for g in range(played.members.shape[1]):
+                if played.members[0, g]:
+                    richest = max(
+                        richest,
+                        settle(bettors, g, m, t, weighting.deposit, weighting.ones, weighting.returns),
+                    )
+        keep_finite(bettors, richest)
+
+
+class Hedge(Anchored):
+    """The paper's Algorithm 1 as written: one rate and no anchor. The certificate is not claimed for it."""
+
+    state: Bettors
+    solves = True
+
+    def __init__(self, board: Board, *, rate: float | None = None) -> None:
+        super().__init__(board, MovingAverage)  # only as the solver's first guess
+        game = board.game
+        count = 2 * game.d * game.n_events * len(game.subsequences)
+        if rate is None:
+            rate = min(1.0, math.sqrt(math.log(count * board.horizon) / board.horizon))
+        weighting = Weighting(real_number("rate", rate, 0, 1), 1 / count, np.ones(1), np.zeros((game.d, 1, 2)))
+        self.state, (problem, simplex) = Bettors.blank(board, rungs=1), Problem.blank(game)
+        given = game.rules, board.schedule, self.base.mixtures
+        self.predict += (Phase(predict, self.state, weighting.deposit, *given, problem, simplex, self.mixtures),)
+        self.update += (
+            Phase(update, self.state, weighting, game.rules, board.rounds, board.chosen, self.mixtures, problem),
+        )
+
+    def reset(self, seeds: Ints) -> None:
+        super().reset(seeds)
+        self.state.unit.fill(1.0)

@@ -1,0 +1,134 @@
+"""The paper's forecaster, Decision-Infeasibility-Calibration, and three versions that each lack one idea."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, Phase, entry, kernel, row
+from omnigym.forecasters.anchored import Anchored, Maker
+from omnigym.forecasters.baselines.averages import MovingAverage
+from omnigym.forecasters.batch import Board, Mixtures, Schedule, mean_of
+from omnigym.forecasters.minimax.bettors import Bettors, gather, keep_finite, settle
+from omnigym.forecasters.minimax.simplex import Simplex
+from omnigym.forecasters.minimax.solver import Problem, solve
+from omnigym.game.game import Game
+from omnigym.game.rules import Rules
+from omnigym.scoring.certificate import ALLOWED_GAP, ANCHOR_DEPOSIT, Ladder
+from omnigym.scoring.transcript import Rounds
+
+
+class Wagers(NamedTuple):
+    rates: Floats  # (K,)
+    watched: Flags  # (M,): the events that have bettors
+    deposit: float  # for each bettor, each round
+    returns: Floats  # (d, K, 2), scratch: what this round multiplies a wealth by
+
+
+@kernel
+def _anchor_wealth(bettors: Bettors) -> float:
+    return bettors.anchor[0] + ANCHOR_DEPOSIT * bettors.unit[0]
+
+
+@entry
+def predict(
+    batch: Bettors,
+    rules: Rules,
+    schedule: Schedule,
+    base: Mixtures,
+    problem: Problem,
+    simplex: Simplex,
+    out: Mixtures,
+    t: int,
+) -> None:
+    members, d = schedule.members[t % len(schedule.members)], len(problem.anchor)
+    for n in range(len(batch.unit)):
+        bettors = row(batch, n)
+        pull, unit = _anchor_wealth(bettors) / (2 * d), bettors.unit[0]
+        for c in range(len(members)):
+            gather(bettors, members[c], problem.stakes)
+            for i in range(d):
+                problem.anchor[i] = mean_of(base, n, c, i)
+            size, gap = solve(problem, simplex, rules, pull, ALLOWED_GAP * unit, out.points[n, c], out.weights[n, c])
+            out.sizes[n, c], out.gaps[n, c] = size, gap / unit
+
+
+@entry
+def update(batch: Bettors, wagers: Wagers, rounds: Rounds, chosen: Ints, base: Mixtures, t: int) -> None:
+    d, rates = len(wagers.returns), wagers.rates
+    for n in range(len(chosen)):
+        bettors, played = row(batch, n), row(rounds, n)
+        drift = 0.0
+        for i in range(d):
+            error = played.predictions[0, i] - played.outcomes[0, i]
+            drift += (played.predictions[0, i] - mean_of(base, n, chosen[n], i)) * error
+            for k in range(len(rates)):
+                wagers.returns[i, k, 0], wagers.returns[i, k, 1] = 1 + rates[k] * error, 1 - rates[k] * error
+        richest = bettors.anchor[0] = _anchor_wealth(bettors) * (1 + drift / (2 * d))
+        for g in range(played.members.shape[1]):
+            for m in range(len(wagers.watched)):
+                if played.members[0, g] and played.events[0, m] and wagers.watched[m]:
+                    richest = max(richest, settle(bettors, g, m, t, wagers.deposit, rates, wagers.returns))
+        keep_finite(bettors, richest)
+
+
+@entry
+def collapse(mixtures: Mixtures, t: int) -> None:
+    for n in range(mixtures.sizes.shape[0]):
+        for c in range(mixtures.sizes.shape[1]):
+            for i in range(mixtures.points.shape[3]):
+                mixtures.points[n, c, 0, i] = mean_of(mixtures, n, c, i)
+            mixtures.sizes[n, c], mixtures.weights[n, c, 0] = 1, 1.0
+
+
+class Unbiased(Anchored):
+    """The paper's forecaster: unbiased on every event and interval, against any adversary."""
+
+    state: Bettors
+    solves = certifies = True
+    every_interval = True
+
+    def __init__(self, board: Board, *, base: Maker = MovingAverage) -> None:
+        super().__init__(board, base)
+        game, ladder, watched = board.game, Ladder(board.game, board.horizon), self.watched(board.game)
+        share = game.n_events / int(watched.sum()) / ladder.bettors
+        deposit, self._endowment = (share, 0.0) if self.every_interval else (0.0, share * board.horizon)
+        wagers = Wagers(ladder.rates, watched, deposit, np.zeros((game.d, len(ladder.rates), 2)))
+        self.state = Bettors.blank(board, len(ladder.rates))
+        anchors = self.base.mixtures
+        self.predict += (
+            Phase(predict, self.state, game.rules, board.schedule, anchors, *Problem.blank(game), self.mixtures),
+        )
+        self.update = Phase(update, self.state, wagers, board.rounds, board.chosen, anchors), *self.update
+
+    def watched(self, game: Game) -> Flags:
+        return np.ones(game.n_events, bool)
+
+    def reset(self, seeds: Ints) -> None:
+        super().reset(seeds)
+        self.state.unit.fill(1.0)
+        self.state.wealth.fill(self._endowment)
+
+
+class WithoutInfeasibility(Unbiased):
+    """`unbiased` with bettors on the decision events alone."""
+
+    certifies = False
+
+    def watched(self, game: Game) -> Flags:
+        return np.concatenate([np.arange(len(agent.forms)) < len(agent.actions) for agent in game.agents])
+
+
+class WithoutIntervals(Unbiased):
+    """`unbiased` with every deposit made in the first round, so that only intervals from the start count."""
+
+    certifies = every_interval = False
+
+
+class WithoutRandomness(Unbiased):
+    """`unbiased`, but issuing its mixture's mean."""
+
+    solves = certifies = False
+
+    def __init__(self, board: Board, *, base: Maker = MovingAverage) -> None:
+        super().__init__(board, base=base)
+        self.predict += (Phase(collapse, self.mixtures),)

@@ -1,0 +1,1 @@
+"""Correcting a model's forecasts in production."""

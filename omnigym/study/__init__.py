@@ -1,1 +1,0 @@
-"""Stress tests, audits and studies: plan, run, store, resume."""

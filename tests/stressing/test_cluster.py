@@ -1,0 +1,207 @@
+"""A real scheduler and two workers, on 127.0.0.1 alone."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from omnigym.adversaries.learned.network import Network
+from omnigym.engine.engine import Engine
+from omnigym.engine.setup import configure
+from omnigym.errors import InputError
+from omnigym.report.study import run_study
+from omnigym.stressing import cluster as backend
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+BLINDFOLD = """
+import os, sys
+
+def refuse(event, arguments):
+    if event in ("open", "os.listdir", "os.scandir", "os.chdir") and str(arguments[0]).startswith(os.environ["HIDDEN"]):
+        raise PermissionError(arguments[0])
+
+sys.addaudithook(refuse)
+"""
+MODEL = """
+import contextlib, os, pathlib, time
+from helper import RATE
+
+class Model:
+    def __init__(self):
+        self.guess = 0.5
+        hold = pathlib.Path(os.environ.get("HOLD", "on a worker alone"))
+        with contextlib.suppress(FileNotFoundError):
+            (hold / str(os.getpid())).touch()
+        while hold.is_dir():
+            time.sleep(0.05)
+
+    def predict(self, context):
+        return [self.guess]
+
+    def update(self, context, prediction, outcome):
+        self.guess += RATE * (outcome[0] - self.guess)
+"""
+STUDY = """
+games = "umbrella"
+forecasters = ["unbiased", "model.py:Model"]
+objectives = "strain"
+adversaries = ["coins", "saved.npz"]
+seeds = [0, 1]
+search_steps = 100
+episodes = 2
+data = "data.csv"
+columns = "y"
+"""
+
+
+def until(condition):
+    for _ in range(3000):
+        if found := condition():
+            return found
+        time.sleep(0.05)
+    raise AssertionError("it never happened")
+
+
+class Cluster:
+    def __init__(self, folder, hidden):
+        self.folder, self.hold, self.processes = folder, folder / "hold", []
+        self._environment = os.environ | {"HIDDEN": str(hidden), "HOLD": str(self.hold)}
+        (folder / "blindfold.py").write_text(BLINDFOLD)
+
+    def start(self):
+        self._dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        written = self.folder / "scheduler.json"
+        until(lambda: written.exists() and written.read_text().endswith("}"))
+        self.address = json.loads(written.read_text())["address"]
+        self.add_worker()
+        self.add_worker()
+
+    def add_worker(self):
+        self._dask("worker", self.address, "--nthreads", "1", "--no-nanny", "--preload", "blindfold.py")
+
+    def client(self):
+        """A client, once there are two workers."""
+        client = backend.connect(self.address)
+        client.wait_for_workers(2, timeout=120)
+        return client
+
+    def held(self):
+        """The id of a worker that is in the middle of a job."""
+        return int(until(lambda: list(self.hold.iterdir()))[0].name)
+
+    def release(self):
+        self.hold.rename(self.folder / f"released-{time.time_ns()}")
+
+    def _dask(self, *arguments):
+        with (self.folder / f"{len(self.processes)}.log").open("w") as log:
+            command = [sys.executable, "-m", "dask", *arguments, *LOCAL]
+            self.processes.append(
+                subprocess.Popen(command, cwd=self.folder, env=self._environment, stdout=log, stderr=log)
+            )
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("user")
+    data = "y\n" + "\n".join(map(str, np.random.default_rng(0).random(30)))
+    for name, text in {"model.py": MODEL, "helper.py": "RATE = 0.3", "data.csv": data, "study.toml": STUDY}.items():
+        (folder / name).write_text(text)
+    engine = Engine(configure("umbrella", objective="strain", data=folder / "data.csv", columns="y"), 1)
+    size, slices = engine.layout.size, {name: [part.start, part.stop] for name, part in engine.slices.items()}
+    arrays = {"shift": np.zeros(size), "scale": np.ones(size), "weight0": np.ones((2, size)), "bias0": np.zeros(2)}
+    about = {"activation": "tanh", "head": "tanh", "slices": slices}
+    Network(about, {name: np.float32(array) for name, array in arrays.items()}).save(folder / "saved.npz")
+    return folder / "study.toml"
+
+
+@pytest.fixture(scope="module")
+def local(config, tmp_path_factory):
+    study = run_study(config, tmp_path_factory.mktemp("local"))
+    assert [(row["error"], row["episodes"]) for row in study["rows"]] == [(None, 4)] * 4
+    return study
+
+
+@pytest.fixture(scope="module")
+def cluster(config, tmp_path_factory):
+    started = Cluster(tmp_path_factory.mktemp("workers"), hidden=config.parent)
+    try:
+        started.start()
+        yield started
+    finally:
+        for process in started.processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def held_study(config, cluster, tmp_path):
+    """The command, running, with the user's forecaster held up on the workers."""
+    cluster.client().close()
+    cluster.hold.mkdir()
+    command = [sys.executable, "-m", "omnigym", "study", config, "--out", tmp_path, "--json"]
+    with subprocess.Popen([*command, "--scheduler", cluster.address], stdout=subprocess.PIPE) as process:
+        yield process
+        process.kill()
+    if cluster.hold.exists():
+        cluster.release()
+
+
+def test_the_cluster_listens_locally_and_cannot_read_the_users_files(config, cluster):
+    with cluster.client() as client, pytest.raises(PermissionError):
+        client.submit(config.read_text).result()
+    alive = [psutil.Process(each.pid) for each in cluster.processes if each.poll() is None]
+    assert {each.laddr.ip for process in alive for each in process.net_connections()} == {"127.0.0.1"}
+
+
+def test_a_cluster_gives_the_same_numbers_with_the_users_forecaster_adversary_and_data(
+    config, local, cluster, tmp_path
+):
+    assert run_study(config, tmp_path, scheduler=cluster.address) == local
+
+
+def test_a_study_resumes_after_its_client_is_killed(config, local, cluster, held_study, tmp_path):
+    cluster.held()
+    until(lambda: list(tmp_path.glob("_cells/*.npz")))
+    held_study.kill()
+    held_study.wait()
+    cluster.release()
+    kept = len(list(tmp_path.glob("_cells/*.npz")))
+    assert 0 < kept < 8
+    assert run_study(config, tmp_path, scheduler=cluster.address) == local | {"jobs": {"run": 8 - kept, "reused": kept}}
+
+
+def test_a_study_survives_a_worker_killed_in_the_middle_of_a_job(local, cluster, held_study):
+    busy = cluster.held()
+    (victim,) = [process for process in cluster.processes if process.pid == busy]
+    victim.kill()
+    victim.wait()
+    cluster.release()
+    try:
+        assert json.loads(held_study.communicate(timeout=150)[0]) == local
+    finally:
+        cluster.add_worker()
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_scheduler_that_does_not_answer_is_an_input_error(config, tmp_path, monkeypatch, listens):
+    monkeypatch.setattr(backend, "PATIENCE", 0.5)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listens:
+            silent.listen()
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            run_study(config, tmp_path, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_without_dask_the_error_names_the_extra(config, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"pip install .*cluster"):
+        run_study(config, tmp_path, scheduler="never used")
