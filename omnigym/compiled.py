@@ -3,22 +3,26 @@
 State lives in named tuples of arrays whose first axis counts the games of a batch. Kernels neither
 allocate nor count references, which makes passing such tuples free. None uses fast-math: predictions
 lie close to the borders between events, and every caller must see the same side.
+
+Three things here use numba's private interface, for speed alone: two options, the cache, and `Phase`. Where one
+fails, plain `numba.njit` does the work.
 """
 
+import contextlib
+import dis
 import functools
 import hashlib
 import importlib
-import operator
-import re
+import inspect
+import multiprocessing
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, types
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from omnigym import limits
@@ -29,24 +33,26 @@ Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Batch = TypeVar("Batch", bound=tuple[Any, ...])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_PACKAGE = Path(__file__).parent
+
+def _options(**private: bool) -> dict[str, Any]:
+    """The options to compile with, and those of `private` that this numba knows."""
+    options: dict[str, Any] = {"error_model": "numpy"}
+    with contextlib.suppress(AttributeError):
+        options |= {name: value for name, value in private.items() if hasattr(numba.core.cpu.CPUTargetOptions, name)}
+    return options
 
 
 def kernel(function: Function) -> Function:
     """Compile a rule into the entry points that call it. Called from Python, it runs as Python."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_options(_nrt=False))(function))
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk if that can be."""
-    if numba.config.DISABLE_JIT:
-        return function
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    try:
-        dispatcher._cache = _Cache(function)
-    except RuntimeError:  # no folder is writable
-        dispatcher._cache = _NoCache()
+    dispatcher = numba.njit(nogil=True, **_options(_nrt=False, no_cfunc_wrapper=True))(function)
+    with contextlib.suppress(AttributeError):  # `cache=True` is no substitute: it goes stale when a callee changes
+        dispatcher._cache.load_overload = functools.partial(_load, function)
+        dispatcher._cache.save_overload = functools.partial(_save, function)
     return cast(Function, dispatcher)
 
 
@@ -69,17 +75,12 @@ class Phase:
 
     @functools.cached_property
     def run(self) -> Callable[[int], None]:
-        function = self._function if numba.config.DISABLE_JIT else self._compiled().entry_point
+        function = getattr(importlib.import_module(self._name[0]), self._name[1])
+        with contextlib.suppress(AttributeError, KeyError):
+            signature = (*map(numba.typeof, self._arguments), numba.int64)
+            function.compile(signature)
+            function = function.overloads[signature].entry_point
         return functools.partial(function, *self._arguments)
-
-    @property
-    def _function(self) -> Any:
-        return getattr(importlib.import_module(self._name[0]), self._name[1])
-
-    def _compiled(self) -> Any:
-        signature = (*map(numba.typeof, self._arguments), types.int64)
-        self._function.compile(signature)
-        return self._function.overloads[signature]
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_name": self._name, "_arguments": self._arguments}
@@ -102,61 +103,75 @@ def row(batch: Batch, game: int) -> Batch:
     return type(batch)(*(array[game] for array in batch))
 
 
-@intrinsic
-def _row(_: Any, batch: Any, game: Any) -> Any:
-    views = [array.copy(ndim=array.ndim - 1) for array in batch]
-    result = numba.types.BaseTuple.from_types(views, batch.instance_class)
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        index = [
-            context.get_function(operator.getitem, view(array, game)) for view, array in zip(views, batch, strict=True)
-        ]
-        parts = [get(builder, [builder.extract_value(arguments[0], i), arguments[1]]) for i, get in enumerate(index)]
-        return context.make_tuple(builder, result, parts)
-
-    return result(batch, game), generate
-
-
-@overload(row, jit_options={"forceinline": True, **_OPTIONS})
+@overload(row, jit_options={"forceinline": True, **_options(_nrt=False)})
 def _compiled_row(batch, game):  # type: ignore[no-untyped-def]  # numba wants the two signatures alike
-    return lambda batch, game: _row(batch, game)
+    views = ", ".join(f"batch[{i}][game]" for i in range(len(batch)))  # numba cannot build a tuple in a loop
+    return eval(f"lambda batch, game: Row({views})", {"Row": batch.instance_class, "__name__": __name__})
+
+
+def _describe(value: Any, names: Set[str] = frozenset()) -> object:
+    """All that compiled code takes from `value`, if it uses only those of a module's attributes that are in `names`."""
+    value = getattr(value, "py_func", value)
+    if inspect.isfunction(value) and value.__module__.startswith("omnigym."):
+        return _fingerprint(value)
+    if inspect.ismodule(value) and value.__name__.startswith("omnigym"):
+        return [_describe(vars(value)[name], names - {name}) for name in sorted(names) if name in vars(value)]
+    if inspect.ismodule(value) or inspect.isroutine(value) or inspect.isclass(value):
+        return value.__name__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
+    if inspect.iscode(value):
+        return value.co_code, value.co_names, value.co_varnames, _describe(value.co_consts)
+    if isinstance(value, tuple | numba.types.BaseTuple):
+        return _describe(getattr(value, "instance_class", type(value))), [_describe(part, names) for part in value]
+    return (value.dtype, value.tolist()) if isinstance(value, np.ndarray) else value
+
+
+def _names(code: Any, *operations: str) -> list[str]:
+    """The names that some operations use, in some code and in the code nested in it."""
+    nested = [name for part in code.co_consts if inspect.iscode(part) for name in _names(part, *operations)]
+    return nested + [step.argval for step in dis.get_instructions(code) if step.opname in operations]
 
 
 @functools.cache
-def _imports(path: Path) -> list[Path]:
-    found = re.findall(r"^from omnigym\.([\w.]+) import ([\w, ]*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-    names = [
-        name for source, listed in found for name in (source, *(f"{source}.{each}" for each in listed.split(", ")))
-    ]
-    return [file for name in names if (file := _PACKAGE / f"{name.replace('.', '/')}.py").exists()]
+def _fingerprint(function: Any) -> str:
+    """A digest of a function, and of the functions and constants that it uses, at any depth."""
+    code, cells = function.__code__, function.__closure__ or ()
+    used = [*map(function.__globals__.get, _names(code, "LOAD_GLOBAL")), *(cell.cell_contents for cell in cells)]
+    return _digest(_describe((code, function.__defaults__, *used), set(_names(code, "LOAD_ATTR", "LOAD_METHOD"))))
 
 
-@functools.cache
-def _fingerprint(path: Path) -> str:
-    """A digest of a module and of every omnigym module that it imports from, at any depth."""
-    return hashlib.sha256(path.read_bytes() + "".join(map(_fingerprint, _imports(path))).encode()).hexdigest()
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def _cache(function: Any, signature: Any) -> Any:
+    """numba's cache, in files that are named after everything that the compiled code depends on."""
+    caching = importlib.import_module("numba.core.caching")
+    cache = caching.FunctionCache(function)
+    stamp = _digest(Path(__file__).read_bytes(), sys.version, _fingerprint(function), _describe(signature))
+    cache._cache_file = caching.IndexDataCacheFile(cache.cache_path, f"{function.__name__}-{stamp}", stamp)
+    return cache
+
+
+def _load(function: Any, signature: Any, *arguments: Any) -> Any:
+    """The cached code, or None. A cache that is damaged or cannot be had is a miss."""
+    with contextlib.suppress(Exception):
+        if (compiled := _cache(function, signature).load_overload(signature, *arguments)) is not None:
+            return compiled
+    _announce()
+    return None
+
+
+def _save(function: Any, signature: Any, *arguments: Any) -> None:
+    with contextlib.suppress(Exception):
+        cache = _cache(function, signature)
+        try:
+            cache.save_overload(signature, *arguments)
+        except Exception:  # numba cannot add to a damaged index
+            cache.flush()
+            cache.save_overload(signature, *arguments)
 
 
 @functools.cache
 def _announce() -> None:
-    print("omnigym: compiling, which takes some seconds the first time.", file=sys.stderr)
-
-
-class _NoCache(caching.NullCache):
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce()
-
-
-class _Cache(caching.FunctionCache):
-    """numba's cache looks at a function's own file alone, and so goes stale when a callee changes."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = _fingerprint(Path(function.__code__.co_filename))
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = super().load_overload(signature, context)
-        if compiled is None:
-            _announce()
-        return compiled
+    if multiprocessing.parent_process() is None:  # a run's workers leave it to the process that started them
+        print("omnigym: compiling, which takes some seconds the first time.", file=sys.stderr)

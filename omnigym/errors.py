@@ -17,6 +17,10 @@ class InputError(ValueError):
     """Something the user supplied is wrong. The command line prints the message and exits with status 2."""
 
 
+class UnknownArgumentError(InputError, TypeError):
+    """A call has a keyword that it does not take. Libraries that probe for keywords expect Python's `TypeError`."""
+
+
 def option(keyword: str, value: object = None) -> str:
     """An option as the caller would write it: `--date-order dmy` on the command line, `date_order='dmy'` in Python."""
     if not ON_COMMAND_LINE.get():
@@ -27,16 +31,22 @@ def option(keyword: str, value: object = None) -> str:
 
 def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:
     """The error for a name that is not among `known`, with the likeliest fix."""
+    return InputError(f'{where}{": " if where else ""}unknown {kind} "{name}". {_likeliest(name, known)}')
+
+
+def unknown_argument(callee: str, name: str, known: Iterable[str]) -> UnknownArgumentError:
+    """The error for a keyword that is not among `known`, in Python's own words, which TorchRL looks for."""
+    return UnknownArgumentError(f"{callee} got an unexpected keyword argument '{name}'. {_likeliest(name, known)}")
+
+
+def _likeliest(name: object, known: Iterable[str]) -> str:
     choices = {choice.casefold(): choice for choice in known}
-    close = difflib.get_close_matches(str(name).casefold(), choices, n=1)
-    if close:
-        fix = f'Did you mean "{choices[close[0]]}"?'
-    elif choices:
-        names = list(choices.values())
-        fix = f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
-    else:
-        fix = "None is declared."
-    return InputError(f'{where}{": " if where else ""}unknown {kind} "{name}". {fix}')
+    if close := difflib.get_close_matches(str(name).casefold(), choices, n=1):
+        return f'Did you mean "{choices[close[0]]}"?'
+    names = list(choices.values())
+    return (
+        f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}." if names else "None is declared."
+    )
 
 
 def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
