@@ -1,10 +1,14 @@
 """Stored files: each has a format number, is written atomically, and holds no pickle."""
 
 import contextlib
+import hashlib
 import io
+import itertools
 import json
 import os
+import stat
 import tempfile
+import time
 import uuid
 import zipfile
 import zlib
@@ -18,24 +22,94 @@ from omnigym import limits
 from omnigym.errors import InputError
 
 PathLike = str | os.PathLike[str]
+LOCK_SECONDS = 60
 
 
-def write_atomically(path: PathLike, content: bytes | str) -> None:
-    """Replace the file at `path` in one step, so that a crash leaves the old content or the new."""
-    target = Path(path)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+def write_atomically(path: PathLike, content: bytes | str, *, private: bool = False) -> None:
+    """Replace the file at `path`, or that it links to, in one step: a crash leaves the old content or the new.
+
+    A file that exists keeps its permissions. A new one that is `private` can be read by its owner alone.
+    """
+    with _writing(path) as target:
+        old = target.stat() if os.path.lexists(target) else None
+        if old and not stat.S_ISREG(old.st_mode):
+            raise InputError(f"{path}: cannot be written: it is a folder or a device, not a file.")
+        draft, mode = target.with_name(f".{uuid.uuid4().hex}.part"), 0o600 if private or old else 0o666
         try:
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
+            if old:
+                _copy_permissions(old, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _writing(path: PathLike) -> Iterator[Path]:
+    """The real place of a file that is about to be written, with its folder made."""
+    try:
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield target
     except OSError as error:
-        raise InputError(f"{target}: cannot be written: {error.strerror}.") from error
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
+
+
+def _copy_permissions(old: os.stat_result, path: Path) -> None:
+    """As far as is allowed: only root may give a file away, and some systems have no owners or modes."""
+    for owner, group in (-1, old.st_gid), (old.st_uid, -1):
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(path, owner, group)
+    with contextlib.suppress(OSError):
+        path.chmod(stat.S_IMODE(old.st_mode))
+
+
+class WriteGuard:
+    """Remembers the files that one object has read and written, so that it never undoes another writer's work."""
+
+    def __init__(self) -> None:
+        self._made = time.time()
+        self._digests: dict[str, bytes | None] = {}
+
+    def remember(self, path: PathLike) -> None:
+        """Call this before reading the file, so that a change in between counts as another writer's."""
+        with contextlib.suppress(OSError):  # the read will report it
+            self._digests[os.path.realpath(path)] = _digest(Path(path))
+
+    @contextlib.contextmanager
+    def writing(self, path: PathLike) -> Iterator[None]:
+        """Hold a lock on the file, across processes, while it is written. Refuse if another writer has changed it."""
+        from filelock import FileLock, Timeout
+
+        with _writing(path) as target:
+            try:
+                with FileLock(target.with_name(f".{target.name}.lock"), LOCK_SECONDS):
+                    if self._changed(target):
+                        raise InputError(
+                            f"{path}: another writer has changed it, and saving would lose that work. "
+                            "Load it again and repeat your change, or save to another file."
+                        )
+                    yield
+                    self.remember(target)
+            except Timeout:
+                raise InputError(f"{path}: another writer has kept it locked for {LOCK_SECONDS} seconds.") from None
+
+    def _changed(self, target: Path) -> bool:
+        if not target.is_file():
+            return False
+        if str(target) in self._digests:
+            return _digest(target) != self._digests[str(target)]
+        return self._made < target.stat().st_mtime <= time.time()  # an older file is one that the caller replaces
+
+
+def _digest(path: Path) -> bytes | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def prepare_folder(path: PathLike) -> None:
@@ -63,6 +137,25 @@ def reserved(folder: PathLike | None) -> Iterator[None]:
         raise
 
 
+@contextlib.contextmanager
+def new_folder(name: str) -> Iterator[Path]:
+    """Claim the first of name, name-2, name-3, ... that is free, and give it up if it is left empty."""
+    for count in itertools.count(1):
+        folder = Path(name if count == 1 else f"{name}-{count}")
+        try:
+            folder.mkdir()  # of two processes, only one succeeds
+            break
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}.") from error
+    try:
+        yield folder
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
 def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
     """Store a JSON object, which must carry its own "format"."""
     write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
@@ -79,13 +172,21 @@ def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
 
 
 def write_archive(
-    path: PathLike, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    path: PathLike,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    *,
+    private: bool = False,
 ) -> None:
     """Store arrays as `.npz`, beside a JSON header that says what kind of file this is."""
     text = json.dumps({**header, "kind": kind, "format": version}, allow_nan=False)
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
-    write_atomically(path, buffer.getvalue())
+    if any(np.asarray(array).dtype.hasobject for array in arrays.values()):  # `allow_pickle` needs NumPy 2.2
+        raise ValueError("an array of objects cannot be stored without a pickle")
+    named: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
+    np.savez_compressed(buffer := io.BytesIO(), **named)
+    write_atomically(path, buffer.getvalue(), private=private)
 
 
 def read_archive(path: PathLike, kind: str, newest: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -97,6 +198,7 @@ def read_archive(path: PathLike, kind: str, newest: int) -> tuple[dict[str, Any]
             arrays = {
                 name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
                 for name in archive.namelist()
+                if name != "allow_pickle.npy"  # NumPy 2.0 and 2.1 stored this option as if it were an array
             }
         header = json.loads(arrays.pop("header").tobytes())
     except InputError:
