@@ -74,6 +74,27 @@ def test_a_river_pipeline_learns_and_keeps_to_the_protocol():
         check_forecaster(from_regressor(random, lags=1), rounds=30)
 
 
+def test_river_models_inside_others_are_given_seeds():
+    pytest.importorskip("river")
+    from river import compose, ensemble, feature_extraction, forest, linear_model, optim, preprocessing
+
+    def drawing(seed=None):
+        return forest.ARFRegressor(n_models=2, seed=seed)
+
+    union = compose.Select("x0") + feature_extraction.RBFSampler(n_components=3)
+    for nested in (
+        preprocessing.TargetStandardScaler(drawing()),
+        ensemble.BaggingRegressor(preprocessing.StandardScaler() | drawing(), n_models=2),
+        ensemble.EWARegressor([drawing(), linear_model.LinearRegression()]),
+        preprocessing.TargetStandardScaler(union | linear_model.LinearRegression()),
+        linear_model.LinearRegression(initializer=optim.initializers.Normal()),
+    ):
+        before = pickle.dumps(nested)
+        assert np.array_equal(*(errors(from_regressor(nested, lags=1, warm_up=3), 30) for _ in range(2)))
+        assert pickle.dumps(nested) == before
+    assert from_regressor(preprocessing.TargetStandardScaler(drawing(seed=5))).regressor.regressor.seed == 5
+
+
 def test_neither_library_is_imported_unasked():
     script = "import omnigym, sys; omnigym.from_regressor; print({'sklearn', 'river'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -139,7 +139,7 @@ def _named(inputs: Floats) -> dict[str, float]:
 def _unfitted(regressor: Any) -> Any:
     """A blank copy, with 0 for any seed left open: a model that differs from run to run counts as drawing."""
     if _has(regressor, "learn_one", "clone"):
-        return regressor.clone(_river_seeds(regressor._get_params()))
+        return _seeded(regressor)
     if not _has(regressor, "get_params"):
         return copy.deepcopy(regressor)
     from sklearn.base import clone  # type: ignore[import-untyped]
@@ -149,11 +149,16 @@ def _unfitted(regressor: Any) -> Any:
     return blank.set_params(**dict.fromkeys(open_seeds, 0))
 
 
-def _river_seeds(parameters: dict[str, Any]) -> dict[str, Any]:
-    """New parameters for a river model, or for each step of a pipeline."""
-    steps = {name: _river_seeds(value) for name, value in parameters.items() if isinstance(value, dict)}
-    seeds = {name: nested for name, nested in steps.items() if nested}
-    return seeds | {"seed": 0} if parameters.get("seed", 0) is None else seeds
+def _seeded(part: Any) -> Any:
+    """A blank copy of a river model, with seeds for it and all within it: steps, members and wrapped models."""
+    if type(part) in (list, tuple):
+        return type(part)(map(_seeded, part))
+    if isinstance(part, type) or not _has(part, "clone", "_get_params"):
+        return part
+    inner = getattr(part, "steps", getattr(part, "transformers", None))  # of a pipeline or a union
+    if not isinstance(inner, dict):
+        inner = {name: getattr(part, name) for name in part._get_params() if hasattr(part, name)}
+    return part.clone({name: 0 if name == "seed" and each is None else _seeded(each) for name, each in inner.items()})
 
 
 def _has(model: object, *methods: str) -> bool:
