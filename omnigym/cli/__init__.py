@@ -1,10 +1,17 @@
 """The command line. Commands import what they run only when they run, so that `--help` is quick."""
 
+import contextlib
+import errno
+import io
+import os
 import sys
+import traceback
+from collections.abc import Iterator
 
 import typer
 
 from omnigym.cli.audit import audit
+from omnigym.cli.display import say
 from omnigym.cli.listing import list_names
 from omnigym.cli.replay import replay
 from omnigym.cli.starter import starter
@@ -12,7 +19,34 @@ from omnigym.cli.stress import stress
 from omnigym.cli.study import study
 from omnigym.cli.train import train
 from omnigym.errors import ON_COMMAND_LINE, InputError
-from omnigym.report.text import printable_lines
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130  # 0 is done, and 1 is "a forecaster is broken" and nothing else
+_DISK_FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO
+
+
+@contextlib.contextmanager
+def _failures_reported() -> Iterator[None]:
+    """Turn any failure into a message and an exit status."""
+    try:
+        yield
+    except typer.Exit:
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("OMNIGYM_TRACEBACK", "0") not in ("", "0"):
+            say(traceback.format_exc().rstrip())
+        status, message = _explain(error)
+        say(f"omnigym: {message}")
+        sys.exit(status)
+
+
+def _explain(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, KeyboardInterrupt):
+        return INTERRUPTED, "interrupted."
+    if isinstance(error, InputError):
+        return FAILED if getattr(error.__cause__, "errno", None) in _DISK_FAULTS else BAD_INPUT, str(error)
+    summary = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]]).rstrip(".")
+    return FAILED, f"failed with {summary}. Set OMNIGYM_TRACEBACK=1 to see where."
+
 
 app = typer.Typer(
     help="Find how badly the world can hurt those who act on a forecaster.",
@@ -21,22 +55,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(stress)
-app.command()(train)
-app.command()(audit)
-app.command()(starter)
-app.command()(replay)
-app.command()(study)
-app.command("list")(list_names)
+for _command in stress, train, audit, starter, replay, study, list_names:
+    # Each is wrapped, as well as the whole, because typer would turn an EOFError or a broken pipe into status 1.
+    app.command("list" if _command is list_names else None)(_failures_reported()(_command))
 
 
+@_failures_reported()
 def main() -> None:
-    """Exit with status 0 when done, 1 when a forecaster is broken and that was to fail, and 2 on bad input."""
+    """Run the command that the process's arguments name, and exit."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     token = ON_COMMAND_LINE.set(True)
     try:
         app(prog_name="omnigym")
-    except InputError as error:
-        print(printable_lines(f"omnigym: {error}"), file=sys.stderr)
-        sys.exit(2)
     finally:
         ON_COMMAND_LINE.reset(token)
