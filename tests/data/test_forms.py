@@ -62,7 +62,7 @@ def binary_file(rows, kind):
 
 def assert_holds(table, rows):
     assert table.outcomes.tolist() == [list(row[2:]) for row in rows]
-    assert table.times == tuple(row[0].isoformat() for row in rows)
+    assert tuple(table.times) == tuple(row[0].isoformat() for row in rows)
     assert table.contexts == tuple(row[1] for row in rows)
     assert table.dropped == 0
 

@@ -80,7 +80,7 @@ def test_the_names_asked_for_reveal_a_code_page(read, name, encoding):
     [
         ("", {}, "empty"),
         ("x,y\n", {}, "no rows"),
-        ("1,2\n3,4\n", {}, "line 1.*column names"),
+        ("1,2\n3,4\n", {}, "before any header.*column names.*from 1 to 2"),
         ("day;demand\n1;2\n", {"columns": "demnd"}, 'Did you mean "demand"'),
         ("y,y\n1,2\n", {}, "columns 1 and 2"),
         ("x,y\n1,2\n3,4,5\n", {}, "line 3: 3 cells"),
@@ -112,7 +112,7 @@ def test_what_is_not_a_file_is_refused(tmp_path):
 
 
 def test_too_many_numeric_columns_ask_for_a_choice():
-    with pytest.raises(InputError, match="--columns"):
+    with pytest.raises(InputError, match="columns="):
         read_table(pd.DataFrame(np.ones((1, limits.OUTCOMES + 1))), None)
 
 
@@ -124,7 +124,7 @@ def test_the_worksheet_with_the_columns_is_read(read):
     row = [None, datetime.date(2024, 1, 31), datetime.time(18, 30), 1.234]
     content = workbook(About=[["Notes"]], Data=[["Title"], [], [None, "Date", "Time", "y"], row])
     table = read(content, time="Date,Time")
-    assert (table.outcomes.item(), table.lines.item(), table.times) == (1.234, 4, ("2024-01-31T18:30:00",))
+    assert (table.outcomes.item(), table.lines.item(), tuple(table.times)) == (1.234, 4, ("2024-01-31T18:30:00",))
 
 
 def test_a_frame_may_have_any_labels_and_nullable_types():
@@ -191,4 +191,4 @@ def test_public_series_read_as_they_are(real_data, file, columns, time, style, r
     expected = pd.read_csv(real_data / file, **style)[columns].dropna()
     assert (len(table.outcomes), table.times[-1]) == (rows, last)
     np.testing.assert_allclose(table.outcomes, expected, rtol=1e-14)
-    assert any("--na -200" in note for note in table.notes) == file.startswith("Air")
+    assert any("na=-200" in note for note in table.notes) == file.startswith("Air")

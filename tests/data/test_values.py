@@ -40,7 +40,7 @@ def test_a_spelling_of_a_number_gives_its_value(read, text, value):
 @pytest.mark.parametrize(("text", "point", "comma"), [("1,234", 1234, 1.234), ("1.234", 1.234, 1234)])
 def test_a_doubtful_mark_is_refused_until_it_is_named(read, text, point, comma):
     content = f"x;y\n0;7\n0;{text}\n"
-    with pytest.raises(InputError, match=r"line 3.*could be 1\.234 or 1234.*--decimal"):
+    with pytest.raises(InputError, match=r"line 3.*could be 1\.234 or 1234.*decimal='point'"):
         read(content)
     assert read(content, decimal="point").outcomes[1] == point
     assert read(content, decimal="comma").outcomes[1] == comma
@@ -54,7 +54,7 @@ def test_a_point_is_decimal_between_commas_and_noted_between_tabs(read):
     commas, tabs = read("x,y\n0,998\n0,1.204\n"), read("x\ty\n0\t998\n0\t1.204\n")
     assert commas.outcomes[1] == tabs.outcomes[1] == 1.204
     assert not commas.notes
-    assert "--decimal comma" in tabs.notes[0]
+    assert "decimal='comma'" in tabs.notes[0]
 
 
 @pytest.mark.parametrize(("cells", "cause"), [(["1.5", "2,5"], 'line 3.*"2,5"'), (["$1", "€2"], "one unit")])
@@ -90,7 +90,7 @@ def test_a_missing_code_matches_by_value(read, code, spelling):
     [([5, 900, -200], -200), ([-3, 20, 9999], 9999), ([-190, 150, -200], None), ([5, 900, 999], None)],
 )
 def test_a_code_is_suspected_only_apart_from_the_other_values(read, cells, code):
-    assert [note.split("--na ")[1] for note in read(column(*cells)).notes] == ([f"{code}."] if code else [])
+    assert [note.split("na=")[1] for note in read(column(*cells)).notes] == ([f"{code}."] if code else [])
 
 
 def test_contexts_are_spelled_one_way(read):
@@ -122,12 +122,12 @@ def test_contexts_are_spelled_one_way(read):
     ],
 )
 def test_a_spelling_of_a_time_gives_its_iso_form(read, text, iso):
-    assert read(dated(text), time="t").times == (iso,)
+    assert tuple(read(dated(text), time="t").times) == (iso,)
 
 
 def test_a_doubtful_date_is_refused_until_its_order_is_named(read):
     content = dated("01/01/2024", "01/02/2024")
-    with pytest.raises(InputError, match=r"line 3.*2024-02-01 or 2024-01-02.*--date-order dmy"):
+    with pytest.raises(InputError, match=r"line 3.*2024-02-01 or 2024-01-02.*date_order='dmy'"):
         read(content, time="t")
     assert read(content, time="t", date_order="dmy").times[1] == "2024-02-01"
     assert read(content, time="t", date_order="mdy").times[1] == "2024-01-02"
@@ -136,9 +136,9 @@ def test_a_doubtful_date_is_refused_until_its_order_is_named(read):
 
 def test_a_short_year_that_may_come_first_is_not_taken_for_the_day(read):
     content = dated("24/01/13", "24/01/14")
-    with pytest.raises(InputError, match="--date-order ymd"):
+    with pytest.raises(InputError, match="date_order='ymd'"):
         read(content, time="t")
-    assert read(content, time="t", date_order="ymd").times == ("2024-01-13", "2024-01-14")
+    assert tuple(read(content, time="t", date_order="ymd").times) == ("2024-01-13", "2024-01-14")
 
 
 @pytest.mark.parametrize("bad", ["30/02/2024", "01/13/2024", "15/01/2024 25:00", "soon", ""])
@@ -148,8 +148,8 @@ def test_a_bad_time_is_refused_with_its_line(read, bad):
 
 
 def test_serial_numbers_are_dates_in_a_column_named_so(read):
-    assert read("date,y\n45292.75,1\n", time="date").times == ("2024-01-01T18:00:00",)
-    assert read("step,y\n45292,1\n", time="step").times == ("45292",)
+    assert tuple(read("date,y\n45292.75,1\n", time="date").times) == ("2024-01-01T18:00:00",)
+    assert tuple(read("step,y\n45292,1\n", time="step").times) == ("45292",)
 
 
 @pytest.mark.parametrize(
@@ -170,16 +170,16 @@ def test_the_window_includes_both_ends(read, start, end, rows):
 
 def test_rows_outside_the_window_are_neither_checked_nor_counted(read):
     table = read("t,y\n1,junk\n2,\n3,5\n4,\n", time="t", start="3")
-    assert (table.times, table.dropped) == (("3",), 1)
+    assert (tuple(table.times), table.dropped) == (("3",), 1)
 
 
 @pytest.mark.parametrize(
     ("content", "start", "cause"),
     [
-        ("a,b,y\n2024-01-01,2024-01-02,1\n", "2024", '"a" and "b" hold dates.*--time'),
-        ("a,y\n1,1\n", "2024", "no column holds dates.*--time"),
+        ("a,b,y\n2024-01-01,2024-01-02,1\n", "2024", '"a" and "b" hold dates.*time='),
+        ("a,y\n1,1\n", "2024", "no column holds dates.*time="),
         (dated("2024-01-01", "2024-03-01"), "2025", "from 2024-01-01 to 2024-03-01"),
-        (dated("2024-01-01"), "01/02/2024", "--from.*not one clear date"),
+        (dated("2024-01-01"), "01/02/2024", "start=.*not one clear date"),
     ],
 )
 def test_a_window_that_cannot_be_applied_says_why(read, content, start, cause):
@@ -189,7 +189,7 @@ def test_a_window_that_cannot_be_applied_says_why(read, content, start, cause):
 
 def test_unsorted_and_repeated_times_are_noted_and_left_in_place(read):
     table = read(dated(2, 1, 3, 3), time="t")
-    assert table.times == ("2", "1", "3", "3")
+    assert tuple(table.times) == ("2", "1", "3", "3")
     back, again = table.notes
     assert "go back at line 3" in back
     assert "repeated at line 5" in again
@@ -198,5 +198,5 @@ def test_unsorted_and_repeated_times_are_noted_and_left_in_place(read):
 def test_the_end_of_summer_time_repeats_no_hour():
     hours = pd.date_range("2024-10-27 01:00", periods=4, freq="h", tz="Europe/Berlin", name="t")
     table = read_table(pd.DataFrame({"y": range(4)}, hours), "y", time="t")
-    assert table.times == tuple(hour.isoformat() for hour in hours)
+    assert tuple(table.times) == tuple(hour.isoformat() for hour in hours)
     assert not table.notes

@@ -5,10 +5,11 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from omnigym.data.reading.sheet import Column, distinct, matches
-from omnigym.errors import InputError
+from omnigym.errors import InputError, option
 
 ORDERS = ("dmy", "mdy", "ymd")
 MONTHS = (  # in English, German, French, Spanish, Italian, Portuguese and Dutch; three letters will do
@@ -34,8 +35,21 @@ MONTH_OF = {
 }
 FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b|[年月日년월일]")
 CLOCK = r"\d\d?(?:[:.h]\d\d){1,2}(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?"
-ZONE = r"z|(?:utc|gmt)?(?:[-+]\d\d(?::?\d\d)?)?"
-STAMP = rf"^(?P<date>.*?)(?:(?:,? +|t|_)(?P<clock>{CLOCK}|\d{{6}}) ?(?P<zone>{ZONE}))?$"
+ZONE = r"z|(?:utc|gmt)?(?:[-+]\d\d?(?::?\d\d)?)?|[a-z]{1,4}t|mes?z|msk"
+STAMP = rf"^(?P<date>.*?)(?:(?:,? +|t|_| - )(?P<clock>{CLOCK}|\d{{6}}) ?\(?(?P<zone>{ZONE})\)?)?$"
+ZONE_HOURS = {  # ahead of UTC
+    **{"hst": -10, "akst": -9, "akdt": -8, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cst": -6, "cdt": -5},
+    **{"est": -5, "edt": -4, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2},
+    **{"eest": 3, "msk": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "utc": 0, "gmt": 0, "z": 0},
+}
+INTERVALS = (  # the group is the start
+    r"^(.*\d:\d\d.*?) (?:-|to) .*\d:\d\d.*$",
+    r"^([^:]{8,}?) (?:-|to) [^:]{8,}$",
+    r"^(\d{4}-\d\d[^/]*)/[\dp][^/]*$",
+    r"^[\[(](\d{4}-.+), .+[\])]$",
+)
+YEAR = r"(1[7-9]\d\d|20\d\d)"  # of a date with no separators
+COMPACT = (r"\1-\2", r"\1-\2-\3", r"\1-\2-\3 \4:00", r"\1-\2-\3 \4:\5", r"\1-\2-\3 \4:\5:\6")
 CLOCK_PARTS = re.compile(r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.?m\.?)?")
 NEVER = np.timedelta64("NaT", "us")
 
@@ -48,21 +62,37 @@ class Stamps(NamedTuple):
 
 
 def read_stamps(column: Column, order: str | None) -> Stamps:
-    """A column of dates, each perhaps with a time of day and a zone."""
-    parts = pc.extract_regex(pc.replace_substring_regex(column.plain, r"\s+", " "), STAMP)
+    """A column of dates, each perhaps with a time of day and a zone. An interval stands for its start."""
+    encoded = column.plain.dictionary_encode()  # a table of many series has each time many times over
+    text, rows = pc.replace_substring_regex(encoded.dictionary, r"\s+", " "), encoded.indices.to_numpy()
+    for interval in INTERVALS:
+        if matches(text, interval).any():
+            text = pc.replace_substring_regex(text, interval, r"\1")
+    parts = pc.extract_regex(text, STAMP)
     spellings, which = distinct(parts.field("date"))
-    days = _days(spellings, order, column, which)[which]
-    clocks, which = distinct(parts.field("clock"))
-    local = days + np.array([_clock(clock or "0") for clock in clocks], NEVER.dtype)[which]
-    zones, which = distinct(parts.field("zone"))
-    return Stamps(local, np.array([_offset(zone) for zone in zones], NEVER.dtype)[which])
+    days = _days(spellings, order, column, which[rows])[which]
+    spellings, which = distinct(parts.field("clock"))
+    clocks = np.array([_clock(clock or "0") for clock in spellings], NEVER.dtype)[which]
+    spellings, which = distinct(parts.field("zone"))
+    offsets = _offsets(spellings)[which]
+    if len(spellings) > 1 and len(set((-offsets - clocks) % np.timedelta64(1, "D"))) == 1:
+        offsets[:] = NEVER  # in 03:00-04:00 and 04:00-05:00, what looks like a zone is the interval's end
+    return Stamps((days + clocks)[rows], offsets[rows])
 
 
-def read_clocks(column: Column) -> np.ndarray:
-    """A column of times of day or of whole hours, as the time since midnight."""
+def read_clocks(text: pa.Array) -> np.ndarray:
+    """Times of day, whole hours or intervals of either, as the time since midnight."""
     # A spreadsheet stores a time of day as one on its first date, and pandas as a duration.
-    clocks, which = distinct(pc.replace_substring_regex(column.plain, r"^(1899-12-3.|1900-01-01|0 days) |\.0$", ""))
+    around = r"^(1899-12-3.|190[04]-01-01|0 days) |\.0$| ?- ?\d\d?(:.*)?$| [a-z]{1,4}t$"
+    clocks, which = distinct(pc.replace_substring_regex(text, around, ""))
     return np.array([_clock(clock) for clock in clocks], NEVER.dtype)[which]
+
+
+def spell_out(text: pa.Array) -> pa.Array:
+    """The text with separators put into dates that have none, from 202401 to 20240131180000."""
+    for pairs, spelling in enumerate(COMPACT, start=1):
+        text = pc.replace_substring_regex(text, "^" + YEAR + r"(\d\d)" * pairs + "$", spelling)
+    return text
 
 
 def looks_like_dates(column: Column) -> bool:
@@ -98,7 +128,7 @@ def _days(spellings: list[str], order: str | None, column: Column, which: np.nda
                 raise InputError(f"{cell} has its day and month in another order than other dates. Use one order.")
             raise InputError(
                 f"{cell} could be {days[at]} or {readings[rival][at]}. "
-                f"Pass --date-order {best[0]} for the first, or --date-order {rival} for the second."
+                f"Pass {option('date_order', best[0])} for the first, or {option('date_order', rival)} for the second."
             )
     return days
 
@@ -108,7 +138,7 @@ def _span(days: np.ndarray) -> np.timedelta64:
 
 
 def _fields(spelling: str) -> list[str]:
-    if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", spelling):
+    if compact := re.fullmatch(rf"{YEAR}(\d\d)(\d\d)", spelling):
         return list(compact.groups())
     if re.fullmatch(r"\d+[.,]\d+", spelling) or re.search(r"[^-\w/., ']", spelling):
         return []
@@ -126,6 +156,8 @@ def _day(fields: list[str], order: str) -> datetime.date | None:
                 return datetime.date.fromisocalendar(int(first), int(third), 1)
             if second == "q":
                 return datetime.date(int(first), 3 * int(third) - 2, 1)
+            if second == "d":
+                return datetime.datetime.strptime(f"{first} {third}", "%Y %j").date()
             order = "ymd"
         elif first in MONTH_OF:
             order = "mdy"
@@ -163,7 +195,15 @@ def _clock(text: str) -> np.timedelta64:
     return np.timedelta64((3600 * hour + 60 * minute + second) * 1_000_000 + microseconds, "us")
 
 
+def _offsets(zones: list[str]) -> np.ndarray:
+    """The offsets. Letters that do not settle one, such as DST, leave all the times as the clock showed them."""
+    letters = {zone for zone in zones if zone.isalpha()}
+    if letters - set(ZONE_HOURS) or letters == {"cst"}:  # which is also China's
+        return np.full(len(zones), NEVER)
+    return np.array([_offset(zone) for zone in zones], NEVER.dtype)
+
+
 def _offset(zone: str) -> np.timedelta64:
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    minutes = 60 * int(digits[:2]) + int(digits[2:])
-    return np.timedelta64(-minutes if "-" in zone else minutes, "m") if zone else NEVER
+    if parts := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+        return np.timedelta64(int(parts[1] + "1") * (60 * int(parts[2]) + int(parts[3] or 0)), "m")
+    return np.timedelta64(ZONE_HOURS[zone], "h") if zone else NEVER

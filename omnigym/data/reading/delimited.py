@@ -15,7 +15,8 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from omnigym import limits
-from omnigym.data.reading.layout import HEAD_ROWS, Layout, Row, find_layout, gather
+from omnigym.data.reading.body import gather
+from omnigym.data.reading.header import HEAD_ROWS, Layout, Row, find_layout
 from omnigym.data.reading.sheet import Sheet, key
 from omnigym.errors import InputError
 
@@ -50,7 +51,7 @@ def read_delimited(path: Path, wanted: frozenset[str]) -> Sheet:
         head += itertools.islice(file, 3 if len(head) < HEAD_ROWS else 0)
     declared = re.match(r'"?sep=([^"\r\n])"?\s*$', head[0], re.IGNORECASE) if head else None
     layouts = {separator: _try(separator, head, wanted) for separator in (declared[1] if declared else SEPARATORS)}
-    separator = max(layouts, key=lambda separator: layouts[separator][:-1])
+    separator = max(layouts, key=lambda separator: layouts[separator][:3])
     with _open_text(path, encoding) as file:
         sheet = gather(path.name, _rows(path.name, file, separator), layouts[separator], separator)
     return replace(sheet, guessed_encoding=encoding if encoding in CODE_PAGES else None)

@@ -12,28 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from omnigym.data.reading.sheet import TYPOGRAPHY, Column, distinct, flags, matches
-from omnigym.errors import InputError, unknown
+from omnigym.errors import InputError, option, unknown
 
 MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 MISSING = (
-    *(
-        "",
-        "-",
-        "--",
-        ".",
-        "..",
-        "...",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "<na>",
-        "nan",
-        "-nan",
-        "nat",
-        "null",
-        "none",
-    ),
+    *("", "-", "--", ".", "..", "...", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none"),
     *("missing", "\\n", "#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 )
 TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
@@ -83,14 +66,12 @@ class Numerals:
         self.missing = flags(pc.is_in(column.plain, pa.array(notation.missing_words, column.plain.type)))
         self.text, self.units = column.plain, set[str]()
         if (matches(self.text, r"[^-+\d.,e]|-$") & ~self.missing).any():
-            self.units = set(pc.extract_regex(self.text, UNIT).field("unit").unique().to_pylist()) - {
-                "",
-                None,
-            }
+            self.units = set(pc.extract_regex(self.text, UNIT).field("unit").unique().to_pylist()) - {"", None}
             for pattern, replacement in RESPELLINGS.items():
                 self.text = pc.replace_substring_regex(self.text, pattern, replacement)
         self.fits = {mark: matches(self.text, pattern) & ~self.missing for mark, pattern in PATTERNS.items()}
         self.valid = self.fits["."] | self.fits[","]
+        self.strays = ~self.valid & ~self.missing
 
     @property
     def numeric(self) -> bool:
@@ -111,19 +92,25 @@ class Numerals:
     def read(self, mark: str) -> np.ndarray:
         """The numbers, with NaN for a missing one."""
         stored = self.column.stored
-        self._refuse(~self.valid & ~self.missing, "is not a finite number. Correct it, or pass it to --na")
+        self._refuse(
+            self.strays, f"is not a finite number. Correct it, or pass it to {option('na')} if it means missing"
+        )
         self._refuse(
             self.valid & ~self.fits[mark] & ~stored,
             f'does not have the decimal mark "{mark}". Write the whole column with one mark, the one that '
-            "--decimal names if it is given",
+            f"{option('decimal')} names if it is given",
         )
         if len(self.units) > 1:
             raise InputError(f"{self.column.cite(0)} starts a column that mixes {sorted(self.units)}. Use one unit.")
         text = pc.replace_substring_regex(self.text, "[,' ]" if mark == "." else "[.' ]", "")
         text = pc.if_else(stored, self.text, pc.replace_substring(text, ",", "."))
         values = pc.if_else(self.valid, text, "nan").cast(pa.float64()).to_numpy().copy()
-        values[np.isin(values, self.notation.missing_numbers)] = np.nan
-        self._refuse(np.isinf(values), "is too large. Correct it, or pass it to --na")
+        codes = np.array(self.notation.missing_numbers)
+        with np.errstate(over="ignore"):  # numbers once stored in single precision hold their codes in it too
+            if np.array_equal(values.astype(np.float32), values, equal_nan=True):
+                codes = codes.astype(np.float32)
+        values[np.isin(values, codes)] = np.nan
+        self._refuse(np.isinf(values), f"is too large. Correct it, or pass it to {option('na')}")
         return values
 
     def _refuse(self, rows: np.ndarray, problem: str) -> None:
@@ -141,14 +128,20 @@ def read_numbers(columns: Sequence[Numerals], separator: str | None, notes: list
     return values
 
 
-def likely_code(values: np.ndarray) -> float | None:
-    """A value, such as -200 or 9999, that looks like a code for "missing" and lies apart from the rest."""
+def likely_code(values: np.ndarray) -> tuple[float, int] | None:
+    """A value, such as -200 or 9999, that looks like a code for "missing" and lies apart, and how often it comes."""
     for extreme in (values.min(), values.max()):
         rest = values[values != extreme]
-        if USUAL_CODE.fullmatch(f"{extreme:.15g}") and len(rest) and rest.min() < rest.max():
+        code = f"{extreme:.15g}" if extreme.is_integer() else f"{extreme:.7g}"  # as far as single precision goes
+        if (
+            USUAL_CODE.fullmatch(code)
+            and ("." in code or extreme.is_integer())
+            and len(rest)
+            and rest.min() < rest.max()
+        ):
             low, high = float(rest.min()), float(rest.max())
             if extreme < 0 <= low or max(low - extreme, extreme - high) > high - low:
-                return float(extreme)
+                return float(code) if "." in code else int(code), len(values) - len(rest)
     return None
 
 
@@ -174,7 +167,8 @@ def _mark(numerals: Numerals, shown: set[str], separator: str | None, notes: lis
     text = numerals.text[row].as_py()
     doubt = f"{numerals.column.cite(row)} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}."
     if shown or separator == ";" or matches(numerals.text, ",")[numerals.doubtful].any():
-        raise InputError(f"{doubt} Name the decimal mark: --decimal point or --decimal comma.")
+        point, comma = option("decimal", "point"), option("decimal", "comma")
+        raise InputError(f"{doubt} Name the decimal mark: {point} or {comma}.")
     if separator != "," and (numerals.valid & ~numerals.doubtful).any():
-        notes.append(f"{doubt} It is read as the first; for the second, pass --decimal comma.")
+        notes.append(f"{doubt} It is read as the first; for the second, pass {option('decimal', 'comma')}.")
     return "."

@@ -3,7 +3,7 @@
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -19,6 +19,8 @@ Names = str | Sequence[str] | None
 
 PADDING = " \t\r\n\x00\x1a\xa0\u2009\u200b\u202f\u3000\ufeff,;"  # what surrounds a cell, or fills an empty row
 TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|totale|totaal|average|mean)\s*:?$"
+UNCALCULATED = "#UNCALCULATED!"  # stands in a cell whose formula has no saved result
+SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 TYPOGRAPHY = {
     **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # full-width digits, letters and signs
     **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-")),
@@ -55,12 +57,19 @@ class Column:
     @cached_property
     def stored(self) -> np.ndarray:
         """Which cells the source holds as numbers, so that their decimal mark is not in doubt."""
-        if self.cells.dtype == object or isinstance(self.cells.dtype, pd.CategoricalDtype):
+        if isinstance(self.cells.dtype, pd.CategoricalDtype):
+            kinds = replace(self, cells=pd.Series(self.cells.cat.categories)).stored
+            return np.append(kinds, False)[self.cells.cat.codes]
+        if self.cells.dtype == object:
             return np.array([isinstance(cell, numbers.Number) for cell in self.cells], bool)
         return np.full(len(self.cells), pd.api.types.is_numeric_dtype(self.cells))
 
     def select(self, rows: np.ndarray | slice) -> Self:
         return replace(self, cells=self.cells.iloc[rows])
+
+    def respelled(self, text: pa.Array) -> Self:
+        """This column with other text in its cells."""
+        return replace(self, cells=pd.Series(text, self.cells.index, "string[pyarrow]"))
 
     def cite(self, row: int) -> str:
         """Where a cell is and what it holds, to open a message."""
@@ -77,6 +86,8 @@ class Sheet:
     unit: str = "row"  # what the source calls a line
     separator: str | None = None  # of a text file
     guessed_encoding: str | None = None
+    headed: bool = True  # if not, the header holds the columns' numbers
+    epoch: np.datetime64 = SPREADSHEET_EPOCH  # the day that serial dates count from
     notes: list[str] = field(default_factory=list)
 
     def __getitem__(self, position: int) -> Column:
@@ -90,7 +101,7 @@ class Sheet:
         return self.cells.index.to_numpy(np.int64)
 
     def select(self, rows: np.ndarray | slice) -> Self:
-        return replace(self, cells=self.cells.iloc[rows])
+        return self if isinstance(rows, np.ndarray) and rows.all() else replace(self, cells=self.cells.iloc[rows])
 
     def mention(self, lines: Sequence[int] | np.ndarray) -> str:
         """Some lines in words, such as "lines 4, 9, 12 and 30 more"."""
@@ -121,13 +132,28 @@ class Sheet:
                 return sheet.select(slice(-1))
         return sheet
 
+    def require_calculated(self, positions: Iterable[int]) -> None:
+        for column in map(self.__getitem__, positions):
+            if column.cells.dtype == object and (rows := flags(pc.equal(column.text, UNCALCULATED))).any():
+                raise InputError(
+                    f'{column.place} {self.lines[rows.argmax()]}, column "{column.name}": a formula that was never '
+                    "calculated. Recalculate the workbook in a spreadsheet program and save it, or export values."
+                )
+
     def _matches(self, name: str) -> list[int]:
         exact = [position for position, known in enumerate(self.header) if known == name]
         return exact or [position for position, known in enumerate(self.header) if key(known) == key(name)]
 
     def _only(self, name: str) -> int:
         found = self._matches(name)
+        if not found and not self.headed:
+            raise InputError(
+                f'{self.name}: no column is named "{name}", as values come before any header. Add a row of column '
+                f"names, or name the columns by their numbers, from 1 to {len(self.header)}."
+            )
         if not found:
+            if name in map(str, range(1, len(self.header) + 1)) and not any(map(str.isdigit, self.header)):
+                return int(name) - 1
             raise unknown("column", name, filter(None, self.header), self.name)
         if len(found) > 1:
             raise InputError(
@@ -146,7 +172,7 @@ def split_names(names: Names) -> list[str]:
 
 def key(name: str) -> str:
     """What is left of a name without its letter case, its spacing and the way its accents are stored."""
-    return re.sub(r"[\s_]|-(?=[^\W\d])", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"^#(?=.)|[\s_]|-(?=[^\W\d])", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def quote(text: str) -> str:
@@ -169,14 +195,34 @@ def distinct(text: pa.Array) -> tuple[list[str], np.ndarray]:
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
+def joined(texts: Sequence[pa.Array | str], separator: str) -> pa.Array:
+    """Each row's texts, end to end."""
+    parts = (pa.scalar(text) if isinstance(text, str) else text for text in (*texts, separator))
+    return pc.binary_join_element_wise(*(part.cast(pa.large_string()) for part in parts))
+
+
+def zone_text(offsets: np.ndarray) -> pa.Array:
+    """Each offset from UTC as +01:00, or as nothing for NaT."""
+    which, minutes = pd.factorize(offsets / np.timedelta64(1, "m"))
+    zones = [f"{'-' if each < 0 else '+'}{abs(each) // 60:02.0f}:{abs(each) % 60:02.0f}" for each in minutes]
+    return pa.array(["", *zones]).take(which + 1)
+
+
 def _as_text(cells: pd.Series) -> pa.Array:
     kind = cells.dtype
+    if isinstance(kind, pd.CategoricalDtype):
+        codes = cells.cat.codes.to_numpy()
+        return _as_text(pd.Series(kind.categories)).take(pa.array(codes, mask=codes < 0))
     if pd.api.types.is_float_dtype(kind):
         array = pa.array(cells.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
     elif isinstance(kind, pd.StringDtype) or (kind.kind in "biuM" and not isinstance(kind, pd.SparseDtype)):
         array = pa.array(cells)
     else:
         array = pa.array(["" if gap else _spell(cell) for cell, gap in zip(cells, cells.isna(), strict=True)])
+    if getattr(array.type, "tz", None):  # Arrow spells a zone only if its database has it, and never a fixed one
+        stamps = array.to_pandas().dt
+        local = stamps.tz_localize(None)
+        array = joined([pa.array(local), zone_text((local - stamps.tz_convert(None)).to_numpy())], "")
     array = array.cast(pa.large_string())
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 

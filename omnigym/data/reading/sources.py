@@ -1,23 +1,25 @@
 """Opening a table, whatever holds it. A file's kind is told by its first bytes, not by its name."""
 
 import contextlib
-import itertools
 import os
+import re
+import urllib.parse
 import warnings
-import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from omnigym import limits
+from omnigym.data.reading.dates import looks_like_dates
 from omnigym.data.reading.delimited import read_delimited
-from omnigym.data.reading.layout import HEAD_ROWS, Row, find_layout, gather, labels
-from omnigym.data.reading.sheet import Sheet
+from omnigym.data.reading.header import labels
+from omnigym.data.reading.sheet import Column, Sheet
+from omnigym.data.reading.workbook import read_workbook
 from omnigym.errors import InputError
 from omnigym.storage import PathLike
 
@@ -39,16 +41,19 @@ def open_sheet(source: PathLike | pd.DataFrame, wanted: frozenset[str]) -> Sheet
         raise InputError(f"The data must be a file's path or a pandas DataFrame, not {source!r:.60}.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as "~$log.xlsx")
     try:
-        return _from_file(path, wanted)
+        sheet = _from_folder(path) if path.is_dir() else _from_file(path, wanted)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
         raise InputError(f"{path}: cannot be read: {cause}.") from error
+    if sheet.header[:1] == ("",) and looks_like_dates(sheet[0]):  # as pandas saves an index with no name
+        return replace(sheet, header=("index", *sheet.header[1:]))
+    return sheet
 
 
 def _from_file(path: Path, wanted: frozenset[str]) -> Sheet:
     limits.check_limit(f"{path.name}: bytes", path.stat().st_size, limits.TABLE_BYTES)
     if not path.is_file():
-        raise InputError(f"{path}: a folder, a pipe or a device. Name a file that holds the table.")
+        raise InputError(f"{path}: a pipe or a device. Name a file that holds the table.")
     with path.open("rb") as file:
         start = file.read(32)
     for signature, kind in OTHER_KINDS.items():
@@ -56,10 +61,9 @@ def _from_file(path: Path, wanted: frozenset[str]) -> Sheet:
             raise InputError(f"{path.name}: this is {kind}.")
     if start.startswith(b"PK\x03\x04"):
         with _parsing(path, "xlsx"):
-            return _from_workbook(path, wanted)
+            return read_workbook(path, wanted)
     if start.startswith(b"PAR1\x15"):
-        with _parsing(path, "Parquet"):
-            return _from_parquet(path)
+        return _from_frame(path.name, *_read_parquet(path.name, [path]))
     return read_delimited(path, wanted)
 
 
@@ -78,58 +82,64 @@ def _parsing(path: Path, kind: str) -> Iterator[None]:
 def _from_frame(name: str, frame: pd.DataFrame) -> Sheet:
     """An index that has a name or holds dates counts as a column."""
     limits.check_limit(f"{name}: rows", len(frame), limits.ROWS)
-    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+    levels = (pd.Series(frame.index[:100].get_level_values(at)) for at in range(frame.index.nlevels))
+    if any(frame.index.names) or any(looks_like_dates(Column("index", level, name)) for level in levels):
         repeated = all(level in frame.columns for level in frame.index.names)
         frame = frame.reset_index(drop=repeated, allow_duplicates=True)
     header = labels(" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns)
     return Sheet(name, tuple(header), frame.set_axis(pd.RangeIndex(1, len(frame) + 1)))
 
 
-def _from_workbook(path: Path, wanted: frozenset[str]) -> Sheet:
-    """The first worksheet that has the wanted columns."""
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check_limit(f"{path.name}: bytes when unpacked", size, limits.TABLE_BYTES)
-        if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(f"{path.name}: a zip archive, but not an xlsx file. Unpack it, or save it as xlsx.")
-    with path.open("rb") as file:
-        pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        layouts = [find_layout(list(itertools.islice(_rows(path, page), HEAD_ROWS)), wanted) for page in pages]
-        merits = [(layout.named, layout.regularity > 0) for layout in layouts]
-        best = merits.index(max(merits))
-        sheet = gather(path.name, _rows(path, pages[best]), layouts[best])
-    if merits.count(merits[best]) > 1:
-        sheet.notes.append(f'Several worksheets fit. Read "{pages[best].title}": to read another, move it first.')
+def _from_folder(folder: Path) -> Sheet:
+    """Parquet parts, end to end. A subfolder such as site=north gives its rows a column."""
+    name, parts = folder.resolve().name, list(_parts(folder))
+    if not parts:
+        raise InputError(f"{folder}: a folder with no Parquet parts. Name a file that holds the table.")
+    frames: list[pd.DataFrame] = []
+    for part, frame in zip(parts, _read_parquet(name, parts), strict=True):
+        for label, _, value in (each.partition("=") for each in part.relative_to(folder).parts[:-1]):
+            frame[label] = urllib.parse.unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
+        if frames and set(frame.columns) != set(frames[0].columns):
+            raise InputError(f"{folder}: {parts[0].name} and {part.name} have different columns. Name one file.")
+        frames.append(frame)
+    sheet = _from_frame(name, pd.concat(frames))
+    sheet.notes.append(f"Read the folder's Parquet files, {len(parts):,} in all, in the order of their names.")
     return sheet
 
 
-def _rows(path: Path, page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # some writers record them wrongly
-    for line, cells in enumerate(page.iter_rows(values_only=True), start=1):
-        if line > limits.ROWS:
-            limits.check_limit(f"{path.name}: rows", line - 1, limits.ROWS)
-        yield line, cells
+def _parts(folder: Path) -> Iterator[Path]:
+    """In the order in which they were written: part.2 comes before part.10."""
+    entries = (path for path in folder.iterdir() if path.name[0] not in "._")
+    for path in sorted(entries, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)):
+        if path.is_dir() and "=" in path.name:
+            yield from _parts(path)
+        elif path.is_file() and path.suffix.lower() in (".parquet", ".parq", ".pq"):
+            yield path
 
 
-def _from_parquet(path: Path) -> Sheet:
+def _read_parquet(name: str, paths: list[Path]) -> Iterator[pd.DataFrame]:
+    """Each file's rows. The limits hold for all of them together."""
     import pyarrow.parquet as pq
 
     def check(size: int) -> None:
-        limits.check_limit(f"{path.name}: bytes when unpacked", size, limits.TABLE_BYTES)
+        limits.check_limit(f"{name}: bytes when unpacked", size, limits.TABLE_BYTES)
 
-    with path.open("rb") as file:
-        metadata = pq.read_metadata(file)
-        limits.check_limit(f"{path.name}: rows", metadata.num_rows, limits.ROWS)
-        groups = map(metadata.row_group, range(metadata.num_row_groups))
-        chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
-        # A repeated value takes almost no room in the file, so count what it will take in memory.
-        check(sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks))
-        coded = {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
-        table = pq.ParquetFile(file, read_dictionary=list(coded)).read()
-    check(sum(_unpacked_size(chunk) for column in table.columns for chunk in column.chunks))
-    return _from_frame(path.name, table.to_pandas())
+    rows = expected = unpacked = 0
+    for path in paths:
+        with path.open("rb") as file, _parsing(path, "Parquet"):
+            metadata = pq.read_metadata(file)
+            limits.check_limit(f"{name}: rows", rows := rows + metadata.num_rows, limits.ROWS)
+            groups = map(metadata.row_group, range(metadata.num_row_groups))
+            chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
+            # A repeated value takes almost no room in the file, so count what it will take in memory.
+            expected += sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
+            check(expected)
+            coded = {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
+            table = pq.ParquetFile(file, read_dictionary=list(coded)).read()
+            unpacked += sum(_unpacked_size(chunk) for column in table.columns for chunk in column.chunks)
+            check(unpacked)
+            frame = table.to_pandas()
+        yield frame
 
 
 def _unpacked_size(array: pa.Array) -> int:

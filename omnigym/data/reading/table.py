@@ -1,20 +1,26 @@
 """A user's table of outcomes, read into arrays."""
 
-import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from omnigym import limits
 from omnigym.data.reading.dates import ORDERS
-from omnigym.data.reading.numerals import Notation, Numerals, likely_code, read_numbers, shortest
-from omnigym.data.reading.sheet import Column, Names, Sheet, key, matches, quote, split_names
+from omnigym.data.reading.labels import read_contexts, read_series_codes
+from omnigym.data.reading.numerals import Notation, Numerals, likely_code, read_numbers
+from omnigym.data.reading.sheet import Names, Sheet, key, matches, quote, split_names
 from omnigym.data.reading.sources import open_sheet
-from omnigym.data.reading.timeline import Timeline, holds_dates, only_date_column, read_timeline
-from omnigym.errors import InputError, unknown
+from omnigym.data.reading.time_columns import holds_dates, only_date_column, read_timeline, require_times
+from omnigym.data.reading.timeline import Timeline
+from omnigym.errors import InputError, option, unknown
 from omnigym.storage import PathLike
+
+USUAL_NAMES = {"series": "unique_id", "time": "ds", "cutoff": "cutoff"}  # as forecasting libraries write backtests
+NUMBERS = {"columns": "outcome", "predictions": "prediction", "compare": "forecast to compare", "features": "feature"}
+
+Positions = dict[str, list[int]]  # the columns that each keyword names
 
 
 @dataclass(frozen=True)
@@ -28,10 +34,14 @@ class Table:
     feature_names: tuple[str, ...]
     features: np.ndarray | None  # (rows, features)
     contexts: tuple[str, ...] | None
-    times: tuple[str, ...] | None  # ISO 8601, or plain numbers
+    times: Timeline | None  # a sequence of text, whose `instants` are an array to sort by
     lines: np.ndarray  # (rows,) each row's line or row in the source, counted from 1
     dropped: int  # rows that lacked an outcome, a prediction or a feature
     notes: tuple[str, ...]  # warnings for the user
+    cutoffs: Timeline | None = None  # the last time known when each row was forecast, on the scale of `times`
+    series: np.ndarray | None = None  # (rows,) positions in `series_names`
+    series_names: tuple[str, ...] = ()  # sorted; each has a row
+    compared: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, d) for each further model, by its columns
 
 
 def read_table(
@@ -39,7 +49,10 @@ def read_table(
     columns: Names,
     *,
     predictions: Names = None,
+    compare: Names = None,
     time: Names = None,
+    series: Names = None,
+    cutoff: Names = None,
     context: str | None = None,
     features: Names = None,
     start: object = None,
@@ -53,7 +66,10 @@ def read_table(
     Args:
         columns: The outcomes. None takes every numeric column that no other argument names.
         predictions: A column of forecasts for each outcome, in the same order.
-        time: A column of dates or numbers, or a column of dates and one of times of day.
+        compare: Further forecasts: for each model in turn, a column for each outcome.
+        time: A column of dates or numbers, or several, such as a date and an hour. By default "ds".
+        series: A column of labels that tell series apart, or several. By default "unique_id".
+        cutoff: The last time known when a row was forecast. By default "cutoff". For these three, "" names none.
         context: A column of labels.
         features: Numeric columns that a model may see before it forecasts.
         start, end: The first and last time to keep. A date alone stands for its whole day.
@@ -64,43 +80,68 @@ def read_table(
     notation = Notation.of(decimal, na)
     if date_order is not None and date_order not in ORDERS:
         raise unknown("date order", date_order, ORDERS)
-    sheet = open_sheet(source, _keys(columns, predictions, time, context, features)).without_filler()
-    observed, predicted, timed, labelled, given = map(sheet.find, (columns, predictions, time, context, features))
+    names = {"columns": columns, "predictions": predictions, "compare": compare, "features": features}
+    names |= {"context": context, "series": series, "time": time, "cutoff": cutoff}
+    sheet = open_sheet(source, _keys(*names.values())).without_filler()
+    at = {keyword: sheet.find(each) for keyword, each in names.items()}
     if sheet.cells.empty:
         raise InputError(f"{sheet.name}: there are no rows below the header.")
-    if len(labelled) > 1:
-        raise InputError("--context takes one column.")
+    if len(at["context"]) > 1:
+        raise InputError(f"{option('context')} takes one column.")
+    if not at["time"] and (at["cutoff"] or start is not None or end is not None):
+        usual = _usual_column(sheet, at, "time", notation) if time is None else []
+        at["time"] = usual or [only_date_column(sheet, besides=at["cutoff"])]
+    for keyword in USUAL_NAMES:
+        if names[keyword] is None and not at[keyword]:
+            at[keyword] = _usual_column(sheet, at, keyword, notation)
+    sheet.require_calculated(range(len(sheet.header)) if columns is None else _named(at))
 
-    timeline = None
-    if timed or start is not None or end is not None:
-        timed = timed or [only_date_column(sheet)]
-        timeline = read_timeline(sheet, timed, date_order, notation)
-        inside = timeline.within(start, end, date_order)
-        sheet, timeline = sheet.select(inside), timeline.select(inside)
+    times = cutoffs = None
+    if at["time"]:
+        times = read_timeline(sheet, at["time"], date_order, notation)
+        cutoffs = read_timeline(sheet, at["cutoff"], date_order, notation) if at["cutoff"] else None
+        inside = times.within(start, end, date_order, sheet.notes)
+        sheet, times, cutoffs = sheet.select(inside), times[inside], cutoffs and cutoffs[inside]
 
     if columns is None:
-        observed = _numeric_columns(sheet, notation, besides=predicted + timed + labelled + given)
-    _check_outcomes(sheet, observed, predicted)
-    roles = {"outcome": observed, "prediction": predicted, "feature": given}
-    complete, numbers = _complete_rows(sheet, roles, notation)
+        at["columns"] = _numeric_columns(sheet, notation, besides=_named(at))
+    _check_outcomes(sheet, at)
+    complete, numbers = _complete_rows(sheet, at, notation)
     sheet = sheet.select(complete)
-    times = _times(sheet, timed, timeline.select(complete)) if timeline else None
-    contexts = _contexts(sheet[labelled[0]], sheet.notes) if labelled else None
-    names, feature_names = (tuple(sheet.header[at] for at in each) for each in (observed, given))
-    if sheet.guessed_encoding and not "".join({*names, *feature_names, *(contexts or ())}).isascii():
+    contexts = read_contexts(sheet[at["context"][0]], sheet.notes) if at["context"] else None
+    codes, series_names = read_series_codes([sheet[each] for each in at["series"]]) if at["series"] else (None, ())
+    if times:
+        times = require_times(sheet, at["time"], times[complete])
+        cutoffs = cutoffs and require_times(sheet, at["cutoff"], cutoffs[complete])
+        if cutoffs and cutoffs.scale != times.scale:
+            raise InputError(
+                f"{sheet.name}: the times are {times.scale}, but the cutoffs are {cutoffs.scale}. "
+                f"Write both in one way, or name another column with {option('cutoff')}."
+            )
+        sheet.notes.extend(times.disorder(sheet, codes, cutoffs))
+
+    spelled = {keyword: tuple(sheet.header[each] for each in at[keyword]) for keyword in NUMBERS}
+    shown = {*spelled["columns"], *spelled["features"], *spelled["compare"], *(contexts or ()), *series_names}
+    if sheet.guessed_encoding and not "".join(shown).isascii():
         sheet.notes.append(f"The text is read as {sheet.guessed_encoding}. If names look wrong, save it as UTF-8.")
+    d = len(at["columns"])
+    models = (slice(first, first + d) for first in range(0, len(at["compare"]), d))
     return Table(
         name=sheet.name,
-        columns=names,
-        outcomes=numbers["outcome"],
-        predictions=numbers.get("prediction"),
-        feature_names=feature_names,
-        features=numbers.get("feature"),
+        columns=spelled["columns"],
+        outcomes=numbers["columns"],
+        predictions=numbers.get("predictions"),
+        feature_names=spelled["features"],
+        features=numbers.get("features"),
         contexts=contexts,
         times=times,
         lines=sheet.lines,
         dropped=int((~complete).sum()),
         notes=tuple(sheet.notes),
+        cutoffs=cutoffs,
+        series=codes,
+        series_names=series_names,
+        compared={",".join(spelled["compare"][each]): numbers["compare"][:, each].copy() for each in models},
     )
 
 
@@ -111,85 +152,90 @@ def _keys(*lists: Names) -> frozenset[str]:
     return frozenset(key(",".join(run)) for run in runs) - {""}
 
 
+def _named(at: Positions) -> list[int]:
+    return [position for positions in at.values() for position in positions]
+
+
+def _usual_column(sheet: Sheet, at: Positions, keyword: str, notation: Notation) -> list[int]:
+    """The column with the usual name for a keyword, unless it has another use or holds something else."""
+    taken = _named(at | {"context": []} if keyword == "series" else at)  # a series may be a context as well
+    found = [each for each, name in enumerate(sheet.header) if key(name) == key(USUAL_NAMES[keyword])]
+    if len(found) != 1 or found[0] in taken or (keyword == "cutoff" and not at["time"]):
+        return []
+    head = sheet.select(slice(1000))
+    column = head[found[0]]
+    counted = Numerals(column, notation).numeric and not any(holds_dates(head[each]) for each in at["time"])
+    if not (keyword == "series" or counted or holds_dates(column)):
+        return []
+    sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
+    return found
+
+
 def _numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> list[int]:
     found: list[int] = []
     for at, column in enumerate(sheet):
-        numeric = column.name and at not in besides and Numerals(column, notation).numeric
-        if numeric and not holds_dates(column):
-            found.append(at)
+        if not column.name or at in besides or not (numerals := Numerals(column, notation)).numeric:
+            continue
+        if holds_dates(column) or (numerals.strays.any() and matches(column.text, r"^0\d+$").any()):
+            continue  # dates, or codes such as 01, 02 and ALL
+        if numerals.strays.any():
+            raise InputError(
+                f"{column.cite(int(numerals.strays.argmax()))} is not a finite number. If this column is no outcome, "
+                f"name those that are with {option('columns')}. If it is one, correct the cell, or declare a "
+                f"code for missing with {option('na')}."
+            )
+        found.append(at)
         if len(found) > limits.OUTCOMES:
             raise InputError(
                 f"{sheet.name}: more numeric columns than the limit of {limits.OUTCOMES} outcomes. "
-                "Choose some with --columns."
+                f"Choose some with {option('columns')}."
             )
     return found
 
 
-def _check_outcomes(sheet: Sheet, observed: list[int], predicted: list[int]) -> None:
+def _check_outcomes(sheet: Sheet, at: Positions) -> None:
+    observed, predicted, compared = at["columns"], at["predictions"], at["compare"]
     if not observed:
-        raise InputError(f"{sheet.name}: no column of outcomes. Name at least one numeric column with --columns.")
+        raise InputError(f"{sheet.name}: no column of outcomes. Name a numeric column with {option('columns')}.")
     limits.check_limit(f"{sheet.name}: outcome columns", len(observed), limits.OUTCOMES)
     position, count = Counter(observed).most_common(1)[0]
     if count > 1:
-        raise InputError(f'--columns names "{sheet.header[position]}" more than once.')
+        raise InputError(f'{option("columns")} names "{sheet.header[position]}" more than once.')
     if predicted and len(predicted) != len(observed):
         raise InputError(
-            f"--predictions needs one column for each outcome, in the same order: {len(observed)}, "
+            f"{option('predictions')} needs one column for each outcome, in the same order: {len(observed)}, "
             f"not {len(predicted)}."
+        )
+    if len(compared) % len(observed):
+        raise InputError(
+            f"{option('compare')} needs {len(observed)} columns for each model, one for each outcome, "
+            f"but names {len(compared)}."
         )
 
 
-def _complete_rows(
-    sheet: Sheet, roles: dict[str, list[int]], notation: Notation
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Which rows have every number, and those rows' numbers for each role that has columns."""
-    used = list(dict.fromkeys(at for positions in roles.values() for at in positions))
-    values = read_numbers([Numerals(sheet[at], notation) for at in used], sheet.separator, sheet.notes)
-    numbers = {role: values[:, list(map(used.index, positions))] for role, positions in roles.items() if positions}
+def _complete_rows(sheet: Sheet, at: Positions, notation: Notation) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Which rows have every number, and those rows' numbers for each keyword that names columns of them."""
+    used = list(dict.fromkeys(each for keyword in NUMBERS for each in at[keyword]))
+    values = read_numbers([Numerals(sheet[each], notation) for each in used], sheet.separator, sheet.notes)
+    numbers = {keyword: values[:, list(map(used.index, at[keyword]))] for keyword in NUMBERS if at[keyword]}
     complete = np.ones(len(values), bool)
-    for role, block in numbers.items():
+    for keyword, block in numbers.items():
         gaps = np.isnan(block) & complete[:, None]
-        if lacking := [quote(sheet.header[at]) for at in np.compress(gaps.any(axis=0), roles[role])]:
+        if lacking := [quote(sheet.header[each]) for each in np.compress(gaps.any(axis=0), at[keyword])]:
             lines = sheet.lines[gaps.any(axis=1)]
-            cause = f"a missing {role} in {' or '.join(lacking[:3])}{' or others' * (len(lacking) > 3)}"
+            cause = f"a missing {NUMBERS[keyword]} in {' or '.join(lacking[:3])}{' or others' * (len(lacking) > 3)}"
             complete &= ~gaps.any(axis=1)
             if not complete.any():
                 raise InputError(f"{sheet.name}: no row is left once those with {cause} are dropped.")
             sheet.notes.append(f"Dropped {_rows(len(lines))} with {cause}: {sheet.mention(lines)}.")
-    for at, column in zip(used, values[complete].T, strict=True):
-        if (code := likely_code(column)) is not None:
+    for position, column in zip(used, values[complete].T, strict=True):
+        if suspect := likely_code(column):
+            code, count = suspect
             sheet.notes.append(
-                f'"{sheet.header[at]}" is {code:.15g} in {_rows((column == code).sum())}, unlike its other '
-                f"values. If that means missing, pass --na {code:.15g}."
+                f'"{sheet.header[position]}" is {code} in {_rows(count)}, unlike its other values. '
+                f"If that means missing, pass {option('na', code)}."
             )
-    return complete, {role: np.ascontiguousarray(block[complete]) for role, block in numbers.items()}
-
-
-def _times(sheet: Sheet, positions: list[int], timeline: Timeline) -> tuple[str, ...]:
-    if timeline.unknown.any():
-        row = int(timeline.unknown.argmax())
-        others = "".join(f" with {quote(sheet[at].text[row].as_py())}" for at in positions[1:])
-        raise InputError(
-            f"{sheet[positions[0]].cite(row)}{others} is not a time, or is spelled unlike the rest. "
-            "Write times as 2024-01-31 or 2024-01-31 18:00, or remove the row."
-        )
-    sheet.notes.extend(timeline.disorder(sheet))
-    return timeline.texts()
-
-
-def _contexts(column: Column, notes: list[str]) -> tuple[str, ...]:
-    """Each row's label. Labels that differ only in letter case take their commonest spelling."""
-    if (empty := matches(column.text, "^$")).any():
-        raise InputError(f"{column.cite(int(empty.argmax()))} is no context. Give the row a label, or remove it.")
-    labels = shortest(column.text)
-    usual: dict[str, str] = {}
-    spelling = {}
-    for label, _ in Counter(labels).most_common():
-        composed = unicodedata.normalize("NFC", label)
-        spelling[label] = usual.setdefault(unicodedata.normalize("NFKC", label).casefold(), composed)
-        if spelling[label] != composed and len(notes) < 20:
-            notes.append(f"The context {quote(label)} is read as {quote(spelling[label])}.")
-    return tuple(map(spelling.__getitem__, labels))
+    return complete, {keyword: np.ascontiguousarray(block[complete]) for keyword, block in numbers.items()}
 
 
 def _rows(count: int) -> str:

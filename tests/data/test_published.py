@@ -1,0 +1,155 @@
+"""Files as programs save them: odd headers or none, workbooks, and Parquet in single precision or in parts."""
+
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
+
+from omnigym import limits
+from omnigym.data.reading.table import read_table
+from omnigym.errors import InputError
+
+
+def book_of(*rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    return book
+
+
+def saved(book, *edits):
+    """The workbook's bytes, with replacements made in its XML."""
+    plain, edited = io.BytesIO(), io.BytesIO()
+    book.save(plain)
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(edited, "w") as target:
+        for name in source.namelist():
+            text = source.read(name).decode().replace("<v></v>", "<v/>").replace("<v />", "<v/>")
+            for old, new in edits:
+                text = text.replace(old, new)
+            target.writestr(name, text)
+    return edited.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "7,2,0.5\n8,3,1.5\n",
+        "7;2;0,5\n8;3;1,5\n",
+        "2019-03-04,2,0.5\n2019-03-05,3,1.5\n",
+        "north,2,0.5\nsouth,3,1.5\n",
+        "# Gauge 3 of the weir\n#     level\n  7  2  0.5\n# moved\n  8  3  1.5\n",
+        "# Gauge three\n7,2,0.5\n8,3,1.5\n",
+        saved(book_of([7, 2, 0.5], [8, 3, 1.5])),
+    ],
+    ids=range(7),
+)
+def test_with_no_header_columns_are_named_by_number_and_no_row_is_lost(read, content):
+    assert read(content, "3,2").outcomes.tolist() == [[0.5, 2], [1.5, 3]]
+    table = read(content, None)
+    assert (table.columns[-2:], len(table.outcomes)) == (("2", "3"), 2)
+    assert "no header" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("0,1\n4,5\n", "1"),
+        ("site,2018,2019\nnorth,4,5\n", "2019"),
+        ("Leads\ndate,1,2\n2019-03-04,4,5\n", "2"),
+        ("# a b\n4 5\n", "b"),
+        ("# b,a\n5,4\n", "b"),
+        ("a,b\n2,5\n", "2"),
+        ("a\n5\n", "1"),
+    ],
+)
+def test_a_header_may_hold_numbers_or_be_marked_as_a_remark(read, content, name):
+    assert read(content, name).outcomes.tolist() == [[5]]
+    assert len(read(content, None).outcomes) == 1
+
+
+def test_a_row_that_counts_is_data_below_a_header(read):
+    assert read("a,b\n1,2\n3,4\n", "2").outcomes.tolist() == [[2], [4]]
+
+
+def test_a_column_of_codes_is_not_taken_for_an_outcome(read):
+    assert read("zone,y\n07,1\n12,2\nUS,3\n", None).columns == ("y",)
+    with pytest.raises(InputError, match=r'"US".*no outcome.*columns='):
+        read("zone,y\n7,1\n12,2\nUS,3\n", None)
+
+
+def test_merged_header_cells_name_the_columns_below_them(read):
+    book = book_of(["Day", "Load", None, "Wind"], [None, "real", "plan", "real", "gust"], ["2019-03-04", 1, 2, 3, 4])
+    for cells in "A1:A2", "B1:C1", "D1:E1":
+        book.active.merge_cells(cells)
+    names = pd.MultiIndex.from_tuples([("Load", "real"), ("Load", "plan"), ("Wind", "real"), ("Wind", "gust")])
+    frame, exported = pd.DataFrame([[1, 2, 3, 4]], pd.Index(["2019-03-04"], name="Day"), names), io.BytesIO()
+    frame.to_excel(exported)
+    text = "Day,Load,,Wind,\n,real,plan,real,gust\n2019-03-04,1,2,3,4\n"
+    for content in saved(book), text, exported.getvalue(), frame.to_csv():
+        table = read(content, "Wind real,Load real,Load plan,gust", time="Day")
+        assert (table.outcomes.tolist(), list(table.times)) == ([[3, 1, 2, 4]], ["2019-03-04"])
+        assert read(content, None).columns == ("Load real", "plan", "Wind real", "gust")
+
+
+@pytest.mark.parametrize("placeholder", ["<v/>", "<v>0</v>"])
+@pytest.mark.parametrize("columns", ["y", None])
+def test_a_formula_that_was_never_calculated_is_refused_where_it_is_needed(read, placeholder, columns):
+    content = saved(book_of(["x", "y"], [1, 2], [3, "=A3*2"]), ("<v/>", placeholder))
+    with pytest.raises(InputError, match=r'row 3, column "y".*never calculated'):
+        read(content, columns)
+    assert read(content, "x").outcomes.tolist() == [[1], [3]]
+
+
+def test_a_calculated_formula_gives_its_result_even_if_that_is_zero(read):
+    book = book_of(["x", "y"], [0, "=A2*2"])
+    assert read(saved(book, ("<v/>", "<v>0</v>"), ('fullCalcOnLoad="1"', ""))).outcomes.item() == 0
+    assert read(saved(book, ("<v/>", "<v>6</v>"))).outcomes.item() == 6
+
+
+def test_an_uncalculated_total_does_not_matter(read):
+    assert read(saved(book_of(["c", "y"], ["a", 2], ["Total", "=SUM(B2:B2)"]))).outcomes.item() == 2
+
+
+def test_serial_dates_count_from_the_workbooks_own_epoch(read):
+    book = book_of(["date", "y"], [36525, 1])  # a century, with 25 leap days
+    book.epoch = CALENDAR_MAC_1904
+    assert list(read(saved(book), time="date").times) == ["2004-01-01"]
+
+
+def test_a_hidden_worksheet_is_read_only_as_a_last_resort(read):
+    book = book_of(["y", "z"], [1, 2])
+    book.active.sheet_state = "hidden"
+    page = book.create_sheet()
+    page["A1"], page["A2"], book.active = "y", 3, page
+    assert (read(saved(book)).outcomes.item(), read(saved(book), None).outcomes.item()) == (3, 3)
+    assert "hidden" in read(saved(book), "z").notes[0]
+
+
+@pytest.mark.parametrize("kind", ["float32", "Float32", "float64"])
+def test_a_missing_code_is_found_in_single_precision(read, kind):
+    content = pd.DataFrame({"y": np.float32([1.5, -999.9, 2.5])}).astype(kind).to_parquet()
+    assert "na=-999.9." in read(content).notes[0]
+    assert read(content, na="-999.9").outcomes.tolist() == [[1.5], [2.5]]
+
+
+def test_a_folder_of_parts_is_read_in_the_order_written(tmp_path, monkeypatch):
+    for k in range(12):
+        pd.DataFrame({"y": [k], "c": f"c{k}"}).to_parquet(tmp_path / f"part.{k}.parquet")
+    (tmp_path / "_SUCCESS").touch()
+    assert read_table(tmp_path, "y").outcomes[:, 0].tolist() == list(range(12))
+    pd.DataFrame({"z": [0]}).to_parquet(tmp_path / "unrelated.parquet")
+    with pytest.raises(InputError, match="different columns"):
+        read_table(tmp_path, "y")
+    monkeypatch.setattr(limits, "ROWS", 5)
+    with pytest.raises(InputError, match="rows: 6 is over"):
+        read_table(tmp_path, "y")
+
+
+def test_subfolders_give_their_rows_a_column(tmp_path):
+    pd.DataFrame({"site": ["a b", "c"], "y": [1, 2]}).to_parquet(tmp_path / "log", partition_cols=["site"])
+    table = read_table(tmp_path / "log", "y", series="site")
+    assert (table.series_names, table.outcomes.tolist()) == (("a b", "c"), [[1], [2]])
