@@ -49,6 +49,12 @@ def test_a_crash_has_status_3_and_one_line_unless_the_traceback_is_asked_for(err
     assert status == 3 and "Traceback" in err and "raise error" in err
 
 
+def test_a_missing_argument_is_named(capfd):
+    """Beside click 8.3, typer before 0.18 passes None instead."""
+    status, _, err = run(capfd, "audit")
+    assert status == 2 and "Missing argument" in err
+
+
 def test_a_full_disk_is_not_blamed_on_the_input(capfd, monkeypatch):
     monkeypatch.setattr(os, "fsync", raising(OSError(errno.ENOSPC, "No space left on device")))
     status, _, err = run(capfd, "starter", "log.csv", "--out", "game.toml")
