@@ -6,9 +6,9 @@ import numpy as np
 
 import omnigym
 from omnigym.adversaries.evaluation import interval
-from omnigym.adversaries.family import Effort, Script
-from omnigym.adversaries.protocol import play
-from omnigym.adversaries.scripted import Fixed
+from omnigym.adversaries.family import Script
+from omnigym.adversaries.protocol import Effort, play
+from omnigym.adversaries.scripted import Coins, Fixed
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES
@@ -27,8 +27,8 @@ class Ambush(Script):
     def size(self, setup):
         return 2 * Fixed().size(setup) + 1
 
-    def policy(self, parameters, arena):
-        first, second = (Fixed().policy(half, arena) for half in np.hsplit(parameters[:, 1:], 2))
+    def policies(self, parameters, arena):
+        first, second = (Fixed().policies(half, arena) for half in np.hsplit(parameters[:, 1:], 2))
         switch = parameters[:, :1] * arena.setup.horizon
         return lambda seen: np.where(arena.round < switch, first(seen), second(seen))
 
@@ -57,7 +57,7 @@ def transfer(study, folder, episodes):
         network = omnigym.load_adversary(run / source["trained"][0])
         for target in trained:
             setup = configure(forecaster=target["forecaster"], objective="strain", horizon=target["horizon"])
-            strains = play(setup, network.policy, seeds_for("judge", 0, episodes)).scores
+            strains = play(setup, network, seeds_for("judge", 0, episodes)).scores
             broken = judge(setup.game, setup.horizon, strains).broken
             rows.append(
                 {"source": source["forecaster"], "target": target["forecaster"], "broken": broken, **interval(strains)}
@@ -72,16 +72,16 @@ def decision_rules(horizon, episodes, data: Path | None):
         ("violation attack", "OmniConstrained-v0", "violation"),
         ("regret attack", "OmniSwapRegret-v0", "swap_regret"),
     ):
-        streams[name] = configure(objective=objective, horizon=horizon), omnigym.load_adversary(env_id).policy
+        streams[name] = configure(objective=objective, horizon=horizon), omnigym.load_adversary(env_id)
     for game, table in REAL_SERIES.items() if data else ():
         setup = configure(game, "unbiased:base=ridge", **table | {"data": data / table["data"]}, radius=0)
-        streams[f"real {game}"] = setup, lambda arena: lambda _: np.zeros((arena.games, arena.setup.action_size))
+        streams[f"real {game}"] = setup, Coins()  # at radius 0, no action matters
 
     rows = []
     for name, (setup, adversary) in streams.items():
-        engine = play(setup, adversary, seeds, transcript=True)
+        played = play(setup, adversary, seeds, transcript=True)
         for rule in (BEST_RESPONSE, *DECISION_RULES):
-            scored = [Scores(engine.transcript(n), rule=rule, seed=n) for n in range(episodes)]
+            scored = [Scores(played.transcripts[n], rule=rule, seed=n) for n in range(episodes)]
             for score in ("violation", "dynamic_external_regret"):
                 values = [each[score] / setup.horizon * 1000 for each in scored]
                 rows.append({"stream": name, "rule": rule, "score": score, **interval(values)})

@@ -16,10 +16,9 @@ from loky import ProcessPoolExecutor
 
 from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds, interval
 from omnigym.adversaries.exact import exact_value
-from omnigym.adversaries.family import Effort
 from omnigym.adversaries.learned.network import SHIPPED
-from omnigym.adversaries.library import attacker_of, names_of
-from omnigym.adversaries.protocol import play
+from omnigym.adversaries.library import names_of, parse_adversary
+from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import cores
@@ -37,14 +36,14 @@ def measured(setup, adversary):
 
 def rival(env_id, name):
     setup = configure(**arguments_of(env_id))
-    return measured(setup, attacker_of(name).prepare(setup, Effort(search=PLAN[env_id]["search_steps"]), 0))
+    return measured(setup, parse_adversary(name).make().prepare(setup, Effort(search=PLAN[env_id]["search_steps"]), 0))
 
 
 def learner(env_id, seed):
     setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
-    network = attacker_of(plan["learner"]).train(setup, plan["steps"], seed)
-    validation = play(setup, network.policy, seeds_for("validate", 0, 32, stage=2)).scores.mean()
-    return validation, network, measured(setup, network.policy)
+    network = parse_adversary(plan["learner"]).make().train(setup, plan["steps"], seed)
+    validation = play(setup, network, seeds_for("validate", 0, 32, stage=2)).scores.mean()
+    return validation, network, measured(setup, network)
 
 
 def ship(env_id, rivals, learners):

@@ -7,11 +7,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from omnigym.ids import register_all
+from omnigym.version import VERSION
 
 if TYPE_CHECKING:
     from omnigym.adversaries.evaluation import evaluate as evaluate
     from omnigym.adversaries.learned.network import load_adversary as load_adversary
     from omnigym.api import audit as audit
+    from omnigym.api import run_study as run_study
     from omnigym.api import stress as stress
     from omnigym.envs.sb3 import make_sb3_env as make_sb3_env
     from omnigym.errors import InputError as InputError
@@ -24,10 +26,9 @@ if TYPE_CHECKING:
     from omnigym.game.game import Game as Game
     from omnigym.game.library import load_game as load_game
     from omnigym.repair.calibrator import Calibrator as Calibrator
-    from omnigym.report.study import run_study as run_study
     from omnigym.scoring.scores import score as score
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "Calibrator": "repair.calibrator",
@@ -44,7 +45,7 @@ _HOMES = {
     "load_game": "game.library",
     "make_forecaster": "forecasters.library",
     "make_sb3_env": "envs.sb3",
-    "run_study": "report.study",
+    "run_study": "api",
     "score": "scoring.scores",
     "stress": "api",
 }

@@ -3,7 +3,8 @@
 import dataclasses
 import inspect
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,16 +14,23 @@ from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
 from omnigym.auditing.audit import run_audit
 from omnigym.data.options import TABLE_OPTIONS
 from omnigym.data.series import read_series
+from omnigym.data.starter import starter_game
 from omnigym.engine.setup import configure
-from omnigym.errors import InputError, unknown
+from omnigym.errors import InputError, unknown_argument, whole_number
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
 from omnigym.progress import Progress, silent
+from omnigym.report.replay import Frames, account, rescore, rounds_in
 from omnigym.report.results import AuditResults, Results, refuse_to_replace
 from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.tally import CHANGES
+from omnigym.stressing import shrink as shrinking
+from omnigym.stressing.attack import Attack
 from omnigym.stressing.plan import EPISODES, plan_stress
+from omnigym.stressing.rerun import Departs, Rerun, forecaster_of
+from omnigym.stressing.resume import complete, result_of
 from omnigym.stressing.run import run_all
+from omnigym.stressing.study_file import read_study
 from omnigym.stressing.summary import FORMAT as STRESS_FORMAT
 
 if TYPE_CHECKING:
@@ -30,6 +38,7 @@ if TYPE_CHECKING:
 
     from omnigym.data.reading.sheet import Names
 
+STUDY_FORMAT = 1
 BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
 
 
@@ -93,7 +102,7 @@ def audit(
     a table, such as `time`, `context`, `start` and `na`. The results and the report are stored in `out`.
     """
     for key in table.keys() - TABLE_OPTIONS:
-        raise unknown("argument", key, [*inspect.signature(audit).parameters, *TABLE_OPTIONS])
+        raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *TABLE_OPTIONS])
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     series = read_series(loaded, data, columns, predictions=predictions, **table)
     if series.predictions is None and forecaster is None:
@@ -109,3 +118,103 @@ def audit(
     if out is not None:
         results.save(out)
     return results
+
+
+def run_study(
+    config: storage.PathLike,
+    out: storage.PathLike | None = None,
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Run the grids in a TOML file, on local processes or on the Dask cluster at `scheduler`.
+
+    Jobs whose results are already in `out` are not run again. Returns the content of `out/results.json`.
+    """
+    folder, report = folder_for(config, out).absolute(), progress or silent
+    whole_number("workers", workers, 1)
+    runs = read_study(Path(config))
+    refuse_to_replace(folder, "study", STUDY_FORMAT)
+    jobs = complete(runs, folder, workers, scheduler, report)
+
+    study: dict[str, Any] = {"format": STUDY_FORMAT, "jobs": jobs, "runs": [], "rows": [], "verdicts": []}
+    for done, run in enumerate(runs):
+        report("reports", done, len(runs))
+        results = Results.of(run.plan, [result_of(folder, key) for key in run.keys])
+        if results.rows:
+            results.save(folder / run.folder)
+        place = {"grid": run.grid, "game": run.game}
+        where = run.folder if results.rows else None  # no adversary applied, and the notes say why
+        study["runs"].append(place | {"folder": where, "config": results.config, "notes": results.notes})
+        study["rows"] += [place | row for row in results.rows]
+        study["verdicts"] += [place | verdict for verdict in results.verdicts]
+    storage.write_json(folder / "results.json", study)
+    report("reports", len(runs), len(runs))
+    return study
+
+
+def folder_for(config: storage.PathLike, out: storage.PathLike | None) -> Path:
+    """By default the same folder each time, so that a second run resumes the first."""
+    return Path(config).parent / f"{Path(config).stem}-run" if out is None else Path(out)
+
+
+def replay(
+    attack: Path, rounds: str | None, *, step: bool, gif: Path | None, shrink: Path | None, forecaster: str | None
+) -> tuple[dict[str, Any], list[str], Frames | None]:
+    """Score a stored attack again. Returns the facts as JSON and as lines of text, and the rounds to show."""
+    for option, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
+        if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
+            raise InputError(f"{option} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
+    stored = Attack.load(attack)
+    chosen, facts, lines = rounds_in(stored, rounds), rescore(stored), list(account(stored))
+    frames = frames_of(stored, chosen, forecaster) if step or (rounds and not gif) else None
+    notes = [frames.note] if frames else []
+    if shrink:
+        short = shrinking.shrink(stored, forecaster)
+        short.attack.save(shrink)
+        how = {key: getattr(short, key) for key in ("method", "explanation", "fresh_seeds")}
+        facts["shrunk"] = rescore(short.attack) | how | {"kept": short.kept.tolist(), "path": str(shrink)}
+        summary = f"\nWrote {shrink}: {len(short.kept):,} of {facts['rounds']:,} rounds. {short.explanation}"
+        lines += [summary, *list(account(short.attack))[:-1]]
+    if gif:
+        from omnigym.report.replay_gif import thinned, write_gif  # matplotlib takes a while to load
+
+        pictures = frames_of(stored, thinned(chosen), forecaster)
+        write_gif(pictures, gif)
+        notes.append(pictures.note)
+        lines.append(f"\nWrote {gif}: {len(pictures.rounds):,} of {len(chosen):,} rounds.")
+    return facts | {"notes": [note for note in dict.fromkeys(notes) if note]}, lines, frames
+
+
+def frames_of(attack: Attack, rounds: Sequence[int], named: str | None = None) -> Frames:
+    """Some rounds of an attack, with their mixtures if the forecaster can be run again."""
+    forecaster = forecaster_of(attack, named)
+    if forecaster is None:
+        return Frames(attack, rounds, {}, "the forecaster is not built in. Name it with --forecaster.")
+    if forecaster.kind.told_the_mean:
+        return Frames(attack, rounds, {}, f'"{forecaster.name}" has none.')
+    try:
+        return Frames(attack, rounds, Rerun(attack, forecaster).mixtures(rounds))
+    except InputError as error:
+        if named and not isinstance(error, Departs):
+            raise
+        return Frames(attack, rounds, {}, str(error))
+
+
+def starter(
+    file: Path, columns: "Names", out: Path | None, *, force: bool, **options: Any
+) -> tuple[str, Sequence[str]]:
+    """A first game file for a table, written to `out` if that is given, and notes on how the table was read."""
+    from omnigym.data.reading.table import read_table  # pandas takes a while to load
+
+    table = read_table(file, columns, **options)
+    if out is not None and out.exists():
+        if out.samefile(file):
+            raise InputError(f"{out} is the table itself. Give --out another name, such as game.toml.")
+        if not force:
+            raise InputError(f"{out} exists. Give --out another name, or pass --force to replace it.")
+    game = starter_game(table)
+    if out is not None:
+        storage.write_atomically(out, game)
+    return game, table.notes

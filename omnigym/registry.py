@@ -13,7 +13,13 @@ Made = TypeVar("Made")
 
 def look_up(kind: str, spec: str, table: Mapping[str, Callable[..., Made]]) -> Callable[..., Made]:
     """The entry that `spec` names, with its options filled in. Options are its keyword-only arguments."""
-    name, _, text = str(spec).partition(":")
+    options = read_options(kind, spec, table)
+    return functools.partial(table[spec.partition(":")[0]], **options)
+
+
+def read_options(kind: str, spec: str, table: Mapping[str, Callable[..., object]]) -> dict[str, object]:
+    """The options in `spec`, checked against the entry that it names."""
+    name, _, text = spec.partition(":")
     if name not in table:
         raise unknown(kind, name, table)
     allowed = options_of(table[name])
@@ -25,7 +31,7 @@ def look_up(kind: str, spec: str, table: Mapping[str, Callable[..., Made]]) -> C
         if not equals:
             raise InputError(f'{kind} "{spec}": write the option as {key}=VALUE.')
         options[key] = _literal(value)
-    return functools.partial(table[name], **options)
+    return options
 
 
 def options_of(entry: Callable[..., object]) -> dict[str, object]:

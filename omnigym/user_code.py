@@ -1,10 +1,12 @@
-"""Finding a user's forecaster from "package.module:Name" or "file.py:Name"."""
+"""Users' own code: finding it from "package.module:Name" or "file.py:Name", and calling it."""
 
 import functools
 import hashlib
 import importlib
+import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -12,22 +14,55 @@ from typing import Any
 from omnigym.errors import InputError, unknown
 
 
-def load_factory(spec: str) -> Callable[..., Any]:
-    """The callable that `spec` names. This runs the module's code."""
-    source, _, name = spec.rpartition(":")
-    if source.endswith(".py") and not Path(source).is_file():
-        raise InputError(f'forecaster "{spec}": there is no file {source}.')
+class UserCodeError(InputError):
+    """A user's forecaster or adversary raised, or gave an answer that makes no sense."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Where some code is. Nothing is run until it is loaded."""
+
+    role: str  # "forecaster" or "adversary"
+    source: str  # a file or a module
+    name: str
+
+    @classmethod
+    def parse(cls, role: str, text: str) -> "Reference | None":
+        """None if the text names no code."""
+        source, _, name = text.rpartition(":")
+        if text.endswith(".py"):
+            raise InputError(f'{role} "{text}": say which class or function, as in {text}:Name.')
+        return cls(role, source, name) if source and "=" not in name else None
+
+    def load(self) -> Any:
+        source, place = self.source, f'{self.role} "{self.source}:{self.name}"'
+        if source.endswith(".py") and not Path(source).is_file():
+            raise InputError(f"{place}: there is no file {source}.")
+        try:
+            found: object = _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{place}: loading {source} raised {cause(error)}") from error
+        for part in self.name.split("."):
+            if not hasattr(found, part):
+                raise unknown("name", part, [each for each in dir(found) if not each.startswith("_")], where=source)
+            found = getattr(found, part)
+        return found
+
+
+def wanted_by(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the offered arguments that a function or class names."""
     try:
-        found: object = _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
-    except (Exception, SystemExit) as error:
-        raise InputError(f'forecaster "{spec}": loading {source} raised {type(error).__name__}: {error}') from error
-    for part in name.split("."):
-        if not hasattr(found, part):
-            raise unknown("name", part, [each for each in dir(found) if not each.startswith("_")], where=source)
-        found = getattr(found, part)
-    if not callable(found):
-        raise InputError(f'forecaster "{spec}": {name} must be a class or a function that makes a forecaster.')
-    return found
+        return {name: offered[name] for name in inspect.signature(function).parameters.keys() & offered.keys()}
+    except ValueError:  # compiled callables may have no signature
+        return {}
+
+
+def name_of(code: object) -> str:
+    return str(getattr(code, "__name__", type(code).__name__))
+
+
+def cause(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
 
 
 def _import(name: str) -> ModuleType:

@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from omnigym.adversaries.learned.network import SHIPPED, Network
-from omnigym.adversaries.protocol import Arena, Policy, play
+from omnigym.adversaries.learned.network import SHIPPED
+from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.compiled import Floats
-from omnigym.engine.engine import Engine, corner_actions, keys_for
-from omnigym.engine.observe import Observations
-from omnigym.engine.setup import Setup, configure
-from omnigym.envs.spaces import continuous
-from omnigym.errors import InputError, whole_number
+from omnigym.engine.setup import configure
+from omnigym.errors import whole_number
 from omnigym.ids import arguments_of
 
 EPISODES = 100
@@ -58,14 +55,7 @@ def evaluate(
     A function plays its episodes one after another, so it may keep state. `arguments` are `gym.make`'s.
     """
     setup, seeds = configure(**arguments_of(env_id) | arguments), benchmark_seeds(episodes)
-    if isinstance(policy, Network):
-        scores = play(setup, policy.policy, seeds).scores.tolist()
-    elif hasattr(policy, "predict"):
-        scores = play(setup, lambda arena: _model_policy(policy, arena), seeds).scores.tolist()
-    elif callable(policy):
-        scores = _one_by_one(policy, setup, seeds)
-    else:
-        raise InputError(f"a policy is a stable-baselines3 model or a function of the observation, not {policy!r}.")
+    scores = play(setup, parse_adversary(policy).make().prepare(setup, Effort(), 0), seeds).scores.tolist()
     known = {} if arguments else json.loads(REFERENCE.read_text())["ids"][env_id.removeprefix("omnigym:")]
     reference = {
         key: entry["mean"] if isinstance(entry, dict) else entry for key, entry in known.items() if key in _SHOWN
@@ -74,29 +64,3 @@ def evaluate(
 
 
 _SHOWN = ("random", "scripted", "learned", "exact", "bound")
-
-
-def _model_policy(model: Any, arena: Arena) -> Policy:
-    if model.observation_space.shape != (arena.observation_size,):
-        raise InputError(
-            f"the model takes observations {model.observation_space.shape}, not ({arena.observation_size},)."
-        )
-    scaler, memory = getattr(model, "get_vec_normalize_env", lambda: None)(), None
-
-    def act(observations: Observations) -> Floats:
-        nonlocal memory
-        seen = scaler.normalize_obs(observations) if scaler else observations.copy()
-        actions, memory = model.predict(seen, memory, np.full(arena.games, arena.round == 0), deterministic=True)
-        return corner_actions(arena.setup, actions) if actions.dtype.kind == "i" else actions
-
-    return act
-
-
-def _one_by_one(function: Any, setup: Setup, seeds: list[int]) -> list[float]:
-    engine, scores = Engine(setup, 1, transcript=False), []
-    for seed in seeds:
-        engine.reset(keys_for([seed]))
-        while not engine.done:
-            engine.step(continuous(setup, function(engine.observations[0].copy())))
-        scores.append(engine.scores.item())
-    return scores

@@ -4,19 +4,17 @@ import dataclasses
 
 import numpy as np
 
-from omnigym.adversaries.protocol import Arena, Policy, Unsuited
-from omnigym.adversaries.scripted import Untuned
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.compiled import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions, keys_for
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
-from omnigym.forecasters.library import is_built_in
 
 MOST_POSITIONS = 2**21  # in one round of the tree
 _CHUNK = 4096
 
 
-class Exact(Untuned):
+class Exact(Adversary):
     """The best possible adversary among those that play corners. For games of about ten rounds."""
 
     kind = "search"
@@ -44,7 +42,7 @@ def exact_value(setup: Setup) -> float:
 
 
 def _check(setup: Setup) -> None:
-    if not is_built_in(setup.forecaster):
+    if not setup.forecaster.built_in:
         raise Unsuited("it works on built-in forecasters alone.")
     if setup.horizon > 64 or setup.corners**setup.horizon > MOST_POSITIONS:
         raise Unsuited(f"{setup.corners} corners over {setup.horizon:,} rounds make over {MOST_POSITIONS:,} positions.")
@@ -64,7 +62,7 @@ def _action_values(position: Engine, games: Ints) -> Floats:
     if len(games) > _CHUNK:
         return np.vstack([_action_values(position, part) for part in np.array_split(games, 2)])
     game, corner, point = np.indices((len(games), setup.corners, mixtures.weights.shape[2])).reshape(3, -1)
-    context = corner >> setup.game.d
+    context = corner // setup.game.domain.n_vertices
     real = point < mixtures.sizes[games[game], context]
     game, corner, point, context = game[real], corner[real], point[real], context[real]
 

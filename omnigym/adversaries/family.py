@@ -1,12 +1,11 @@
 """Adversaries with parameters, and how the best are found."""
 
 import dataclasses
-import functools
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from omnigym.adversaries.protocol import Adversary, Arena, Policy, play
+from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats
 from omnigym.engine.setup import Setup
@@ -14,21 +13,11 @@ from omnigym.engine.setup import Setup
 LONGEST_TRIAL = 4000  # rounds; a longer run is tuned on this much of its start
 
 
-@dataclasses.dataclass(frozen=True)
-class Effort:
-    """How many rounds an adversary may play in preparation."""
-
-    search: int = 400_000  # for tuning a script; the cross-entropy search takes five times as many
-    train: int = 300_000
-
-
-class Family(ABC):
+class Family(Adversary, ABC):
     """Each row of parameters gives one adversary, and a batch can play a different row in each game."""
 
-    kind = "scripted"
-
     @abstractmethod
-    def policy(self, parameters: Floats, arena: Arena) -> Policy:
+    def policies(self, parameters: Floats, arena: Arena) -> Policy:
         """The policy that plays row n of the parameters in game n."""
 
     @abstractmethod
@@ -37,16 +26,24 @@ class Family(ABC):
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
         trial = dataclasses.replace(setup, horizon=min(setup.horizon, LONGEST_TRIAL))
-        return functools.partial(self._in_every_game, self.tune(trial, effort.search, seed))
+        return Members(self, self.tune(trial, effort.search, seed))
 
     def trial(self, setup: Setup, rows: Floats, episodes: int, seed: int, stage: int) -> Floats:
         """Each row's mean score over the same tuning seeds."""
         seeds = seeds_for("tune", seed, episodes, stage) * len(rows)
-        adversary = functools.partial(self.policy, np.repeat(rows, episodes, axis=0))
+        adversary = Members(self, np.repeat(rows, episodes, axis=0))
         return play(setup, adversary, seeds).scores.reshape(len(rows), episodes).mean(1)
 
-    def _in_every_game(self, parameters: Floats, arena: Arena) -> Policy:
-        return self.policy(np.tile(parameters, (arena.games, 1)), arena)
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Members(Adversary):
+    """Some of a family: one row of parameters for all games, or a row for each."""
+
+    family: Family
+    parameters: Floats
+
+    def policy(self, arena: Arena) -> Policy:
+        return self.family.policies(np.broadcast_to(self.parameters, (arena.games, self.parameters.shape[-1])), arena)
 
 
 class Script(Family):

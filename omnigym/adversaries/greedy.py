@@ -3,15 +3,14 @@
 import numpy as np
 
 from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
-from omnigym.adversaries.protocol import Arena, Policy
-from omnigym.adversaries.scripted import Untuned
+from omnigym.adversaries.protocol import Adversary, Arena, Policy
 from omnigym.compiled import Floats
 from omnigym.engine.observe import Observations
 
 _ALL_CORNERS = 3  # outcomes; with more, it tries flipping each coordinate of its last corner
 
 
-class Greedy(Untuned):
+class Greedy(Adversary):
     """The corner that most raises the objective in one round, in expectation."""
 
     def policy(self, arena: Arena) -> Policy:
@@ -40,7 +39,7 @@ class _Trials:
             self._corners = candidates[games, values.argmax(1)]
         else:
             self._corners = np.where(values[:, 1:] > values[:, :1], -self._corners, self._corners)
-        return arena.actions(self._corners, -1.0, contexts)
+        return arena.setup.actions(self._corners, -1.0, contexts)
 
     def _values(self, observations: Observations, corners: Floats) -> Floats:
         """(games, contexts, corners): the expected leading sum after one more round."""

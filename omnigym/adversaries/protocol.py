@@ -1,16 +1,19 @@
-"""Playing episodes, and all that an adversary is allowed to know while it does."""
+"""What an adversary is, all that it is allowed to know, and how it plays episodes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from omnigym.compiled import Floats, Ints, copy_games
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.compiled import Flags, Floats, Ints, copy_games
+from omnigym.engine.engine import Engine, check_actions, keys_for
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import Mixtures, Schedule
 from omnigym.scoring.tally import Tally
+from omnigym.scoring.transcript import Transcript
 
 
 class Unsuited(InputError):
@@ -63,28 +66,53 @@ class Arena:
         """What an action of 0 aims at, on the same scale: the data's row, or the middle of the box."""
         return observations[:, self.slices["nominal"]].astype(float) if "nominal" in self.slices else 0.0
 
-    def actions(self, means: Floats, spreads: Floats | float, contexts: Ints) -> Floats:
-        """Put actions together from their parts."""
-        actions = np.zeros((self.games, self.setup.action_size))
-        actions[:, : self.d], actions[:, self.d : 2 * self.d] = means, spreads
-        if self.setup.contexts > 1:
-            actions[np.arange(self.games), 2 * self.d + contexts] = 1.0
-        return actions
-
 
 Policy = Callable[[Observations], Floats]  # a continuous action for each game
-Adversary = Callable[[Arena], Policy]  # called as a batch of episodes begins
 
 
-def play(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcript: bool = False) -> Engine:
-    """Play one episode for each seed, as an environment reset with it would. Returns the finished engine."""
-    engine, d = Engine(setup, len(seeds), transcript), setup.game.d
-    engine.reset(keys_for(seeds))
-    policy = adversary(Arena(engine, np.random.default_rng([*seeds[:2], 1])))
-    while not engine.done:
-        actions = policy(engine.observations)
-        if setup.distribution == "corners":
-            actions = actions.copy()
-            actions[:, d : 2 * d] = 1.0  # the same as choosing a corner at random, with that mean
-        engine.step(actions)
-    return engine
+@dataclass(frozen=True)
+class Effort:
+    """How many rounds an adversary may play in preparation."""
+
+    search: int = 400_000  # for tuning a script; the cross-entropy search takes five times as many
+    train: int = 300_000
+
+
+class Adversary:
+    """Whatever chooses outcomes. It raises `Unsuited`, in either method, if it does not apply to a setup."""
+
+    kind = "scripted"  # or "search", "learned" or "user"
+    one_at_a_time = False  # it may keep state from round to round, so its episodes cannot be played in step
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> "Adversary":
+        """This adversary, tuned or trained if it needs to be."""
+        return self
+
+    def policy(self, arena: Arena) -> Policy:
+        """Called as a batch of episodes begins."""
+        raise NotImplementedError(f"{type(self).__name__} must be prepared before it plays.")
+
+
+class Episodes(NamedTuple):
+    scores: Floats  # (N,)
+    certified: Flags  # (N,)
+    transcripts: list[Transcript]  # if they were asked for
+
+
+def play(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcript: bool = False) -> Episodes:
+    """Play one episode for each seed, as an environment reset with it would."""
+    engine = Engine(setup, 1 if adversary.one_at_a_time else len(seeds), transcript)
+    scores, certified, transcripts = [], [], list[Transcript]()
+    for first in range(0, len(seeds), engine.games):
+        batch = seeds[first : first + engine.games]
+        engine.reset(keys_for(batch))
+        policy = adversary.policy(Arena(engine, np.random.default_rng([*batch[:2], 1])))
+        while not engine.done:
+            check_actions(policy(engine.observations), engine.actions)
+            if setup.distribution == "corners":
+                engine.actions[:, setup.spreads] = 1.0  # the same as choosing a corner at random, with that mean
+            engine.step(engine.actions)
+        scores.append(engine.scores.copy())
+        certified.append(engine.certified)
+        transcripts += map(engine.transcript, range(engine.games * transcript))
+    return Episodes(np.concatenate(scores), np.concatenate(certified), transcripts)

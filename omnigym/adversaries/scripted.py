@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omnigym.adversaries.family import Effort, Script
+from omnigym.adversaries.family import Script
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.compiled import Floats, Ints
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
-from omnigym.game.agent import extremes
 from omnigym.game.game import Game
 
 _Aim = Callable[[Observations, Ints], tuple[Floats, Floats | float]]  # means and spreads, given the contexts
@@ -25,30 +24,18 @@ def _stretched(shares: Floats) -> Floats:
     return (4 * shares - 2).clip(-1, 1)
 
 
-class Untuned:
-    """An adversary with nothing to prepare."""
-
-    kind = "scripted"
-
-    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        return self.policy
-
-    def policy(self, arena: Arena) -> Policy:
-        raise NotImplementedError
-
-
-class Random(Untuned):
+class Random(Adversary):
     """Uniformly random actions."""
 
     def policy(self, arena: Arena) -> Policy:
         return lambda _: arena.rng.uniform(-1, 1, (arena.games, arena.setup.action_size))
 
 
-class Coins(Untuned):
+class Coins(Adversary):
     """A fair coin for each outcome, in a random context."""
 
     def policy(self, arena: Arena) -> Policy:
-        return lambda _: arena.actions(
+        return lambda _: arena.setup.actions(
             np.zeros(arena.d), 1.0, arena.rng.integers(arena.setup.contexts, size=arena.games)
         )
 
@@ -56,11 +43,11 @@ class Coins(Untuned):
 class _InOneContext(Script):
     @abstractmethod
     def aim(self, parameters: Floats, arena: Arena) -> _Aim:
-        """As `policy`, with the context's parameter taken off."""
+        """As `policies`, with the context's parameter taken off."""
 
-    def policy(self, parameters: Floats, arena: Arena) -> Policy:
+    def policies(self, parameters: Floats, arena: Arena) -> Policy:
         aim, contexts = self.aim(parameters[:, :-1], arena), _index(parameters[:, -1], arena.setup.contexts)
-        return lambda observations: arena.actions(*aim(observations, contexts), contexts)
+        return lambda observations: arena.setup.actions(*aim(observations, contexts), contexts)
 
 
 class Fixed(_InOneContext):
@@ -117,7 +104,7 @@ class Contrarian(_InOneContext):
 def borders(game: Game) -> Ints:
     """The infeasibility events whose borders cross the box."""
     rules = game.rules
-    lowest, highest = extremes(rules.forms.T)
+    lowest, highest = game.domain.extremes(rules.forms.T)
     is_constraint = np.concatenate([np.arange(len(agent.forms)) >= len(agent.actions) for agent in game.agents])
     limit = rules.tolerance - rules.buffers
     return np.flatnonzero(is_constraint & (lowest <= limit) & (limit < highest))

@@ -6,8 +6,7 @@ import itertools
 import numpy as np
 
 from omnigym.adversaries.family import Family
-from omnigym.adversaries.protocol import Arena, Policy, Unsuited
-from omnigym.adversaries.scripted import Untuned
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions
@@ -29,14 +28,14 @@ class CrossEntropy(Family):
 
     kind = "search"
 
-    def policy(self, parameters: Floats, arena: Arena) -> Policy:
+    def policies(self, parameters: Floats, arena: Arena) -> Policy:
         inputs, d = _inputs(arena.slices), arena.d
         weights = parameters.reshape(arena.games, -1, len(inputs) + 1)
         slopes, constants = weights[..., :-1].astype(np.float32), weights[..., -1]
 
         def act(observations: Observations) -> Floats:
             outputs = np.einsum("nok,nk->no", slopes, observations[:, inputs]) + constants
-            return arena.actions(np.sign(outputs[:, :d]), -1.0, outputs[:, d:].argmax(1))
+            return arena.setup.actions(np.sign(outputs[:, :d]), -1.0, outputs[:, d:].argmax(1))
 
         return act
 
@@ -60,7 +59,7 @@ class CrossEntropy(Family):
         ]
 
 
-class LookAhead(Untuned):
+class LookAhead(Adversary):
     """Tries plans on copies of the environment, each with fresh randomness, and begins the best."""
 
     kind = "search"

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from omnigym.data.series import Series
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, whole_number
-from omnigym.forecasters.library import ForecasterLike, name_of
+from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.progress import Progress, silent
 from omnigym.repair.correction import Correction
-from omnigym.report import audit_text as wording
-from omnigym.scoring.certificate import DELTA, accuracy_bound
+from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.scores import SCORES, Scores
 from omnigym.scoring.tally import CHANGES, Terms
 from omnigym.scoring.transcript import Transcript
@@ -68,40 +67,8 @@ class Audit:
     @property
     def detectable(self) -> dict[str, float] | None:
         """For each outcome, the least error that would have shown if made in every round. None if none would."""
-        share, game = self.scores.terms.ladder.smallest_detectable(self.rounds), self.series.game
-        return None if share is None else dict(zip(game.outcomes, (share * game.span).tolist(), strict=True))
-
-    @property
-    def notes(self) -> list[str]:
-        """How the table was read, and what qualifies the figures."""
-        return [*self.series.notes, *wording.caveats(self)]
-
-    @property
-    def sentences(self) -> wording.Sentences:
-        return wording.sentences(self)
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain data. The top-level "scores" and "broken" are those before calibration."""
-        return {
-            "format": FORMAT,
-            "rounds": self.rounds,
-            "scores": self.scores.to_dict(),
-            "broken": self.broken,
-            "source": self.series.name,
-            "dropped": self.series.dropped,
-            "game": self.series.game.name,
-            "forecaster": self.forecaster,
-            "seed": self.seed,
-            "delta": float(self.scores.terms.delta),
-            "changes": self.scores.terms.changes,
-            "before": self.before.to_json(),
-            "after": self.after.to_json(),
-            "detectable": self.detectable,
-            "anchor": self.anchor._asdict() | {"holds": self.anchor.holds},
-            "certified": self.certified,
-            "sentences": self.sentences._asdict(),
-            "notes": self.notes,
-        }
+        share, game = self.scores.terms.bias.smallest_detectable(self.rounds), self.series.game
+        return None if share is None else dict(zip(game.coordinates, (share * game.span).tolist(), strict=True))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each figure, with its value before and after calibration."""
@@ -112,12 +79,6 @@ class Audit:
             [(*before, after[-1]) for before, after in pairs], columns=["measure", "agent", "of", "before", "after"]
         )
         return frame.astype({"before": float, "after": float})
-
-    def __str__(self) -> str:
-        return wording.summary(self)
-
-    def __repr__(self) -> str:
-        return f"<Audit of {self.series.name}: {self.rounds:,} rounds, {'' if self.broken else 'not '}broken>"
 
 
 def run_audit(
@@ -135,8 +96,9 @@ def run_audit(
     """
     rounds, seed, report = len(series), whole_number("seed", seed), progress or silent
     game = series.game.at_horizon(rounds)
-    _refuse(series, forecaster, Terms(game, rounds, changes, delta))
-    bases = series.predictions if forecaster is None else _backtest(series, forecaster, seed, report)
+    terms, model = Terms(game, rounds, changes, delta), None if forecaster is None else parse_forecaster(forecaster)
+    _refuse(series, forecaster, terms)
+    bases = series.predictions if model is None else _backtest(series, model, seed, report)
     assert bases is not None
     members = game.members(np.arange(rounds), series.labels, series.features)
     given = Transcript(game, rounds, bases, series.outcomes, series.labels, members)
@@ -149,9 +111,8 @@ def run_audit(
             scores[name]  # worked out now, while progress is shown
             report(stage, done, len(SCORES))
         effects.append(Effects.of(scores, series))
-    anchor = Anchor(_added_error(given, calibrated), accuracy_bound(game.d, rounds, delta))
-    model = None if forecaster is None else name_of(forecaster)
-    return Audit(series, model, seed, effects[0], effects[1], anchor, certified)
+    anchor = Anchor(_added_error(given, calibrated), terms.bias.accuracy_bound())
+    return Audit(series, None if model is None else model.name, seed, effects[0], effects[1], anchor, certified)
 
 
 def _refuse(series: Series, forecaster: ForecasterLike | None, terms: Terms) -> None:
@@ -160,18 +121,20 @@ def _refuse(series: Series, forecaster: ForecasterLike | None, terms: Terms) -> 
             f"{series.name}: name either the columns that hold the forecasts, with --predictions, or a forecaster "
             f"to backtest, with --forecaster{'' if forecaster is None else ', but not both'}."
         )
-    if (bets := len(series) * terms.ladder.bettors) > MOST_BETS:
+    if (bets := len(series) * terms.bias.bettors) > MOST_BETS:
         raise InputError(
             f"{series.name}: {len(series):,} rows of this game need {bets:.1e} bets, over an audit's limit of "
             f"{MOST_BETS:.0e}. Choose fewer rows with --from and --to, or declare fewer agents or subsequences."
         )
 
 
-def _backtest(series: Series, forecaster: ForecasterLike, seed: int, report: Progress) -> Floats:
+def _backtest(series: Series, forecaster: ForecasterSpec, seed: int, report: Progress) -> Floats:
     rounds = len(series)
     engine = Engine(Setup(series.game, forecaster, "squared_error", rounds, "black-box", series=series, radius=0.0), 1)
     if engine.forecaster.told_the_mean:
-        raise InputError('"oracle" would be told each outcome, so a backtest of it shows nothing. Choose another.')
+        raise InputError(
+            f'"{forecaster.name}" would be told each outcome, so a backtest of it shows nothing. Choose another.'
+        )
     engine.reset(keys_for([seed]))
     for done in range(1, rounds + 1):
         engine.step(engine.actions)  # at radius 0 the outcome is the row, whatever the action

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from omnigym.data.series import Series
+from omnigym.scoring.certificate import refutes
 from omnigym.scoring.scores import Scores
 from omnigym.scoring.transcript import Transcript
 
@@ -69,8 +70,8 @@ class Effects:
         transcript = scores.transcript
         game, errors = transcript.game, transcript.unit_predictions - transcript.unit_outcomes
         sizes = (np.sqrt(np.mean(errors**2, axis=0)) * game.span).tolist()
-        accuracy = map(Accuracy, game.outcomes, sizes, (errors.mean(0) * game.span).tolist())
-        agents = (_takings(transcript, k) for k in range(len(game.agents)))
+        accuracy = map(Accuracy, game.coordinates, sizes, (errors.mean(0) * game.span).tolist())
+        agents = (_agent_effects(transcript, k) for k in range(len(game.agents)))
         return cls(scores, tuple(agents), _worst_bias(scores, series), tuple(accuracy))
 
     @property
@@ -79,7 +80,7 @@ class Effects:
 
     @property
     def broken(self) -> bool:
-        return self.strain > 1
+        return bool(refutes(self.strain))
 
     @property
     def lower_bounds(self) -> list[str]:
@@ -100,11 +101,10 @@ class Effects:
         }
 
 
-def _takings(transcript: Transcript, k: int) -> AgentEffects:
+def _agent_effects(transcript: Transcript, k: int) -> AgentEffects:
     game, played, rounds = transcript.game, transcript.actions[:, k], np.arange(len(transcript))
     agent, payoffs = game.agents[k], game.only(k).payoffs(transcript.unit_outcomes)
-    actions, constraints = agent.costs.shape[:2]
-    costs = payoffs[:, actions:].reshape(len(rounds), actions, constraints)[rounds, played]
+    costs = agent.split(payoffs)[1][rounds, played]
     margin = len(rounds) ** -0.25 if game.margin == "length" else float(game.margin)
     records = []
     for name, scale, cost in zip(agent.constraints, agent.cost_scales.tolist(), costs.T, strict=True):
@@ -112,7 +112,7 @@ def _takings(transcript: Transcript, k: int) -> AgentEffects:
         amounts = over.sum(), over.max(initial=0), cost.sum(), margin, game.rules.tolerance
         records.append(Breaches(name, len(over), *(scale * float(amount) for amount in amounts)))
     earned = float(np.sum(agent.utility_offset + agent.utility_scale * payoffs[rounds, played]))
-    plays = dict(zip(agent.actions, np.bincount(played, minlength=actions).tolist(), strict=True))
+    plays = dict(zip(agent.actions, np.bincount(played, minlength=len(agent.actions)).tolist(), strict=True))
     return AgentEffects(agent.name, earned, plays, tuple(records))
 
 
@@ -128,7 +128,7 @@ def _worst_bias(scores: Scores, series: Series) -> WorstBias:
     return WorstBias(
         game.agents[k].name,
         game.agents[k].events[event],
-        game.outcomes[i],
+        game.coordinates[i],
         game.subsequences[witness.subsequence].name,
         first,
         last,

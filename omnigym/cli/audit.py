@@ -1,18 +1,19 @@
 """`omnigym audit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from omnigym.cli import options as o
 from omnigym.cli.display import progress_bars, show, show_json
+from omnigym.cli.table_options import TABLE
 
 
+@o.taking(o.SCORING | TABLE)
 def audit(
     file: Annotated[Path, Argument(help="The log: CSV, TSV, gzip, xlsx or Parquet, with a row for each round.")],
     game: o.Game = "grid",
-    columns: o.Columns = None,
     predictions: Annotated[str | None, Option(help="The columns of forecasts, one for each outcome, as A,B.")] = None,
     forecaster: Annotated[
         str | None,
@@ -20,24 +21,12 @@ def audit(
     ] = None,
     seed: Annotated[int, Option(help="For the draws of calibration and of the model.")] = 0,
     out: o.Out = None,
-    margin: o.Margin = None,
-    tolerance: o.Tolerance = None,
-    changes: o.Changes = None,
-    delta: o.Delta = None,
-    time: o.Time = None,
-    context: o.Context = None,
-    features: o.Features = None,
-    start: o.Start = None,
-    end: o.End = None,
-    na: o.Na = None,
-    clip: o.Clip = False,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
     as_json: o.Json = False,
     fail_if_broken: o.FailIfBroken = False,
+    **options: Any,
 ) -> None:
     """Score a log of forecasts and outcomes, and show what calibration would have changed, for better and worse."""
-    options, folder = o.given(locals(), ("margin", "tolerance", "changes", "delta", *o.TABLE_OPTIONS)), o.folder(out)
+    folder = o.folder(out)
     from omnigym import api
     from omnigym.report.terminal import findings
 

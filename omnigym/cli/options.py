@@ -1,44 +1,58 @@
 """The options that several commands share."""
 
-from collections.abc import Mapping
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from omnigym.data.options import TABLE_OPTIONS
+from omnigym.cli.table_options import TABLE
 
+Command = Callable[..., None]
 Game = Annotated[str, Option(help="A built-in game's name, or a TOML file.")]
-Margin = Annotated[str | None, Option(help='Replaces the game\'s: a number, "horizon" or "length".')]
-Tolerance = Annotated[str | None, Option(help='Replaces the game\'s: a number or "horizon".')]
-Changes = Annotated[int | None, Option(help="How often a dynamic benchmark may change.  [default: 4]")]
-Delta = Annotated[float | None, Option(help="The chance of a false alarm in a verdict.  [default: 0.05]")]
-View = Annotated[str | None, Option(help="white-box, black-box, or peek, which cheats.  [default: white-box]")]
-Distribution = Annotated[str | None, Option(help="box, or corners for discrete actions.  [default: box]")]
-Data = Annotated[Path | None, Option(help="A table of real outcomes to stay close to.")]
-Radius = Annotated[float | None, Option(help="How close, as a share of each outcome's range.  [default: 0.1]")]
-Columns = Annotated[str | None, Option(help="The table's outcome columns, as A,B.  [default: the game's outcomes]")]
-Time = Annotated[str | None, Option(help="The time column, or a date and a time column, as Date,Time.")]
-Context = Annotated[str | None, Option(help="The column that holds each row's context.")]
-Features = Annotated[str | None, Option(help="Columns to pass to the forecaster, as A,B.")]
-Start = Annotated[str | None, Option("--from", help="The first time to read.")]
-End = Annotated[str | None, Option("--to", help="The last time to read.")]
-Na = Annotated[list[str] | None, Option(help="A value that means missing, such as -200. May be repeated.")]
-Clip = Annotated[bool, Option("--clip", help="Clip values to the game's ranges, in place of refusing them.")]
-Decimal = Annotated[str | None, Option(help="point or comma, where the table leaves it in doubt.")]
-DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, where the table leaves it in doubt.")]
 Out = Annotated[Path | None, Option(help="The folder to write.  [default: run, or run-2, run-3, ... if that exists]")]
 Json = Annotated[bool, Option("--json", help="Print the results as JSON, alone on standard output.")]
 FailIfBroken = Annotated[bool, Option("--fail-if-broken", help="Exit with status 1 if a forecaster is broken.")]
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
 
-ENVIRONMENT = ("view", "distribution", "margin", "tolerance", "changes", "delta", "data", "radius", *TABLE_OPTIONS)
+SCORING: dict[str, Any] = {
+    "margin": Annotated[str | None, Option(help='Replaces the game\'s: a number, "horizon" or "length".')],
+    "tolerance": Annotated[str | None, Option(help='Replaces the game\'s: a number or "horizon".')],
+    "changes": Annotated[int | None, Option(help="How often a dynamic benchmark may change.  [default: 4]")],
+    "delta": Annotated[float | None, Option(help="The chance of a false alarm in a verdict.  [default: 0.05]")],
+}
+ENVIRONMENT: dict[str, Any] = {
+    "view": Annotated[str | None, Option(help="white-box, black-box, or peek, which cheats.  [default: white-box]")],
+    "distribution": Annotated[str | None, Option(help="box, or corners for discrete actions.  [default: box]")],
+    "data": Annotated[Path | None, Option(help="A table of real outcomes to stay close to.")],
+    "radius": Annotated[float | None, Option(help="How close, as a share of each outcome's range.  [default: 0.1]")],
+    **SCORING,
+    **TABLE,
+}
 
 
-def given(arguments: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """Those of a command's arguments, among `names`, that the user set."""
-    chosen = {name: arguments[name] for name in names if arguments[name] is not None and arguments[name] is not False}
-    return {name: _number(value) if name in ("margin", "tolerance") else value for name, value in chosen.items()}
+def taking(options: Mapping[str, Any], but: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command some shared options. Those that the user sets arrive in its `**` argument."""
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = {name: kind for name, kind in options.items() if name not in (*but, *(each.name for each in own))}
+
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: value for name, value in arguments.items() if name not in shared or value is not None}
+            command(**given | {name: _number(given[name]) for name in given.keys() & {"margin", "tolerance"}})
+
+        added = [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in shared.items()
+        ]
+        vars(run)["__signature__"], run.__annotations__ = inspect.Signature([*own, *added]), {}
+        return run
+
+    return decorate
 
 
 def folder(out: Path | None) -> Path:

@@ -34,43 +34,18 @@ def replay(
     """Score a saved attack again, describe it, show it round by round, or shrink it."""
     if step and (as_json or not sys.stdin.isatty()):
         raise InputError("--step needs a person at a terminal, and no --json. Use --rounds FIRST:LAST.")
-    for option, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
-        if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
-            raise InputError(f"{option} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
-    from omnigym.report.replay import Frames, account, rescore, rounds_in
-    from omnigym.stressing.attack import Attack
+    from omnigym import api
 
-    stored = Attack.load(attack)
-    chosen, facts, lines = rounds_in(stored, rounds), rescore(stored), list(account(stored))
     with stdout_to_stderr():
-        frames = Frames(stored, chosen, forecaster) if step or (rounds and not gif) else None
-        notes = [frames.note] if frames else []
-        if shrink:
-            from omnigym.stressing.shrink import shrink as shrunk_of
-
-            short = shrunk_of(stored, forecaster)
-            short.attack.save(shrink)
-            how = {key: getattr(short, key) for key in ("method", "explanation", "fresh_seeds")}
-            facts["shrunk"] = rescore(short.attack) | how | {"kept": short.kept.tolist(), "path": str(shrink)}
-            summary = f"\nWrote {shrink}: {len(short.kept):,} of {facts['rounds']:,} rounds. {short.explanation}"
-            lines += [summary, *list(account(short.attack))[:-1]]
-        if gif:
-            from omnigym.report.replay_gif import thinned, write_gif
-
-            pictures = Frames(stored, thinned(chosen), forecaster)
-            write_gif(pictures, gif)
-            notes.append(pictures.note)
-            lines.append(f"\nWrote {gif}: {len(pictures.rounds):,} of {len(chosen):,} rounds.")
-    facts["notes"] = [note for note in dict.fromkeys(notes) if note]
-
+        facts, lines, frames = api.replay(attack, rounds, step=step, gif=gif, shrink=shrink, forecaster=forecaster)
     if as_json:
-        show_json(facts | ({"played": [frames.to_json(t) for t in chosen]} if frames else {}))
+        show_json(facts | ({"played": [frames.to_json(t) for t in frames.rounds]} if frames else {}))
         return
     show([*lines, *facts["notes"]])
     if frames and step:
         _step_through(frames)
     elif frames:
-        show(f"\n{frames.text(t)}" for t in chosen)
+        show(f"\n{frames.text(t)}" for t in frames.rounds)
 
 
 def _step_through(frames: "Frames") -> None:

@@ -1,6 +1,6 @@
 """`omnigym stress`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -9,6 +9,7 @@ from omnigym.cli.display import progress_bars, show, show_json
 from omnigym.errors import InputError
 
 
+@o.taking(o.ENVIRONMENT)
 def stress(
     game: o.Game = "grid",
     forecaster: Annotated[
@@ -30,30 +31,13 @@ def stress(
     search_steps: Annotated[int | None, Option(help="Rounds of tuning for each script.")] = None,
     episodes: Annotated[int, Option(help="Unseen episodes on which each adversary is judged.")] = 32,
     out: o.Out = None,
-    view: o.View = None,
-    distribution: o.Distribution = None,
-    margin: o.Margin = None,
-    tolerance: o.Tolerance = None,
-    changes: o.Changes = None,
-    delta: o.Delta = None,
-    data: o.Data = None,
-    radius: o.Radius = None,
-    columns: o.Columns = None,
-    time: o.Time = None,
-    context: o.Context = None,
-    features: o.Features = None,
-    start: o.Start = None,
-    end: o.End = None,
-    na: o.Na = None,
-    clip: o.Clip = False,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
     workers: o.Workers = None,
     as_json: o.Json = False,
     fail_if_broken: o.FailIfBroken = False,
+    **environment: Any,
 ) -> None:
     """Attack forecasters with scripted, searching and freshly trained adversaries, and compare them."""
-    environment, folder = o.given(locals(), o.ENVIRONMENT), o.folder(out)
+    folder = o.folder(out)
     from omnigym import api
     from omnigym.engine.threads import cores
     from omnigym.report.terminal import comparison
@@ -79,8 +63,8 @@ def stress(
     else:
         show([*comparison(results), f"\nThe report, the results and the worst attacks are in {folder}."])
 
-    if fail_if_broken and any(verdict["broken"] for verdict in results.verdicts):
+    if fail_if_broken and any(verdict.broken for verdict in results.verdicts):
         raise Exit(1)
-    failed = [verdict for verdict in results.verdicts if verdict["error"]]
-    if failed and (fail_if_broken or all(verdict["broken"] is None for verdict in results.verdicts)):
-        raise InputError(f'"{failed[0]["forecaster"]}" failed: {failed[0]["error"]}')
+    failed = [verdict for verdict in results.verdicts if verdict.error]
+    if failed and (fail_if_broken or all(verdict.broken is None for verdict in results.verdicts)):
+        raise InputError(f'"{failed[0].forecaster}" failed: {failed[0].error}')

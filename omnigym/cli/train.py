@@ -1,7 +1,7 @@
 """`omnigym train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,6 +9,7 @@ from omnigym.cli import options as o
 from omnigym.cli.display import progress_bars, show, show_json
 
 
+@o.taking(o.ENVIRONMENT)
 def train(
     env_id: Annotated[
         str, Argument(metavar="[ID]", help="The environment, whose defaults the options replace.")
@@ -25,28 +26,12 @@ def train(
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on from the checkpoint in --out.")] = False,
     out: o.Out = None,
-    view: o.View = None,
-    distribution: o.Distribution = None,
-    margin: o.Margin = None,
-    tolerance: o.Tolerance = None,
-    changes: o.Changes = None,
-    delta: o.Delta = None,
-    data: o.Data = None,
-    radius: o.Radius = None,
-    columns: o.Columns = None,
-    time: o.Time = None,
-    context: o.Context = None,
-    features: o.Features = None,
-    start: o.Start = None,
-    end: o.End = None,
-    na: o.Na = None,
-    clip: o.Clip = False,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
     as_json: o.Json = False,
+    **environment: Any,
 ) -> None:
     """Train one adversary and save it, with a checkpoint and TensorBoard logs."""
-    environment = o.given(locals(), ("game", "forecaster", "objective", "horizon", *o.ENVIRONMENT))
+    named = {"game": game, "forecaster": forecaster, "objective": objective, "horizon": horizon}
+    environment |= {key: value for key, value in named.items() if value is not None}
     from omnigym.stressing.train import train_adversary
 
     folder = o.folder(out or (Path("run") if resume else None))

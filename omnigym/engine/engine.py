@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from omnigym.compiled import Flags, Floats, Ints, Phase, allocate, clear, copy_games
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
-from omnigym.engine.play import Certificate, Log, Moves, play, record
+from omnigym.engine.play import Log, Moves, play, record
 from omnigym.engine.setup import Setup
 from omnigym.engine.timetable import BLOCK, Timetable
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.batch import Board
-from omnigym.forecasters.library import maker_of
+from omnigym.scoring.certificate import Gaps
 from omnigym.scoring.scores import tally_of
 from omnigym.scoring.transcript import Transcript
 
@@ -32,17 +32,20 @@ def keys_for(seeds: Sequence[int] | Ints) -> Ints:
 
 
 def corner_actions(setup: Setup, corners: ArrayLike) -> Floats:
-    """Discrete actions as continuous ones. Bit i gives outcome i's end of its range; the rest, the context."""
+    """Discrete actions as continuous ones. Each stands for a vertex of the domain and a context."""
     try:
-        index, d = np.asarray(corners), setup.game.d
+        index = np.asarray(corners)
     except ValueError:  # ragged
         index = np.zeros(0)
     if index.dtype.kind not in "iu" or not index.size or index.min() < 0 or index.max() >= setup.corners:
         raise InputError(f"an action must be a whole number from 0 to {setup.corners - 1}, not {corners!r}.")
-    index = index.astype(np.int64).reshape(-1, 1)
-    means = 2.0 * (index >> np.arange(d) & 1) - 1
-    contexts = 2.0 * (index >> d == np.arange(setup.action_size - 2 * d)) - 1
-    return np.hstack([means, -np.ones_like(means), contexts])
+    contexts, vertices = np.divmod(index.astype(np.int64).ravel(), setup.game.domain.n_vertices)
+    return setup.actions(2 * setup.game.domain.vertices(vertices) - 1, -1.0, contexts)
+
+
+def continuous(setup: Setup, actions: Any) -> Any:
+    """Actions from an environment's action space, as the engine takes them."""
+    return corner_actions(setup, actions) if setup.distribution == "corners" else actions
 
 
 def check_actions(actions: Any, buffer: Floats) -> None:
@@ -71,7 +74,7 @@ class Engine:
         game, self._logged, self._keeps_log = setup.game, 0, transcript
         self._timetable = timetable = Timetable(setup)
         self.board = board = Board.blank(game, setup.horizon, games, timetable.schedule)
-        self.forecaster = maker_of(setup.forecaster)(board)
+        self.forecaster = setup.forecaster.batch(board)
         self.tally = tally_of(setup.objective)(game, board.rounds, setup.terms)  # type: ignore[call-arg]
         self.layout = lay_out(setup, self.tally.readout.summary.shape[1])
         self.slices = slices_of(self.layout)
@@ -81,7 +84,7 @@ class Engine:
         self._moves = Moves(
             np.zeros((games, setup.action_size)), np.zeros(games, np.int64), board.chosen, np.full(games, -1)
         )
-        self._certificate = Certificate(np.zeros(games), np.zeros(games, bool))
+        self._gaps = Gaps(np.zeros(games), np.zeros(games, bool))
         self._log = _blank_log(setup, games, setup.horizon if transcript else 1)
 
         mixtures, rules, schedule = self.forecaster.mixtures, game.rules, timetable.schedule
@@ -95,6 +98,7 @@ class Engine:
             timetable.nominal,
             *scratch,
         )
+        allowed = self.forecaster.certificate.allowed_gap if self.forecaster.certificate else 0.0
         self._play = (
             Phase(
                 play,
@@ -106,7 +110,7 @@ class Engine:
                 self.forecaster.told_the_mean,
                 board.rounds,
             ),
-            Phase(record, board.rounds, schedule, board.chosen, mixtures.gaps, self._log, self._certificate),
+            Phase(record, board.rounds, schedule, board.chosen, mixtures.gaps, self._log, self._gaps, allowed),
             self.tally.advance,
             *self.forecaster.update,
         )
@@ -135,7 +139,7 @@ class Engine:
     @property
     def certified(self) -> Flags:
         """Whether the certificate covers each game so far: the right forecaster, small gaps and no peeking."""
-        return ~self._certificate.lapsed
+        return ~self._gaps.lapsed
 
     @property
     def done(self) -> bool:
@@ -147,8 +151,8 @@ class Engine:
         self.forecaster.reset(keys ^ 0x5DEECE66D)
         self.tally.reset()
         clear(self._feedback)
-        clear(self._certificate)
-        self._certificate.lapsed.fill(not self.forecaster.certifies or self.setup.view == "peek")
+        clear(self._gaps)
+        self._gaps.lapsed.fill(not self.forecaster.certificate or self.setup.view == "peek")
         self._timetable.fill(0)
         self._look_ahead(0)
         self.round = 0
@@ -200,7 +204,7 @@ class Engine:
         self._timetable.fill(self.round)
 
     def _per_game(self) -> tuple[Any, ...]:
-        return self.tally.state, self.tally.readout, self.board.rounds, (self.scores,), self._certificate
+        return self.tally.state, self.tally.readout, self.board.rounds, (self.scores,), self._gaps
 
     def _look_ahead(self, t: int) -> None:
         if t < self.setup.horizon:

@@ -7,7 +7,7 @@ import numpy as np
 from omnigym.compiled import Flags, Floats, Ints, entry, kernel, row
 from omnigym.forecasters.batch import Mixtures, Schedule, clip, pick
 from omnigym.game.rules import Rules
-from omnigym.scoring.certificate import ALLOWED_GAP
+from omnigym.scoring.certificate import Gaps, spend
 from omnigym.scoring.transcript import Rounds, complete
 
 
@@ -33,11 +33,6 @@ class Log(NamedTuple):
     labels: Ints  # (L, N)
     members: Flags  # (L, N, G)
     gaps: Floats  # (L, N)
-
-
-class Certificate(NamedTuple):
-    spent: Floats  # (N,): the sum of the gaps
-    lapsed: Flags  # (N,): whether that has ever been over what is allowed
 
 
 @kernel
@@ -103,7 +98,7 @@ def play(
 
 @entry
 def record(
-    rounds: Rounds, schedule: Schedule, chosen: Ints, gaps: Floats, log: Log, certificate: Certificate, t: int
+    rounds: Rounds, schedule: Schedule, chosen: Ints, gaps: Floats, log: Log, account: Gaps, allowed: float, t: int
 ) -> None:
     now, line = t % len(schedule.labels), t % len(log.labels)
     for n, c in enumerate(chosen):
@@ -115,6 +110,4 @@ def record(
         for g in range(log.members.shape[2]):
             log.members[line, n, g] = rounds.members[n, 0, g]
         log.labels[line, n], log.gaps[line, n] = schedule.labels[now, c], gaps[n, c]
-        certificate.spent[n] += gaps[n, c]
-        if not certificate.spent[n] <= ALLOWED_GAP * (t + 1):
-            certificate.lapsed[n] = True
+        spend(account, n, gaps[n, c], allowed, t)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from omnigym.compiled import Floats, Ints
 from omnigym.data.options import TABLE_OPTIONS
 from omnigym.data.series import Series, read_series
-from omnigym.errors import InputError, real_number, unknown, whole_number
-from omnigym.forecasters.library import ForecasterLike, maker_of, name_of
+from omnigym.errors import InputError, real_number, unknown, unknown_argument, whole_number
+from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring.certificate import DELTA
@@ -27,7 +30,7 @@ class Setup:
     """Make one with `configure`, and vary it with `dataclasses.replace`."""
 
     declared: Game  # before its margin and tolerance are worked out for the horizon
-    forecaster: ForecasterLike
+    forecaster: ForecasterSpec
     objective: str
     horizon: int
     view: str = "white-box"
@@ -45,7 +48,7 @@ class Setup:
             if value not in known:
                 raise unknown(kind, value, known)
         tally_of(self.objective)
-        maker_of(self.forecaster)
+        self.forecaster.factory()
         real_number("radius", self.radius, 0, 1)
         self.terms  # noqa: B018  # checks the horizon, changes and delta
         if self.series is not None and self.horizon > len(self.series):
@@ -70,7 +73,7 @@ class Setup:
         }
         game = {"game": self.game.name, "margin": self.declared.margin, "tolerance": self.declared.tolerance}
         data = {} if self.series is None else {"data": self.series.name, "radius": self.radius}
-        return game | {"forecaster": name_of(self.forecaster)} | plain | data
+        return game | {"forecaster": self.forecaster.name} | plain | data
 
     @property
     def contexts(self) -> int:
@@ -80,12 +83,25 @@ class Setup:
     @property
     def action_size(self) -> int:
         """The length of a continuous action: means, spreads, and a score for each context if there are several."""
-        return 2 * self.declared.d + (self.contexts if self.contexts > 1 else 0)
+        return int(self.spreads.stop) + (self.contexts if self.contexts > 1 else 0)
 
     @property
     def corners(self) -> int:
         """The number of discrete actions."""
-        return int(2**self.declared.d * self.contexts)
+        return self.declared.domain.n_vertices * self.contexts
+
+    @property
+    def spreads(self) -> slice:
+        """Where a continuous action has its spreads: after the means, and before the contexts' scores."""
+        return slice(self.declared.d, 2 * self.declared.d)
+
+    def actions(self, means: Floats, spreads: Floats | float, contexts: Ints) -> Floats:
+        """Put continuous actions together from their parts, one for each of `contexts`."""
+        actions, middle = np.full((len(contexts), self.action_size), -1.0), self.spreads
+        actions[:, : middle.start], actions[:, middle] = means, spreads
+        if self.contexts > 1:
+            actions[np.arange(len(contexts)), middle.stop + contexts] = 1.0
+        return actions
 
 
 def configure(
@@ -106,7 +122,7 @@ def configure(
 ) -> Setup:
     """A setup from an environment's arguments."""
     for key in table.keys() - TABLE_OPTIONS:
-        raise unknown("argument", key, [*inspect.signature(configure).parameters, *TABLE_OPTIONS])
+        raise unknown_argument("the environment", key, [*inspect.signature(configure).parameters, *TABLE_OPTIONS])
     table = {key: value for key, value in table.items() if value is not None and value is not False}
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     if data is None:
@@ -117,4 +133,6 @@ def configure(
         series = read_series(loaded, data, **table)
         loaded, radius, rows = series.game, RADIUS if radius is None else radius, len(series)
     horizon = rows if horizon is None else whole_number("horizon", horizon, 1)
-    return Setup(loaded, forecaster, objective, horizon, view, distribution, changes, delta, series, radius)
+    return Setup(
+        loaded, parse_forecaster(forecaster), objective, horizon, view, distribution, changes, delta, series, radius
+    )

@@ -16,7 +16,6 @@ from omnigym.engine.engine import MOST_GAMES, Engine, check_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.errors import whole_number
-from omnigym.forecasters.library import is_built_in
 from omnigym.scoring.transcript import Transcript
 
 _LEAST_SHARE = 64  # games; with fewer, waking a thread costs about what it saves
@@ -32,7 +31,7 @@ class ThreadedEngine:
 
     def __init__(self, setup: Setup, games: int, threads: int | None = None, transcript: bool = True) -> None:
         self.setup, self.games = setup, whole_number("the number of environments", games, 1, MOST_GAMES)
-        self._in_python = not is_built_in(setup.forecaster)
+        self._in_python = not setup.forecaster.built_in
         if threads is None:
             threads = 1 if self._in_python else max(1, min(cores(), games // _LEAST_SHARE))
         cuts = np.linspace(0, games, min(whole_number("threads", threads, 1), games) + 1).astype(int).tolist()

@@ -33,8 +33,8 @@ class _Panel:
         (self.prediction,) = axes.plot([], [], "o", color=_INK, ms=4, clip_on=False, label="forecast")
         (self.outcome,) = axes.plot([], [], "X", color=_RED, ms=9, clip_on=False, label="outcome")
         axes.set(
-            xlabel=game.outcomes[0],
-            ylabel=game.outcomes[1] if game.d > 1 else "",
+            xlabel=game.coordinates[0],
+            ylabel=game.coordinates[1] if game.d > 1 else "",
             xlim=extent[:2],
             ylim=extent[2:],
         )

@@ -4,10 +4,10 @@ from typing import Any
 
 import gymnasium
 
-from omnigym.engine.engine import Engine, episode_keys
+from omnigym.engine.engine import Engine, continuous, episode_keys
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
-from omnigym.envs.spaces import continuous, spaces_of
+from omnigym.envs.spaces import spaces_of
 from omnigym.envs.viewer import METADATA, Viewer
 from omnigym.scoring.transcript import Transcript
 

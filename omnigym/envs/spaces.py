@@ -1,13 +1,12 @@
-"""What the shells share: the spaces of one environment, and the meaning of an action."""
+"""What the shells share: the spaces of one environment."""
 
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from omnigym.engine.engine import Engine, corner_actions
+from omnigym.engine.engine import Engine
 from omnigym.engine.observe import lowest
-from omnigym.engine.setup import Setup
 
 
 def spaces_of(engine: Engine) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
@@ -17,8 +16,3 @@ def spaces_of(engine: Engine) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
     if setup.distribution == "corners":
         return observations, spaces.Discrete(setup.corners)
     return observations, spaces.Box(-1.0, 1.0, (setup.action_size,), np.float32)
-
-
-def continuous(setup: Setup, actions: Any) -> Any:
-    """Actions from the action space, as the engine takes them."""
-    return corner_actions(setup, actions) if setup.distribution == "corners" else actions

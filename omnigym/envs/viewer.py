@@ -47,7 +47,7 @@ class Frame:
 
     def _point(self, point: Floats) -> str:
         return ", ".join(
-            f"{name} {value:.5g}" for name, value in zip(self.game.outcomes, self.game.from_unit(point), strict=True)
+            f"{name} {value:.5g}" for name, value in zip(self.game.coordinates, self.game.from_unit(point), strict=True)
         )
 
 

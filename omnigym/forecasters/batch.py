@@ -8,6 +8,7 @@ import numpy as np
 
 from omnigym.compiled import Flags, Floats, Ints, allocate, clear, copy_games, kernel
 from omnigym.game.game import Game
+from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.transcript import Rounds
 
 
@@ -70,7 +71,7 @@ class BatchForecaster:
     predict: tuple[Step, ...] = ()
     update: tuple[Step, ...] = ()
     solves = False  # it solves a minimax problem, and reports the gaps
-    certifies = False  # the certificate applies to it, while the gaps stay small
+    certificate: type[Certificate] | None = None  # what holds for it, while the gaps stay small
     told_the_mean = False  # the engine replaces its prediction with the adversary's mean
     reads_predictions = True  # its update looks at more of the round than the outcome
 

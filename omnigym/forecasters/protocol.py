@@ -9,7 +9,8 @@ from omnigym.compiled import Floats
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import pick
 from omnigym.game.contexts import Context
-from omnigym.game.game import as_floats
+from omnigym.game.domain import as_floats
+from omnigym.user_code import UserCodeError
 
 
 class Mixture:
@@ -59,5 +60,5 @@ class Forecaster(Protocol):
         """Learn from a round: the prediction that was issued, and what then happened."""
 
 
-class ForecasterError(InputError):
+class ForecasterError(UserCodeError):
     """A user's forecaster raised, or returned something that is no prediction."""

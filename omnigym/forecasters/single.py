@@ -9,7 +9,8 @@ from omnigym.forecasters.anchored import Maker
 from omnigym.forecasters.batch import Board, Schedule, clip
 from omnigym.forecasters.protocol import Mixture
 from omnigym.game.contexts import Context
-from omnigym.game.game import Game, as_floats
+from omnigym.game.domain import as_floats
+from omnigym.game.game import Game
 from omnigym.game.rules import Rules
 from omnigym.scoring.transcript import Rounds, complete
 

@@ -1,17 +1,12 @@
 """One decision maker: its actions, its utility and its constraints."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from omnigym.compiled import Floats
-
-
-def extremes(forms: Floats) -> tuple[Floats, Floats]:
-    """The least and the greatest value of each affine form (slopes, then a constant) on the unit box."""
-    slopes, constants = forms[..., :-1], forms[..., -1]
-    return constants + slopes.clip(max=0).sum(-1), constants + slopes.clip(min=0).sum(-1)
+from omnigym.game.domain import Domain, read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +23,13 @@ class Agent:
     utility_scale: float = 1.0  # the user's utility is offset + scale * u
     utility_offset: float = 0.0
 
+    def __post_init__(self) -> None:
+        for name in ("utility", "costs", "buffers", "cost_scales"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Agent, tuple(vars(self).values())  # NumPy would make a copy's arrays writable
+
     @classmethod
     def unscaled(cls, name: str, utility: Floats, costs: Floats) -> Self:
         """An agent with numbered actions and constraints, whose forms are taken as they are."""
@@ -36,13 +38,13 @@ class Agent:
         constraints = tuple(f"constraint {j}" for j in range(n_constraints))
         return cls(name, actions, constraints, utility, costs, np.zeros(costs.shape[:2]), np.ones(n_constraints))
 
-    def rescaled(self) -> "Agent":
+    def rescaled(self, domain: Domain) -> "Agent":
         """The same agent with utilities in [0, 1] and constraints in [-1, 1]. No choice of its changes."""
-        lowest, highest = extremes(self.utility)
+        lowest, highest = domain.extremes(self.utility)
         offset, scale = float(lowest.min()), float(highest.max() - lowest.min()) or 1.0
         utility = self.utility.copy()
         utility[:, -1] -= offset
-        scales = np.abs(extremes(self.costs)).max(axis=(0, 1))
+        scales = np.abs(domain.extremes(self.costs)).max(axis=(0, 1))
         scales[scales == 0] = 1.0
         costs, buffers = self.costs / scales[:, None], self.buffers / scales
         return Agent(self.name, self.actions, self.constraints, utility / scale, costs, buffers, scales, scale, offset)
@@ -51,6 +53,11 @@ class Agent:
     def forms(self) -> Floats:
         """(A + A*J, d + 1): the utilities, then the constraints, in the order of the agent's events."""
         return np.concatenate([self.utility, self.costs.reshape(-1, self.utility.shape[1])])
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values in the order of `forms`, as those of the utilities (..., A) and the constraints (..., A, J)."""
+        count = len(self.actions)
+        return values[..., :count], values[..., count:].reshape(*values.shape[:-1], *self.buffers.shape)
 
     @property
     def events(self) -> list[str]:

@@ -14,7 +14,8 @@ from omnigym.compiled import Floats, allocate
 from omnigym.errors import InputError, real_number, unknown, whole_number
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import EVERY_ROUND, Subsequence
-from omnigym.game.game import Game, rounding_of
+from omnigym.game.domain import Domain, Number
+from omnigym.game.game import Game
 
 FORMAT = 1
 RESERVED = ("constant", "buffer")
@@ -80,18 +81,16 @@ def _game(name: str, document: dict[str, Any]) -> Game:
     limits.check_limit("agents", len(agents), limits.AGENTS)
     contexts = _contexts(document.get("contexts", ["any"]))
     subsequences = _table("subsequences", document.get("subsequences", {}))
-    low, high = np.array(list(ranges.values())).T.copy()
+    domain = Domain(tuple(Number(name, *ends) for name, ends in ranges.items()))
     return Game(
         name,
-        tuple(ranges),
-        low,
-        high,
-        tuple(_agent(agent, actions, ranges) for agent, actions in agents.items()),
+        domain,
+        tuple(_agent(agent, actions, ranges).rescaled(domain) for agent, actions in agents.items()),
         document.get("margin", 0.1),
         document.get("tolerance", 0.0),
         contexts,
         (EVERY_ROUND, *(_subsequence(key, value, contexts) for key, value in subsequences.items())),
-        rounding_of(low, high),
+        domain.rounding,
     )
 
 
@@ -160,7 +159,7 @@ def _agent(name: str, actions: object, ranges: _Ranges) -> Agent:
     for a, j in np.argwhere((sizes > 0) & (buffers / _LARGEST > sizes))[:1]:  # rescaling could overflow
         where = f"{[*places.values()][a]}: constraints.{constraints[j]}.buffer"
         raise InputError(f"{where} dwarfs the constraint. Give it in the constraint's own units.")
-    return Agent(name, tuple(tables), constraints, utility, costs, buffers, np.ones(len(constraints))).rescaled()
+    return Agent(name, tuple(tables), constraints, utility, costs, buffers, np.ones(len(constraints)))
 
 
 def _terms(where: str, key: str, terms: object) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A game: a box of outcomes, and the agents who act on predictions of them."""
+"""A game: a domain of outcomes, and the agents who act on predictions of them."""
 
 import dataclasses
 import math
@@ -15,6 +15,7 @@ from omnigym.compiled import Flags, Floats, Ints, allocate
 from omnigym.errors import InputError, real_number, unknown, whole_number
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import EVERY_ROUND, Membership, Subsequence
+from omnigym.game.domain import Domain, Number, as_floats
 from omnigym.game.rules import BY_LENGTH, Rules, evaluate_all, respond_to_all
 
 
@@ -28,9 +29,7 @@ class Game:
     """
 
     name: str
-    outcomes: tuple[str, ...]
-    low: Floats  # (d,), in the user's units
-    high: Floats
+    domain: Domain
     agents: tuple[Agent, ...]
     margin: float | str = 0.1  # or "horizon" for T^(-1/4), or "length" for |S|^(-1/4)
     tolerance: float | str = 0.0  # or "horizon" for T^(-1/3)
@@ -79,8 +78,8 @@ class Game:
             raise InputError(f"constraints must have the shape ({n}, {actions}, J, {width}), not {costs.shape}.")
         limits.check_limit("agents", n, limits.AGENTS)
         agents = tuple(Agent.unscaled(f"agent {k}", gains[k], costs[k]) for k in range(n))
-        outcomes = tuple(f"y{i}" for i in range(width - 1))
-        game = cls("custom", outcomes, np.zeros(width - 1), np.ones(width - 1), agents, margin, tolerance)
+        domain = Domain(tuple(Number(f"y{i}", 0.0, 1.0) for i in range(width - 1)))
+        game = cls("custom", domain, agents, margin, tolerance)
         return game.replace(contexts=contexts, subsequences=subsequences)
 
     def replace(
@@ -125,9 +124,27 @@ class Game:
         return [f"{agent.name} {event}" for agent in self.agents for event in agent.events]
 
     @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.domain.outcomes)
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """What each entry of a prediction stands for."""
+        return self.domain.coordinates
+
+    @property
     def d(self) -> int:
-        """The number of outcomes."""
-        return len(self.outcomes)
+        """The number of coordinates."""
+        return int(self.domain.ends.shape[1])
+
+    @property
+    def low(self) -> Floats:
+        """(d,): each coordinate's lowest value, in the user's units. The array is the caller's own."""
+        return self.domain.ends[0].copy()
+
+    @property
+    def high(self) -> Floats:
+        return self.domain.ends[1].copy()
 
     # What follows serves the rest of the package, and works on the unit box.
 
@@ -135,9 +152,9 @@ class Game:
     def n_events(self) -> int:
         return sum(len(agent.actions) * (1 + len(agent.constraints)) for agent in self.agents)
 
-    @cached_property
+    @property
     def span(self) -> Floats:
-        return self.high - self.low
+        return self.domain.ends[1] - self.domain.ends[0]
 
     @cached_property
     def rules(self) -> Rules:
@@ -158,13 +175,15 @@ class Game:
 
     def with_ranges(self, low: Floats, high: Floats) -> Self:
         """The game stretched over another box of outcomes."""
-        return dataclasses.replace(self, low=low, high=high, rounding=rounding_of(low, high))
+        domain = Domain(tuple(map(Number, self.outcomes, low.tolist(), high.tolist())))
+        return dataclasses.replace(self, domain=domain, rounding=domain.rounding)
 
     def to_unit(self, points: Floats) -> Floats:
-        return (points - self.low) / self.span
+        return (points - self.domain.ends[0]) / self.span
 
     def from_unit(self, points: Floats) -> Floats:
-        return np.minimum(self.low + points * self.span, self.high)
+        low, high = self.domain.ends
+        return np.minimum(low + points * (high - low), high)
 
     def points(self, what: str, values: ArrayLike) -> Floats:
         """Rows (T, d) in the game's own units, checked to lie in its ranges and moved to the unit box."""
@@ -176,7 +195,7 @@ class Game:
         for t, i in np.argwhere(np.abs(unit - 0.5) > 0.5 + 1e-9)[:1]:
             where = f"{what}, row {t}" if len(rows) > 1 else what
             raise InputError(
-                f'{where}: {rows[t, i]:g} is outside the range of "{self.outcomes[i]}", '
+                f'{where}: {rows[t, i]:g} is outside the range of "{self.coordinates[i]}", '
                 f"{self.low[i]:g} to {self.high[i]:g}."
             )
         return unit.clip(0, 1)
@@ -218,20 +237,3 @@ class Game:
 
     def __repr__(self) -> str:
         return f"<Game {self.name}: outcomes {', '.join(self.outcomes)}; {len(self.agents)} agents>"
-
-
-def rounding_of(low: Floats, high: Floats) -> float:
-    """How far rescaling to the unit box can move a form, with room to spare."""
-    return float(1e-14 * (np.maximum(np.abs(low), np.abs(high)) / (high - low)).clip(min=1).sum())
-
-
-def as_floats(what: str, values: ArrayLike) -> Floats:
-    """A fresh float64 array of finite numbers."""
-    try:
-        array = np.array(values, np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{what} must be an array of numbers ({error}).") from error
-    if not np.isfinite(array).all():
-        where = f" at index {np.argwhere(~np.isfinite(array))[0].tolist()}" if array.ndim else ""
-        raise InputError(f"{what} holds NaN or infinity{where}.")
-    return array

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from omnigym.compiled import Flags, Ints
 from omnigym.errors import InputError
-from omnigym.game.game import Game, as_floats
+from omnigym.game.domain import as_floats
+from omnigym.game.game import Game
 
 
 def labels_and_members(game: Game, rounds: Ints, contexts: Any, features: ArrayLike | None) -> tuple[Ints, Flags]:

@@ -7,12 +7,14 @@ import numpy as np
 
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import Context, Subsequence
+from omnigym.game.domain import Domain, Number
 from omnigym.game.game import Game
 
 
 def game_to_json(game: Game) -> dict[str, Any]:
     """Everything about a game, except the code of subsequences that are Python functions."""
-    return _plain(game)
+    ranges = {"outcomes": list(game.outcomes), "low": game.low.tolist(), "high": game.high.tolist()}
+    return {key: value for key, value in _plain(game).items() if key != "domain"} | ranges
 
 
 def game_from_json(stored: dict[str, Any]) -> Game:
@@ -21,7 +23,9 @@ def game_from_json(stored: dict[str, Any]) -> Game:
     low, high = (np.array(stored[end], float).reshape(d) for end in ("low", "high"))
     agents = tuple(_agent(agent, d + 1) for agent in stored["agents"])
     subsequences = tuple(map(_subsequence, stored["subsequences"]))
-    return Game(**_fields(stored, low=low, high=high, agents=agents, subsequences=subsequences))
+    rest = {key: value for key, value in stored.items() if key not in ("outcomes", "low", "high")}
+    domain = Domain(tuple(map(Number, stored["outcomes"], low.tolist(), high.tolist())))
+    return Game(**_fields(rest, domain=domain, agents=agents, subsequences=subsequences))
 
 
 def _plain(value: Any) -> Any:

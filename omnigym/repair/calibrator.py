@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from omnigym import limits
 from omnigym.compiled import Floats
 from omnigym.errors import InputError, whole_number
-from omnigym.game.game import Game, as_floats
+from omnigym.game.domain import as_floats
+from omnigym.game.game import Game
 from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.game.stored import game_from_json, game_to_json
@@ -217,7 +218,7 @@ class Calibrator:
         return point
 
     def _unit(self, points: Floats) -> Floats:
-        return self._game.to_unit(points).clip(0, 1)
+        return self._game.domain.nearest(self._game.to_unit(points))
 
     def _uniform(self, use: str) -> float:
         digest = hashlib.sha256(f"{self._seed} {use}".encode(errors="surrogatepass")).digest()

@@ -7,7 +7,7 @@ from omnigym.forecasters.batch import BatchForecaster, Board, Schedule, pick
 from omnigym.forecasters.minimax.unbiased import Unbiased
 from omnigym.forecasters.single import take_round
 from omnigym.game.game import Game
-from omnigym.scoring.certificate import ALLOWED_GAP
+from omnigym.scoring.certificate import BiasCertificate, Gaps, spend
 
 
 class _Given(BatchForecaster):
@@ -26,12 +26,12 @@ class Correction:
         self._given = np.zeros((2, game.d))
         box, valid = (np.zeros(game.d), np.ones(game.d)), np.zeros(1, bool)
         self._take = Phase(take_round, game.rules, *box, self._given, self._board.rounds, valid)
-        self._learned, self._spent, self._lapsed = np.zeros(1, np.int64), np.zeros(1), np.zeros(1, bool)
+        self._learned, self._gaps = np.zeros(1, np.int64), Gaps(np.zeros(1), np.zeros(1, bool))
 
     @property
     def certified(self) -> bool:
         """Whether the gaps have stayed as small as the certificate needs."""
-        return not self._lapsed[0]
+        return not self._gaps.lapsed[0]
 
     def draw(self, base: Floats, members: Flags, uniform: float) -> tuple[Floats, float]:
         """The prediction that a number in [0, 1) draws, and the minimax gap of its mixture."""
@@ -49,9 +49,7 @@ class Correction:
         for step in (self._take, *self._batch.update):
             step.run(t)
         self._learned[0] = t + 1
-        self._spent[0] += gap
-        if not self._spent[0] <= ALLOWED_GAP * (t + 1):
-            self._lapsed[0] = True
+        spend(self._gaps, 0, gap, BiasCertificate.allowed_gap, t)
 
     def replay(self, bases: Floats, members: Flags, outcomes: Floats, uniforms: Floats) -> Floats:
         """Play some rounds whose outcomes are already known. Returns the predictions."""
@@ -63,7 +61,7 @@ class Correction:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The live arrays that make up the state, by name."""
-        return self._batch.arrays() | {"learned": self._learned, "spent": self._spent, "lapsed": self._lapsed}
+        return self._batch.arrays() | {"learned": self._learned} | self._gaps._asdict()
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:
         """Take on a state. Raises KeyError or ValueError if it is not one for this game and horizon."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from omnigym.auditing.effects import Breaches, Effects
-from omnigym.report.audit_text import amount
 from omnigym.report.tables import Cell, Table, figure
+from omnigym.report.text import amount
 from omnigym.scoring.bounds import benchmark
 from omnigym.scoring.tally import Case
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from omnigym.auditing.audit import Audit
 from omnigym.report.agents import agent_table, earnings_table, hardest_hit
+from omnigym.report.audit_text import sentences
 from omnigym.report.charts import COLOURS, evidence_chart, outcome_chart, score_chart
 from omnigym.report.comparison import LABELS
 from omnigym.report.page import facts_of
@@ -35,7 +36,7 @@ def scores_table(audit: Audit) -> Table:
     return Table("Every score", ("score", "before", "after", "measured bound", "worst-case bound"), rows, note)
 
 
-def content(audit: Audit) -> dict[str, Any]:
+def content(audit: Audit, notes: list[str]) -> dict[str, Any]:
     """The values that the template names."""
     runs, bias = {"before": audit.before.scores, "after calibration": audit.after.scores}, audit.scores["interval_bias"]
     assert bias is not None
@@ -46,12 +47,12 @@ def content(audit: Audit) -> dict[str, Any]:
         "audit": audit,
         "subject": subject(audit),
         "label": LABELS[audit.broken],
-        "said": audit.sentences,
+        "said": sentences(audit),
         "takings": earnings_table(audit.before, audit.after),
         "bias_charts": [dataclasses.replace(chart, times=audit.series.times) for chart in of_bias],
         "score_charts": [dataclasses.replace(chart, times=audit.series.times) for chart in of_scores],
         "scores": scores_table(audit),
         "agents": [agent_table(k, audit.before, audit.after) for k in hardest_hit(audit.before, MOST_AGENTS)],
-        "notes": audit.notes,
+        "notes": notes,
         "facts": facts_of(audit.scores.transcript.game) | {"Seed": str(audit.seed)},
     }

@@ -1,13 +1,12 @@
 """An audit's findings as plain sentences. Users' names appear in them as they are: escape them to display them."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from omnigym.auditing.audit import Audit
 from omnigym.auditing.effects import Effects
 from omnigym.game.contexts import EVERY_ROUND
-
-if TYPE_CHECKING:
-    from omnigym.auditing.audit import Audit
+from omnigym.report.text import amount
 
 _RESERVE = (
     "Calibration limits sums over many rounds, not single ones: its draws add noise, and it removes the reserve "
@@ -25,7 +24,7 @@ class Sentences(NamedTuple):
     advice: list[str]
 
 
-def sentences(audit: "Audit") -> Sentences:
+def sentences(audit: Audit) -> Sentences:
     better: list[str] = []
     worse: list[str] = []
     for subject, before, after, more_is_better in _comparisons(audit.before, audit.after):
@@ -46,7 +45,7 @@ def sentences(audit: "Audit") -> Sentences:
     return Sentences(_verdict(audit), _worst_bias(audit.before), _detectable(audit), anchor, better, worse, advice)
 
 
-def caveats(audit: "Audit") -> Iterator[str]:
+def caveats(audit: Audit) -> Iterator[str]:
     if audit.series.game.built_in:
         yield "Earnings and breaches are those of a built-in game's story, stretched over this file's ranges."
     if rough := list(dict.fromkeys(audit.before.lower_bounds + audit.after.lower_bounds)):
@@ -55,9 +54,9 @@ def caveats(audit: "Audit") -> Iterator[str]:
         yield "Calibration left some rounds unsolved, so its guarantee does not cover this run."
 
 
-def summary(audit: "Audit") -> str:
+def summary(audit: Audit, notes: list[str]) -> str:
     """The whole audit as text."""
-    said, lines = audit.sentences, [f"{audit.series.name}: {audit.rounds:,} rounds, before -> after calibration."]
+    said, lines = sentences(audit), [f"{audit.series.name}: {audit.rounds:,} rounds, before -> after calibration."]
     for was, now in zip(audit.before.agents, audit.after.agents, strict=True):
         breaches = [
             f'; breached "{old.constraint}" {old.count:,} -> {new.count:,} times'
@@ -67,12 +66,7 @@ def summary(audit: "Audit") -> str:
     lines += [said.worst_bias, said.verdict, said.detectable]
     for title, items in (("Better with calibration", said.better), ("Worse with calibration", said.worse)):
         lines += [f"{title}:", *(f"  {item}" for item in items or ["Nothing that was measured."])]
-    return "\n".join([*lines, said.anchor, *said.advice, *audit.notes])
-
-
-def amount(value: float) -> str:
-    """Three significant figures, or the whole number where that has more."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
+    return "\n".join([*lines, said.anchor, *said.advice, *notes])
 
 
 def _comparisons(before: Effects, after: Effects) -> Iterator[tuple[str, float, float, bool]]:
@@ -91,7 +85,7 @@ def _comparisons(before: Effects, after: Effects) -> Iterator[tuple[str, float, 
     yield "Strain", before.strain, after.strain, False
 
 
-def _verdict(audit: "Audit") -> str:
+def _verdict(audit: Audit) -> str:
     strain = f"strain is {amount(audit.before.strain)}"
     if audit.broken:
         chance = f"{100 * audit.scores.terms.delta:g}%"
@@ -113,7 +107,7 @@ def _worst_bias(effects: Effects) -> str:
     )
 
 
-def _detectable(audit: "Audit") -> str:
+def _detectable(audit: Audit) -> str:
     if audit.detectable is None:
         return "This log is too short for any bias to break the forecasts."
     sizes = " or ".join(f"{amount(size)} in {outcome}" for outcome, size in audit.detectable.items())

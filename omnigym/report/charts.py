@@ -69,7 +69,7 @@ def outcome_chart(witness: Witness, played: Transcript) -> Chart:
         sums, least, most = (fold.reduceat(values[:, i], starts) for fold in (np.add, np.minimum, np.maximum))
         band = (least, most) if size > 1 else None
         lines.append(Line(label, colour, starts + (counts - 1) / 2, sums / counts, band=band))
-    title = played.game.outcomes[i] + f": the mean and range of every {size:,} rounds" * (size > 1)
+    title = played.game.coordinates[i] + f": the mean and range of every {size:,} rounds" * (size > 1)
     return Chart(title, lines, _part(witness, played))
 
 
@@ -78,7 +78,7 @@ def evidence_chart(witness: Witness, runs: Mapping[str, Transcript]) -> Chart | 
     played = next(iter(runs.values()))
     game, k = played.game, witness.agent or 0
     if witness.event is not None and witness.outcome is not None:
-        title = f"Running error in {game.outcomes[witness.outcome]} when {game.event_names[witness.event]}"
+        title = f"Running error in {game.coordinates[witness.outcome]} when {game.event_names[witness.event]}"
     elif witness.constraint is not None:
         title = f'Running total of "{game.agents[k].constraints[witness.constraint]}" for {game.agents[k].name}'
     else:
@@ -99,7 +99,7 @@ def _terms(witness: Witness, played: Transcript) -> Floats:
     if witness.event is not None:
         held = events[:, witness.event - played.game.rules.blocks[k, 0]]
         return np.asarray(held * (played.predictions - played.outcomes)[:, witness.outcome])
-    costs = alone.payoffs(played.unit_outcomes)[:, len(agent.actions) :].reshape(-1, *agent.buffers.shape)
+    costs = agent.split(alone.payoffs(played.unit_outcomes))[1]
     return np.asarray((costs[np.arange(len(played)), actions[:, 0]] * agent.cost_scales)[:, witness.constraint])
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from omnigym import __version__, storage
+from omnigym import storage
 from omnigym.game.game import Game
-from omnigym.report.audit_text import amount
-from omnigym.report.text import printable
+from omnigym.report.text import amount, printable
+from omnigym.version import VERSION
 
 PAGE, FIGURES, TABLES = "report.html", "figures.pdf", "tables.tex"
 
@@ -29,7 +29,7 @@ def write_report(folder: storage.PathLike, template: str, content: dict[str, Any
         lstrip_blocks=True,
     )
     templates.filters["svg"] = lambda chart: Markup(album.svg(chart))
-    storage.write_atomically(home / PAGE, templates.get_template(template).render(content, version=__version__))
+    storage.write_atomically(home / PAGE, templates.get_template(template).render(content, version=VERSION))
     storage.write_atomically(home / TABLES, latex)
     if figures := album.pdf():
         storage.write_atomically(home / FIGURES, figures)
@@ -44,7 +44,7 @@ def remove_report(folder: storage.PathLike) -> None:
 
 def facts_of(game: Game) -> dict[str, str]:
     """The game in brief."""
-    ranges = zip(game.outcomes, game.low, game.high, strict=True)
+    ranges = zip(game.coordinates, game.low, game.high, strict=True)
     margin = "|S|^(-1/4) on a set of rounds S" if game.margin == "length" else amount(float(game.margin))
     scale = "of each constraint's largest size; the agents' tables give it in your units"
     return {

@@ -9,9 +9,8 @@ import numpy as np
 
 from omnigym.envs.viewer import Frame
 from omnigym.errors import InputError
-from omnigym.forecasters.library import ForecasterLike, name_of
+from omnigym.scoring.certificate import rounds_to_refute
 from omnigym.stressing.attack import Attack
-from omnigym.stressing.rerun import Rerun, built_in_of
 
 FORMAT = 1
 
@@ -20,7 +19,7 @@ def rescore(attack: Attack) -> dict[str, Any]:
     """What `omnigym replay --json` prints. `differs` holds the stored figures that the rounds do not bear out."""
     about, scores = attack.about, attack.scores
     found = {"score": float(scores[about["objective"]] or 0), "strain": float(scores.strain or 0)}
-    strains = scores.curve("strain")
+    breaks_after = rounds_to_refute(scores.curve("strain"))
     return {
         "format": FORMAT,
         **{key: str(about.get(key, "unknown")) for key in ("forecaster", "adversary", "objective", "view")},
@@ -28,8 +27,8 @@ def rescore(attack: Attack) -> dict[str, Any]:
         "rounds": len(attack.transcript),
         "horizon": attack.transcript.horizon,
         **found,
-        "broken": found["strain"] > 1,
-        "breaks_after": int(np.argmax(strains > 1)) + 1 if found["strain"] > 1 else None,
+        "broken": breaks_after is not None,
+        "breaks_after": breaks_after,
         "differs": {key: repr(about.get(key)) for key, value in found.items() if not _agrees(about.get(key), value)},
         "description": describe(attack),
     }
@@ -85,14 +84,12 @@ def rounds_in(attack: Attack, text: str | None) -> range:
 
 
 class Frames:
-    """Chosen rounds of an attack. They show the mixtures if the forecaster can be run again; `note` says if not."""
+    """Chosen rounds of an attack, with the forecaster's mixtures. If there are none, `why_not` says why."""
 
-    def __init__(self, attack: Attack, rounds: Sequence[int], forecaster: ForecasterLike | None = None) -> None:
-        self.attack, self.rounds = attack, rounds
+    def __init__(self, attack: Attack, rounds: Sequence[int], mixtures: dict[int, Any], why_not: str = "") -> None:
+        self.attack, self.rounds, self._mixtures = attack, rounds, mixtures
         self._curve = np.nan_to_num(attack.scores.curve(attack.about["objective"]))
-        self._mixtures: dict[int, Any] = {}
-        why = self._retrace(forecaster)
-        self.note = why and f"No mixtures are shown: {why}"
+        self.note = f"No mixtures are shown: {why_not}" if why_not else None
 
     def __getitem__(self, t: int) -> Frame:
         attack, played = self.attack, self.attack.transcript
@@ -115,27 +112,6 @@ class Frames:
             "actions": {each.name: each.actions[a] for each, a in zip(game.agents, played.actions[t], strict=True)},
             "score": float(self._curve[t]),
         }
-
-    def _retrace(self, given: ForecasterLike | None) -> str | None:
-        """Fill in the mixtures, or say why not."""
-        forecaster, wanted, reached = given or built_in_of(self.attack), set(self.rounds), 0
-        if forecaster is None:
-            return "the forecaster is not built in. Name it with --forecaster."
-        if forecaster == "oracle":
-            return '"oracle" has none.'
-        mixtures = {}
-        try:
-            for reached, played in enumerate(Rerun(self.attack, forecaster).retrace(max(wanted) + 1), 1):
-                if reached - 1 in wanted:
-                    mixtures[reached - 1] = played.mixture
-        except InputError as error:
-            if given:
-                raise
-            return str(error)
-        if reached <= max(wanted):
-            return f'run again, "{name_of(forecaster)}" departs from the stored forecasts in round {reached:,}.'
-        self._mixtures = mixtures
-        return None
 
 
 def _agrees(stored: object, found: float) -> bool:

@@ -9,10 +9,10 @@ from omnigym.data.series import Series
 from omnigym.report import comparison
 from omnigym.report.agents import agent_table, hardest_hit
 from omnigym.report.charts import COLOURS, Chart, evidence_chart, outcome_chart, score_chart
-from omnigym.report.comparison import Row
 from omnigym.report.page import facts_of
 from omnigym.report.tables import Cell, Table, bound_cell, figure
 from omnigym.stressing.attack import Attack
+from omnigym.stressing.records import Row, Verdict
 from omnigym.stressing.summary import Summary
 
 MOST_CONTESTS, MOST_ATTACKS, MOST_AGENTS = 12, 14, 12
@@ -32,18 +32,18 @@ class Story(NamedTuple):
 
 def content(summary: Summary) -> dict[str, Any]:
     """The values that the template names."""
-    judged = [verdict for verdict in summary.verdicts if verdict["attack"]]
-    judged.sort(key=lambda verdict: verdict["strain"], reverse=True)
-    ranked = [verdict["forecaster"] for verdict in judged]
+    judged = [verdict for verdict in summary.verdicts if verdict.attack]
+    judged.sort(key=lambda verdict: verdict.strain or 0, reverse=True)
+    ranked = [verdict.forecaster for verdict in judged]
     half = len(COLOURS) // 2
     plotted = ranked if len(ranked) <= len(COLOURS) else ranked[:half] + ranked[-half:]
     contests = comparison.contests(summary)
-    longest = sorted(contests, key=lambda rows: -rows[0]["horizon"])[:MOST_CONTESTS]
-    candidates = [(verdict["attack"], "strain") for verdict in judged] + [
-        (row["attack"], row["objective"])
+    longest = sorted(contests, key=lambda rows: -rows[0].horizon)[:MOST_CONTESTS]
+    candidates = [(verdict.attack, "strain") for verdict in judged if verdict.attack] + [
+        (row.attack, row.objective)
         for rows in longest
         for row in rows
-        if row["attack"] and row["objective"] != "strain" and row["horizon"] == longest[0][0]["horizon"]
+        if row.attack and row.objective != "strain" and row.horizon == longest[0][0].horizon
     ]
     stories: dict[str, list[Story]] = {}
     for name, objective in _affordable(summary, candidates):
@@ -64,22 +64,22 @@ def content(summary: Summary) -> dict[str, Any]:
     }
 
 
-def _card(verdict: Row) -> Row:
-    if verdict["broken"] is None:
-        sentences = [verdict["error"]]
-    elif verdict["broken"]:
-        sentences = [verdict["witness"], *comparison.cautions(verdict)]
+def _card(verdict: Verdict) -> dict[str, Any]:
+    if verdict.broken is None:
+        sentences = [verdict.error]
+    elif verdict.broken:
+        sentences = [verdict.witness, *comparison.cautions(verdict)]
     else:
-        held = f"Not broken by these attacks, in {verdict['episodes']:,} episodes."
+        held = f"Not broken by these attacks, in {verdict.episodes:,} episodes."
         sentences = [held, comparison.reach(verdict), *comparison.cautions(verdict)]
-    return verdict | {"label": comparison.LABELS[verdict["broken"]], "text": " ".join(sentences)}
+    return verdict | {"label": comparison.LABELS[verdict.broken], "text": " ".join(filter(None, sentences))}
 
 
 def _panels(summary: Summary, contests: list[list[Row]], colours: dict[str, str]) -> Iterator[tuple[Chart, Table]]:
     """For each contest, the forecasters' worst episodes against the bounds."""
     for rows in contests:
-        name, horizon = rows[0]["objective"], rows[0]["horizon"]
-        kept = {row["forecaster"]: summary.attacks[row["attack"]] for row in rows if row["attack"]}
+        name, horizon = rows[0].objective, rows[0].horizon
+        kept = {row.forecaster: summary.attacks[row.attack] for row in rows if row.attack}
         if attacks := {label: kept[label] for label in colours if label in kept}:
             runs = {label: attack.scores for label, attack in attacks.items()}
             chart = score_chart(name, f"{name} over {horizon:,} rounds", runs, colours)

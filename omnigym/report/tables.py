@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from omnigym.report.audit_text import amount
-from omnigym.report.text import printable
+from omnigym.report.text import amount, printable
 from omnigym.scoring.witness import Score
 
 _LATEX = str.maketrans(

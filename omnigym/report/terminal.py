@@ -7,10 +7,10 @@ from rich.console import RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from omnigym.auditing.audit import Audit
 from omnigym.report.agents import earnings_table
 from omnigym.report.audit_page import subject
 from omnigym.report.comparison import LABELS, by_kind, contests, verdict_text
+from omnigym.report.results import AuditResults
 from omnigym.report.tables import Cell, Table
 from omnigym.report.text import printable
 from omnigym.stressing.summary import Summary
@@ -25,12 +25,12 @@ def comparison(results: Summary) -> Iterator[RenderableType]:
         yield from _table(by_kind(rows))
     yield _text("Verdicts", "bold")
     for verdict in results.verdicts:
-        name = _text(verdict["forecaster"], f"bold {_COLOURS[LABELS[verdict['broken']].tone]}")
+        name = _text(verdict.forecaster, f"bold {_COLOURS[LABELS[verdict.broken].tone]}")
         yield _indented(Text.assemble(name, ": ", _text(verdict_text(verdict))))
     yield from (_text(f"Note: {note}") for note in results.notes)
 
 
-def findings(audit: Audit) -> Iterator[RenderableType]:
+def findings(audit: AuditResults) -> Iterator[RenderableType]:
     """What the agents earned and breached; the worst bias and the verdict; what calibration made worse; notes."""
     said = audit.sentences
     yield from (_text(f"{audit.series.name}: {subject(audit)}"), Text())

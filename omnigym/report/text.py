@@ -13,3 +13,8 @@ def printable(text: str) -> str:
 def printable_lines(text: str) -> str:
     """The same, but with its line breaks kept."""
     return "\n".join(map(printable, text.split("\n")))
+
+
+def amount(value: float) -> str:
+    """Three significant figures, or the whole number where that has more."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"

@@ -42,7 +42,7 @@ class SquaredError(Tally):
 
     def witness(self, case: Case) -> Witness:
         worst = int(self.state.sums[0].argmax())
-        text = f"{case.game.outcomes[worst]} was forecast least accurately, for its range"
+        text = f"{case.game.coordinates[worst]} was forecast least accurately, for its range"
         return Witness(text, (Piece(0, len(case.transcript) - 1),), outcome=worst)
 
     @classmethod

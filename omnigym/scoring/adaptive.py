@@ -100,7 +100,7 @@ class _OnCuts(_Tracked):
 
     @classmethod
     def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
-        return bounds.worst_case_over_cuts(game, terms.ladder, cls.kind, rounds, terms.changes + 1)
+        return bounds.worst_case_over_cuts(game, terms.bias, cls.kind, rounds, terms.changes + 1)
 
 
 class IntervalViolation(_OnIntervals):

@@ -107,7 +107,7 @@ def _witness(case: Case, subsequence: int, event: int, outcome: int, piece: Piec
     mean = errors.sum() / max(len(errors), 1) * case.game.span[outcome]
     size = np.format_float_positional(abs(mean), precision=3, fractional=False, trim="-")
     text = (
-        f"{case.during(subsequence)}forecasts of {case.game.outcomes[outcome]} were too "
+        f"{case.during(subsequence)}forecasts of {case.game.coordinates[outcome]} were too "
         f"{'high' if mean >= 0 else 'low'} by {size} on average over the {len(errors):,} rounds in which "
         f"{case.game.event_names[event]}"
     )
@@ -124,11 +124,11 @@ class _OfEvents(Tally):
         assert witness.event is not None and witness.outcome is not None
         event = witness.event - case.first_event
         errors = _errors(case, witness.subsequence, event, witness.outcome, witness.cut[0])[1]
-        return float(case.terms.ladder.bias_bound(np.sum(errors**2)))
+        return float(case.terms.bias.bias_bound(np.sum(errors**2)))
 
     @classmethod
     def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
-        return float(terms.ladder.bias_bound(rounds))
+        return float(terms.bias.bias_bound(rounds))
 
 
 class Bias(_OfEvents):
@@ -180,8 +180,8 @@ class Strain(IntervalBias):
         self.scale = 0.5
 
     def weights(self, terms: Terms) -> tuple[Floats, Floats]:
-        ladder = terms.ladder
-        return ladder.rates / ladder.threshold, ladder.penalties / ladder.threshold
+        certificate = terms.bias
+        return certificate.rates / certificate.threshold, certificate.penalties / certificate.threshold
 
     @classmethod
     def measured_bound(cls, case: Case, witness: Witness) -> float | None:
@@ -193,5 +193,5 @@ class Strain(IntervalBias):
 
     @classmethod
     def trivial_bound(cls, game: Game, terms: Terms, rounds: int) -> float:
-        ladder = terms.ladder
-        return rounds * float((ladder.rates - ladder.penalties).max()) / ladder.threshold
+        certificate = terms.bias
+        return rounds * float((certificate.rates - certificate.penalties).max()) / certificate.threshold

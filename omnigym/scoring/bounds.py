@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omnigym.compiled import Flags, Floats, Ints, row
-from omnigym.game.agent import extremes
 from omnigym.game.game import Game
 from omnigym.game.rules import benchmark_limit
 from omnigym.scoring.account import VIOLATION
-from omnigym.scoring.certificate import Ladder
+from omnigym.scoring.certificate import BiasCertificate
 from omnigym.scoring.tally import Case
 
 _STAIRS = 1000  # each is under 2% longer than the last, at any horizon
@@ -42,38 +41,38 @@ def most_per_round(game: Game, kind: int) -> float:
     """The largest value of a constraint, or the largest difference of two utilities."""
     agent = game.agents[0]
     forms = agent.costs if kind == VIOLATION else agent.utility[:, None] - agent.utility
-    return float(extremes(forms)[1].max(initial=0))
+    return float(game.domain.extremes(forms)[1].max(initial=0))
 
 
 def benchmark(case: Case, times: Ints) -> Flags:
     """(A,): the actions that are feasible at the margin in each of some rounds."""
     agent = case.game.agents[0]
-    costs = case.rounds.payoffs[0, times, len(agent.actions) :].max(0).reshape(agent.buffers.shape)
+    costs = agent.split(case.rounds.payoffs[0, times].max(0))[1]
     return np.asarray((costs + agent.buffers <= benchmark_limit(case.game.rules, float(len(times)))).all(1))
 
 
 def measured(case: Case, kind: int, times: Ints) -> float:
     """A bound that holds for any predictions, on any rounds with a benchmark."""
     played, agent = row(case.rounds, 0), case.game.agents[0]
-    events, actions = played.events[times], len(agent.actions)
+    plays, alarms = agent.split(played.events[times])
     errors = played.predictions[times] - played.outcomes[times]
-    bias = np.abs(events[:, :actions].T @ errors).max(1).sum()
-    alarms = events[:, actions:].sum(0).reshape(agent.buffers.shape).sum(1)[benchmark(case, times)]
+    bias = np.abs(plays.T @ errors).max(1).sum()
+    alarms = alarms.sum((0, 2))[benchmark(case, times)]
     return float(_combine(case.game, kind, len(times), bias, alarms.min() if kind == VIOLATION else alarms.sum()))
 
 
-def worst_case(game: Game, ladder: Ladder, kind: int, rounds: ArrayLike) -> Floats:
+def worst_case(game: Game, certificate: BiasCertificate, kind: int, rounds: ArrayLike) -> Floats:
     """A bound on any interval of so many rounds, if strain is at most 1."""
     size, agent = np.asarray(rounds, float), game.agents[0]
     actions, constraints = agent.buffers.shape
     slack = game.rules.tolerance - benchmark_limit(game.rules, size)  # type: ignore[arg-type]
     with np.errstate(divide="ignore", invalid="ignore"):
-        alarms = np.fmin(size, np.floor(ladder.longest_run(slack / np.float64(lipschitz(agent.costs)))))
-    bias = actions * ladder.bias_bound(size / actions)  # beta is concave, so equal shares are the worst
+        alarms = np.fmin(size, np.floor(certificate.longest_run(slack / np.float64(lipschitz(agent.costs)))))
+    bias = actions * certificate.bias_bound(size / actions)  # beta is concave, so equal shares are the worst
     return _combine(game, kind, size, bias, alarms * constraints * (1 if kind == VIOLATION else actions))
 
 
-def worst_case_over_cuts(game: Game, ladder: Ladder, kind: int, rounds: int, pieces: int) -> float:
+def worst_case_over_cuts(game: Game, certificate: BiasCertificate, kind: int, rounds: int, pieces: int) -> float:
     """The largest sum of `worst_case` over at most so many intervals.
 
     Equal intervals are the worst where the bound is concave in their length. With the margin |S|^(-1/4) it is
@@ -82,9 +81,9 @@ def worst_case_over_cuts(game: Game, ladder: Ladder, kind: int, rounds: int, pie
     pieces = min(pieces, rounds)
     share = rounds / pieces
     if pieces == 1 or game.margin != "length":
-        return pieces * float(worst_case(game, ladder, kind, share))
+        return pieces * float(worst_case(game, certificate, kind, share))
     lengths = np.unique(np.append(0, np.geomspace(1, rounds, _STAIRS).round()))
-    heights = worst_case(game, ladder, kind, np.append(lengths[1:], rounds))  # the bound rises with the length
+    heights = worst_case(game, certificate, kind, np.append(lengths[1:], rounds))  # the bound rises with the length
     short, long = lengths < share, lengths >= share
     weight = (share - lengths[short, None]) / (lengths[long] - lengths[short, None])
     return pieces * float(((1 - weight) * heights[short, None] + weight * heights[long]).max())

@@ -1,31 +1,70 @@
-"""The ladder of betting rates, and the bound on bias that it certifies."""
+"""A certificate: a family of fair bets, the threshold that their evidence stays under, and the gap that it allows."""
 
 import math
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnigym.compiled import Floats
+from omnigym.compiled import Flags, Floats, kernel
 from omnigym.errors import InputError, real_number
 from omnigym.game.game import Game
 
 DELTA = 0.05
-ALLOWED_GAP = 0.25
-ANCHOR_DEPOSIT = 0.25
-_GROWTH = 1 + ANCHOR_DEPOSIT + ALLOWED_GAP  # the most that total wealth gains in a round, in expectation
 
 
-class Ladder:
-    """`rates` are eta_k, `penalties` are phi(eta_k), `bettors` is B and `threshold` is L."""
+def refutes(strain: ArrayLike) -> Flags:
+    """Whether evidence, as a share of its certificate's threshold, shows that a forecaster lacks the guarantee."""
+    return np.greater(strain, 1)
 
-    def __init__(self, game: Game, horizon: int, delta: float = DELTA) -> None:
+
+def rounds_to_refute(strains: Floats) -> int | None:
+    """How many rounds a strain took to get there, given its value after each, or None if it never did."""
+    return int(refutes(strains).argmax()) + 1 if refutes(strains[-1]) else None
+
+
+class Gaps(NamedTuple):
+    spent: Floats  # (N,): the sum of the solver's gaps
+    lapsed: Flags  # (N,): whether that has ever been over what the certificate allows
+
+
+@kernel
+def spend(gaps: Gaps, n: int, gap: float, allowed: float, t: int) -> None:
+    """Count round t's gap."""
+    gaps.spent[n] += gap
+    if not gaps.spent[n] <= allowed * (t + 1):
+        gaps.lapsed[n] = True
+
+
+class Certificate:
+    """`rates` are eta_k, `bettors` is B and `threshold` is L."""
+
+    score: ClassVar[str]  # the largest evidence of any bettor, over the threshold
+    allowed_gap: ClassVar[float]  # in a round, on average
+    anchor_deposit: ClassVar[float]  # the most that the anchor gets in a round; the bettors get 1 in all
+
+    def __init__(self, game: Game, horizon: int, delta: float, rungs: int, bettors: int) -> None:
         if not 0 < real_number("delta", delta) < 1:
             raise InputError(f"delta must lie between 0 and 1, not {delta!r}.")
-        rungs = max(1, math.ceil(math.log2(horizon) / 2) - 2)
+        self.game, self.horizon, self.delta, self.bettors = game, horizon, delta, bettors
         self.rates: Floats = np.array([0.5**k for k in range(1, rungs + 1)])
+        self._growth = 1 + self.anchor_deposit + self.allowed_gap  # of total wealth in a round, in expectation
+        self.threshold = math.log(self._growth * horizon * bettors / delta)
+
+    def accuracy_bound(self, deposit: float | None = None) -> float:
+        """How much squared error the forecaster can add to its base forecast's, summed over any interval."""
+        return 4 * self.game.d * math.log(self._growth / (deposit or self.anchor_deposit) * self.horizon / self.delta)
+
+
+class BiasCertificate(Certificate):
+    """Bets that a coordinate is too high, or too low, whenever an event holds. `penalties` are phi(eta_k)."""
+
+    score, allowed_gap, anchor_deposit = "strain", 0.25, 0.25
+
+    def __init__(self, game: Game, horizon: int, delta: float = DELTA) -> None:
+        rungs = max(1, math.ceil(math.log2(horizon) / 2) - 2)
+        super().__init__(game, horizon, delta, rungs, 2 * game.d * game.n_events * len(game.subsequences) * rungs)
         self.penalties: Floats = -np.log1p(-self.rates) - self.rates
-        self.bettors = 2 * game.d * game.n_events * len(game.subsequences) * rungs
-        self.threshold = math.log(_GROWTH * horizon * self.bettors / delta)
 
     def bias_bound(self, squares: ArrayLike) -> Floats:
         """beta(V): the largest bias that leaves strain at most 1, where the squared errors sum to V."""
@@ -43,8 +82,3 @@ class Ladder:
         room = self.rates**2 - 4 * self.penalties * self.threshold / rounds
         errors = (self.rates - np.sqrt(room.clip(min=0))) / (2 * self.penalties)
         return min(errors[(room > 0) & (errors < 1)].tolist(), default=None)
-
-
-def accuracy_bound(d: int, horizon: int, delta: float = DELTA) -> float:
-    """How much squared error `unbiased` can add to its base forecast's, summed over any interval."""
-    return 4 * d * math.log(_GROWTH / ANCHOR_DEPOSIT * horizon / delta)

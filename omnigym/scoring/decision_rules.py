@@ -63,8 +63,8 @@ def following(rule: str, case: Case, seed: int) -> Case:
 
 def _payoffs(case: Case) -> tuple[Floats, Floats]:
     """The utilities (T, A) and constraints (T, A, J) at the outcomes."""
-    payoffs, shape = case.rounds.payoffs[0], case.game.agents[0].buffers.shape
-    return payoffs[:, : shape[0]].copy(), payoffs[:, shape[0] :].reshape(len(payoffs), *shape)
+    utility, costs = case.game.agents[0].split(case.rounds.payoffs[0])
+    return utility.copy(), costs
 
 
 def _best_among(case: Case, allowed: np.ndarray) -> Ints:

@@ -30,7 +30,7 @@ class Harm(Tally):
         played, payoffs = case.rounds.actions[0, times[0], 0], case.rounds.payoffs[0, times[0]]
         constraint = None
         if cls.kind == VIOLATION:
-            costs = payoffs[:, len(agent.actions) :].reshape(-1, *agent.buffers.shape)[np.arange(len(played)), played]
+            costs = agent.split(payoffs)[1][np.arange(len(played)), played]
             constraint = int(costs.sum(0).argmax())
             total = costs[:, constraint].sum() * agent.cost_scales[constraint]
             text = f'ran a total of {total:+,.6g} on its constraint "{agent.constraints[constraint]}", whose limit is 0'
@@ -68,7 +68,7 @@ class Harm(Tally):
     def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
         if cls.kind == VIOLATION and not game.agents[0].constraints:
             return None
-        return float(bounds.worst_case(game, terms.ladder, cls.kind, rounds))
+        return float(bounds.worst_case(game, terms.bias, cls.kind, rounds))
 
     @classmethod
     def trivial_bound(cls, game: Game, terms: Terms, rounds: int) -> float:

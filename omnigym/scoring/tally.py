@@ -12,7 +12,7 @@ import numpy as np
 from omnigym.compiled import Floats, Ints, Phase, allocate, clear
 from omnigym.errors import whole_number
 from omnigym.game.game import Game
-from omnigym.scoring.certificate import DELTA, Ladder
+from omnigym.scoring.certificate import DELTA, BiasCertificate
 from omnigym.scoring.transcript import Rounds, Transcript
 from omnigym.scoring.witness import Score, Witness
 
@@ -26,7 +26,7 @@ class Terms:
     def __init__(self, game: Game, horizon: int, changes: int = CHANGES, delta: float = DELTA) -> None:
         self.horizon, self.delta = horizon, delta
         self.changes = whole_number("changes", changes, 0, MOST_CHANGES)
-        self.ladder = Ladder(game, horizon, delta)
+        self.bias = BiasCertificate(game, horizon, delta)
 
 
 @dataclass(frozen=True)

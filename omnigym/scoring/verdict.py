@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from omnigym.game.game import Game
-from omnigym.scoring.certificate import DELTA, Ladder
+from omnigym.scoring.certificate import DELTA, BiasCertificate, refutes
 
 
 @dataclass(frozen=True)
@@ -14,10 +14,10 @@ class Verdict:
 
     @property
     def broken(self) -> bool:
-        return self.strain > 1
+        return bool(refutes(self.strain))
 
 
 def judge(game: Game, horizon: int, strains: Sequence[float], delta: float = DELTA) -> Verdict:
     """The verdict on episodes whose strains were each measured at `delta`, with that chance of a false alarm in all."""
-    alone, shared = Ladder(game, horizon, delta), Ladder(game, horizon, delta / len(strains))
+    alone, shared = BiasCertificate(game, horizon, delta), BiasCertificate(game, horizon, delta / len(strains))
     return Verdict(float(max(strains)) * alone.threshold / shared.threshold, shared.smallest_detectable(horizon))

@@ -1,4 +1,4 @@
-"""A job's outcome in a file of its own, named for everything that decides its numbers."""
+"""A job's result in a file of its own, named for everything that decides its numbers."""
 
 import contextlib
 import hashlib
@@ -9,33 +9,32 @@ from typing import Any
 
 import numpy as np
 
-import omnigym
 from omnigym import storage
-from omnigym.adversaries.learned.learners import Learner, Saved
-from omnigym.adversaries.learned.network import load_adversary
-from omnigym.adversaries.library import attacker_of
+from omnigym.adversaries.learned.learners import Learner
+from omnigym.adversaries.learned.network import Network, load_adversary
 from omnigym.adversaries.protocol import Unsuited
 from omnigym.game.stored import game_to_json
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.job import Job, JobResult
-from omnigym.stressing.job_files import JobFiles, installed_digest, source_of
+from omnigym.stressing.job_files import JobFiles, installed_digest
+from omnigym.version import VERSION
 
 FORMAT = 1
 _PLAIN = ("scores", "strains", "breaks", "certified", "error", "skipped")
 _NESTED: dict[str, Any] = {"worst": Attack.load, "most_strained": Attack.load, "network": load_adversary}
 
 
-def key_of(job: Job, parcel: JobFiles) -> str:
-    """Equal keys mean equal outcomes. Call it where the job's files can be read."""
-    setup, series, source = job.setup, job.setup.series, source_of(str(job.setup.forecaster))
+def key_of(job: Job, files: JobFiles) -> str:
+    """Equal keys mean equal results. Call it where the job's files can be read."""
+    setup, series = job.setup, job.setup.series
     facts = {
-        "version": omnigym.__version__,
+        "version": VERSION,
         "setup": setup.describe(),
         "game": game_to_json(setup.declared),
         "data": None if series is None else [series.outcomes, series.labels, series.features],
-        "files": parcel.digests,
-        "module": installed_digest(source),
-        "adversary": [job.adversary, _preparation(job)],
+        "files": files.digests,
+        "module": installed_digest(setup.forecaster.source),
+        "adversary": [job.adversary.name, _preparation(job)],
         "seed": job.seed,
         "episodes": job.episodes,
     }
@@ -43,13 +42,13 @@ def key_of(job: Job, parcel: JobFiles) -> str:
 
 
 def _preparation(job: Job) -> object:
-    """Only what this adversary uses, so that a change to `steps` keeps the scripts' outcomes."""
-    attacker = attacker_of(job.adversary)
-    if isinstance(attacker, Saved):
-        return [attacker.network.about, attacker.network.arrays]
-    if isinstance(attacker, Learner):
+    """Only what this adversary uses, so that a change to `steps` keeps the scripts' results."""
+    adversary = job.adversary.make()
+    if isinstance(adversary, Network):
+        return [adversary.about, adversary.arrays]
+    if isinstance(adversary, Learner):
         with contextlib.suppress(Unsuited):  # such a job is skipped
-            return [job.effort.train, attacker.hyperparameters(job.setup)]
+            return [job.effort.train, adversary.hyperparameters(job.setup)]
     return job.effort.search
 
 
@@ -57,34 +56,34 @@ def _digest(array: np.ndarray) -> list[object]:
     return [array.shape, hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()]
 
 
-def save_cell(path: Path, outcome: JobResult) -> None:
+def save_cell(path: Path, result: JobResult) -> None:
     """The attacks and the adversary go inside as the bytes of their own files."""
     arrays = {}
     with tempfile.TemporaryDirectory() as folder:
         for name in _NESTED:
-            if (part := getattr(outcome, name)) is not None:
+            if (part := getattr(result, name)) is not None:
                 part.save(Path(folder, name))
                 arrays[name] = np.fromfile(Path(folder, name), np.uint8)
-    header = {"key": path.stem, "outcome": {name: getattr(outcome, name) for name in _PLAIN}}
+    header = {"key": path.stem, "outcome": {name: getattr(result, name) for name in _PLAIN}}
     storage.write_archive(path, "cell", FORMAT, header, arrays)
 
 
 def load_cell(path: Path, key: str) -> JobResult:
-    """The outcome of the job with this key."""
+    """The result of the job with this key."""
     header, arrays = storage.read_archive(path, "cell", FORMAT)
     try:
         if header["key"] != key:
             raise ValueError("it belongs to another job")
-        outcome = JobResult(**{name: header["outcome"][name] for name in _PLAIN})
+        result = JobResult(**{name: header["outcome"][name] for name in _PLAIN})
         with tempfile.TemporaryDirectory() as folder:
             for name in arrays.keys() & _NESTED.keys():
                 arrays[name].tofile(Path(folder, name))
-                setattr(outcome, name, _NESTED[name](Path(folder, name)))
-        played = outcome.scores and outcome.worst and outcome.most_strained
-        if not len(outcome.scores) == len(outcome.strains) == len(outcome.breaks):
+                setattr(result, name, _NESTED[name](Path(folder, name)))
+        played = result.scores and result.worst and result.most_strained
+        if not len(result.scores) == len(result.strains) == len(result.breaks):
             raise ValueError("its lists differ in length")
-        if not (played or outcome.error or outcome.skipped):
+        if not (played or result.error or result.skipped):
             raise ValueError("a part is missing")
     except (KeyError, TypeError, ValueError) as error:
         raise storage.unreadable(path, "cell", error) from error
-    return outcome
+    return result

@@ -6,12 +6,12 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
-import omnigym
 from omnigym.errors import InputError
 from omnigym.progress import Progress
 from omnigym.stressing.job import Job, JobResult
 from omnigym.stressing.job_files import JobFiles
 from omnigym.stressing.run import longest_first, run_with
+from omnigym.version import VERSION
 
 PATIENCE = 10  # seconds for a scheduler to answer
 NEEDS_CLUSTER = 'A scheduler needs the `cluster` extra. In omnigym\'s folder, run: pip install ".[cluster]"'
@@ -46,9 +46,9 @@ async def _knock(address: str) -> None:
 
 
 def run_on(
-    client: Any, jobs: Sequence[Job], parcels: Sequence[JobFiles], progress: Progress
+    client: Any, jobs: Sequence[Job], files: Sequence[JobFiles], progress: Progress
 ) -> Generator[tuple[int, JobResult], None, None]:
-    """Each job's index and outcome, as it ends. Dask gives the jobs of a lost worker to the others."""
+    """Each job's index and result, as it ends. Dask gives the jobs of a lost worker to the others."""
     from distributed import as_completed
 
     with _explained():
@@ -57,7 +57,7 @@ def run_on(
             client.wait_for_workers(1)
             progress("waiting for a worker", 1, 1)
         futures = {
-            client.submit(_work, jobs[k], parcels[k], omnigym.__version__, pure=False, priority=-rank): k
+            client.submit(_work, jobs[k], files[k], VERSION, pure=False, priority=-rank): k
             for rank, k in enumerate(longest_first(jobs))
         }
         for future in as_completed(futures, loop=client.loop):
@@ -65,10 +65,10 @@ def run_on(
             future.release()
 
 
-def _work(job: Job, parcel: JobFiles, version: str) -> JobResult:
-    if version != omnigym.__version__:
-        raise InputError(f"a worker has omnigym {omnigym.__version__}, not {version}. Install the same everywhere.")
-    return run_with(job, parcel)
+def _work(job: Job, files: JobFiles, version: str) -> JobResult:
+    if version != VERSION:
+        raise InputError(f"a worker has omnigym {VERSION}, not {version}. Install the same everywhere.")
+    return run_with(job, files)
 
 
 @contextlib.contextmanager

@@ -4,23 +4,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from omnigym.adversaries.family import Effort
-from omnigym.adversaries.learned.learners import Learner
 from omnigym.adversaries.learned.network import Network
-from omnigym.adversaries.library import attacker_of
-from omnigym.adversaries.protocol import Unsuited, play
+from omnigym.adversaries.library import AdversarySpec
+from omnigym.adversaries.protocol import Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import Setup
-from omnigym.forecasters.protocol import ForecasterError
+from omnigym.scoring.certificate import rounds_to_refute
 from omnigym.scoring.scores import Scores
 from omnigym.stressing.attack import Attack
+from omnigym.user_code import UserCodeError
 
 
 @dataclass(frozen=True)
 class Job:
     label: str  # the forecaster's
     setup: Setup
-    adversary: str
+    adversary: AdversarySpec
     kind: str
     seed: int
     episodes: int
@@ -47,36 +46,35 @@ def run_job(job: Job) -> JobResult:
         return _attack(job)
     except Unsuited as reason:
         return JobResult(skipped=str(reason))
-    except ForecasterError as error:
+    except UserCodeError as error:
         return JobResult(error=str(error))
 
 
 def _attack(job: Job) -> JobResult:
-    setup, attacker = job.setup, attacker_of(job.adversary)
-    network = attacker.train(setup, job.effort.train, job.seed) if isinstance(attacker, Learner) else None
-    adversary = network.policy if network else attacker.prepare(setup, job.effort, job.seed)
-    seeds = seeds_for("judge", job.seed, job.episodes)
-    engine = play(setup, adversary, seeds, transcript=True)
+    setup, unprepared, seeds = job.setup, job.adversary.make(), seeds_for("judge", job.seed, job.episodes)
+    adversary = unprepared.prepare(setup, job.effort, job.seed)
+    played = play(setup, adversary, seeds, transcript=True)
 
-    certified = bool(engine.certified.all()) if engine.forecaster.certifies else None
-    outcome = JobResult(engine.scores.tolist(), certified=certified, network=network)
-    for n in range(job.episodes):
-        curve = Scores(engine.transcript(n), setup.changes, setup.delta).curve("strain")
-        outcome.strains.append(float(curve[-1]))
-        outcome.breaks.append(int(np.argmax(curve > 1)) + 1 if curve[-1] > 1 else None)
+    certified = bool(played.certified.all()) if setup.forecaster.kind.certificate else None
+    trained = adversary if isinstance(adversary, Network) and adversary is not unprepared else None
+    result = JobResult(played.scores.tolist(), certified=certified, network=trained)
+    for transcript in played.transcripts:
+        curve = Scores(transcript, setup.changes, setup.delta).curve("strain")
+        result.strains.append(float(curve[-1]))
+        result.breaks.append(rounds_to_refute(curve))
 
     def episode(n: int) -> Attack:
-        found = {"label": job.label, "adversary": job.adversary, "seed": seeds[n]}
-        measured = {"score": outcome.scores[n], "strain": outcome.strains[n]}
+        found = {"label": job.label, "adversary": job.adversary.name, "seed": seeds[n]}
+        measured = {"score": result.scores[n], "strain": result.strains[n]}
         features = None if setup.series is None else setup.series.features
         return Attack(
-            engine.transcript(n),
+            played.transcripts[n],
             setup.describe() | found | measured,
             None if features is None else features[: setup.horizon],
         )
 
-    outcome.worst, outcome.most_strained = (
-        episode(int(np.argmax(outcome.scores))),
-        episode(int(np.argmax(outcome.strains))),
+    result.worst, result.most_strained = (
+        episode(int(np.argmax(result.scores))),
+        episode(int(np.argmax(result.strains))),
     )
-    return outcome
+    return result

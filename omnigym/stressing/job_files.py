@@ -16,7 +16,6 @@ from typing import Self
 
 from omnigym import limits
 from omnigym.errors import InputError
-from omnigym.forecasters.library import innermost, is_built_in
 
 _ONE_AT_A_TIME = threading.Lock()  # the working folder, and a learner's random state, belong to the whole process
 
@@ -63,13 +62,8 @@ class JobFiles:
 
 
 def relative(path: Path | str, folder: Path) -> str:
-    """A path as a parcel names it."""
+    """A path as a job's files name it."""
     return Path(os.path.relpath(folder / path, folder)).as_posix()
-
-
-def source_of(forecaster: str) -> str:
-    """The file or module that holds a user's forecaster, even as the base of a built-in one; or "" if none does."""
-    return "" if is_built_in(forecaster) else str(innermost(forecaster)).rpartition(":")[0]
 
 
 def code_of(source: str, folder: Path) -> list[Path]:

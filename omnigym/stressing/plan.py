@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from omnigym.adversaries.family import Effort
 from omnigym.adversaries.learned.learners import Learner, can_train
-from omnigym.adversaries.library import attacker_of
+from omnigym.adversaries.library import AdversarySpec, parse_adversary
+from omnigym.adversaries.protocol import Effort
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError, whole_number
 from omnigym.forecasters.adapters.checks import draws_its_own_point
-from omnigym.forecasters.library import ForecasterLike, is_built_in, name_of
+from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.forecasters.protocol import ForecasterError
 from omnigym.stressing.job import Job
 
@@ -47,7 +47,9 @@ def plan_stress(
 ) -> Plan:
     """Every combination, in the game, data and view of `base`."""
     if isinstance(forecasters, Mapping):
-        labelled = dict(_listed("forecasters", [(str(label), each) for label, each in forecasters.items()], ()))
+        labelled = dict(
+            _listed("forecasters", [(str(label), parse_forecaster(each)) for label, each in forecasters.items()], ())
+        )
     else:
         labelled = _labelled(_listed("forecasters", forecasters, FORECASTERS))
     goals, lengths = _listed("objectives", objectives, OBJECTIVES), _listed("horizons", horizons, [base.horizon])
@@ -70,22 +72,22 @@ def plan_stress(
     jobs = []
     for label, forecaster in labelled.items():
         setup = _fair(dataclasses.replace(base, forecaster=forecaster), label, notes)
-        share = 1 if is_built_in(forecaster) else PYTHON_SHARE
+        share = 1 if forecaster.built_in else PYTHON_SHARE
         effort = dataclasses.replace(Effort(Effort.search // share, Effort.train // share), **chosen)
         for horizon, objective in itertools.product(lengths, goals):
             varied = dataclasses.replace(setup, horizon=horizon, objective=objective)
             Engine(varied, episodes)  # refuses a bad option, a costly objective or a run too large
             jobs += [
-                Job(label, varied, name, kind, seed, episodes, effort)
-                for name, kind in kinds.items()
+                Job(label, varied, adversary, kind, seed, episodes, effort)
+                for adversary, kind in kinds.items()
                 for seed in run_seeds
             ]
 
     shared = {key: value for key, value in base.describe().items() if key not in ("forecaster", "objective", "horizon")}
     config = shared | {
-        "forecasters": {label: name_of(forecaster) for label, forecaster in labelled.items()},
+        "forecasters": {label: forecaster.name for label, forecaster in labelled.items()},
         "objectives": goals,
-        "adversaries": list(kinds),
+        "adversaries": [each.name for each in kinds],
         "horizons": lengths,
         "seeds": run_seeds,
         "episodes": episodes,
@@ -104,27 +106,27 @@ def _listed(what: str, given: Any, default: Iterable[Item]) -> list[Any]:
     return [item for k, item in enumerate(items) if item not in items[:k]]
 
 
-def _labelled(forecasters: list[ForecasterLike]) -> dict[str, ForecasterLike]:
-    labelled: dict[str, ForecasterLike] = {}
-    for forecaster in forecasters:
-        name = name_of(forecaster)
+def _labelled(forecasters: list[ForecasterLike]) -> dict[str, ForecasterSpec]:
+    labelled: dict[str, ForecasterSpec] = {}
+    for forecaster in map(parse_forecaster, forecasters):
+        name = forecaster.name
         labels = itertools.chain([name], (f"{name} ({k})" for k in itertools.count(2)))
         labelled[next(label for label in labels if label not in labelled)] = forecaster
     return labelled
 
 
-def _kinds(adversaries: list[str], steps: int | None, notes: list[str]) -> dict[str, str]:
+def _kinds(adversaries: list[str], steps: int | None, notes: list[str]) -> dict[AdversarySpec, str]:
     """The adversaries that can run, and the kind of each."""
-    attackers = {name: attacker_of(name) for name in adversaries}
-    learners = [name for name, attacker in attackers.items() if isinstance(attacker, Learner)]
+    made = {spec: spec.make() for spec in map(parse_adversary, adversaries)}
+    learners = [spec.name for spec, each in made.items() if isinstance(each, Learner)]
     if learners and (steps == 0 or not can_train()):
         why = "There are no steps to train for." if steps == 0 else NEEDS_TRAIN
-        if len(learners) == len(attackers):
+        if len(learners) == len(made):
             raise InputError(f"every adversary named must be trained. {why}")
         if steps != 0:
             notes.append(f"Left out {', '.join(learners)}. {why}")
-        attackers = {name: attacker for name, attacker in attackers.items() if name not in learners}
-    return {name: attacker.kind for name, attacker in attackers.items()}
+        made = {spec: each for spec, each in made.items() if spec.name not in learners}
+    return {spec: each.kind for spec, each in made.items()}
 
 
 def _fair(setup: Setup, label: str, notes: list[str]) -> Setup:

@@ -1,7 +1,7 @@
 """Running a forecaster again on an attack's outcomes: all of them, or some, in order."""
 
+import contextlib
 import dataclasses
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ from omnigym.compiled import Floats, Ints, allocate
 from omnigym.data.series import Series
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import Setup
+from omnigym.errors import InputError
 from omnigym.forecasters.adapters.checks import draws_its_own_point
-from omnigym.forecasters.library import ForecasterLike, is_built_in
+from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.game.contexts import Subsequence
 from omnigym.stressing.attack import Attack
 
@@ -32,19 +33,24 @@ class Round(NamedTuple):
         return bool(np.count_nonzero(self.mixture[1]) > 1)
 
 
-def built_in_of(attack: Attack) -> str | None:
-    """The attacked forecaster, if it is a built-in one. No other name in a stored file is ever looked up."""
-    name, wrappers = str(attack.about.get("forecaster"))[:1000], ""
-    while inner := re.fullmatch(r"calibrated\((.*)\)", name):
-        name, wrappers = inner[1], wrappers + "unbiased:base="
-    plain = re.fullmatch(r"[\w:=,.+ -]+", name) and not re.search(r"base(?!=)", name)
-    return wrappers + name if plain and is_built_in(name) else None
+def forecaster_of(attack: Attack, named: ForecasterLike | None = None) -> ForecasterSpec | None:
+    """The one named, or else the attacked forecaster if it is built in. Code that a stored file names is never run."""
+    if named is not None:
+        return parse_forecaster(named)
+    with contextlib.suppress(InputError):
+        if (stored := parse_forecaster(str(attack.about.get("forecaster"))[:1000])).built_in:
+            return stored
+    return None
+
+
+class Departs(InputError):
+    """The forecaster is not the one that was attacked."""
 
 
 class Rerun:
     """The horizon stays the attack's, so the forecaster's rates and the threshold on strain do too."""
 
-    def __init__(self, attack: Attack, forecaster: ForecasterLike) -> None:
+    def __init__(self, attack: Attack, forecaster: ForecasterSpec) -> None:
         self.attack, self.forecaster, game = attack, forecaster, attack.transcript.game
         known = tuple(self._as_stored(g, each) for g, each in enumerate(game.subsequences))
         self._game = dataclasses.replace(game, subsequences=known)
@@ -67,6 +73,16 @@ class Rerun:
             if np.abs(played.prediction - stored).max() > ROUNDING:
                 return
             yield played
+
+    def mixtures(self, rounds: Sequence[int]) -> dict[int, tuple[Floats, Floats]]:
+        """The forecaster's mixtures in some rounds. Raises `Departs` if it does not issue the stored predictions."""
+        wanted, found, reached, name = set(rounds), {}, 0, self.forecaster.name
+        for reached, played in enumerate(self.retrace(max(wanted) + 1), 1):
+            if reached - 1 in wanted:
+                found[reached - 1] = played.mixture
+        if reached <= max(wanted):
+            raise Departs(f'run again, "{name}" departs from the stored forecasts in round {reached:,}.')
+        return found
 
     def hides_a_draw(self) -> bool:
         """Whether the forecaster randomises inside, where no mixture shows it."""

@@ -8,7 +8,7 @@ from concurrent.futures import as_completed
 
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.errors import InputError, whole_number
-from omnigym.forecasters.library import is_built_in
+from omnigym.forecasters.library import parse_forecaster
 from omnigym.progress import Progress
 from omnigym.stressing.job import Job, JobResult, run_job
 from omnigym.stressing.job_files import JobFiles
@@ -17,9 +17,9 @@ _COST = {"learned": 0, "search": 1, "scripted": 2}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_with(job: Job, parcel: JobFiles | None) -> JobResult:
-    """Run a job among its parcel's files, or in the working folder if it has none."""
-    with contextlib.nullcontext() if parcel is None else parcel.opened():
+def run_with(job: Job, files: JobFiles | None) -> JobResult:
+    """Run a job among its own files, or in the working folder if it has none."""
+    with contextlib.nullcontext() if files is None else files.opened():
         return run_job(job)
 
 
@@ -29,12 +29,12 @@ def longest_first(jobs: Sequence[Job]) -> list[int]:
 
 
 def run_locally(
-    jobs: Sequence[Job], workers: int = 1, parcels: Sequence[JobFiles] | None = None
+    jobs: Sequence[Job], workers: int = 1, files: Sequence[JobFiles] | None = None
 ) -> Generator[tuple[int, JobResult], None, None]:
-    """Each job's index and outcome, as it ends."""
-    files: Sequence[JobFiles | None] = parcels or [None] * len(jobs)
+    """Each job's index and result, as it ends."""
+    own: Sequence[JobFiles | None] = files or [None] * len(jobs)
     if min(whole_number("workers", workers, 1), len(jobs)) <= 1:
-        yield from enumerate(map(run_with, jobs, files))
+        yield from enumerate(map(run_with, jobs, own))
         return
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -42,7 +42,7 @@ def run_locally(
     pool = ProcessPoolExecutor(min(workers, len(jobs)), env=_ONE_THREAD)
     with contextlib.ExitStack() as stack:
         stack.callback(pool.shutdown, kill_workers=True)
-        futures = {pool.submit(run_with, jobs[k], files[k]): k for k in longest_first(jobs)}
+        futures = {pool.submit(run_with, jobs[k], own[k]): k for k in longest_first(jobs)}
         try:
             for future in as_completed(futures):
                 yield futures.pop(future), future.result()
@@ -53,22 +53,24 @@ def run_locally(
 
 
 def run_all(jobs: Sequence[Job], workers: int, progress: Progress) -> list[JobResult]:
-    """Every job's outcome, in order, with progress counted for each kind of adversary."""
-    totals, done, outcomes = Counter(job.kind for job in jobs), Counter[str](), {}
+    """Every job's result, in order, with progress counted for each kind of adversary."""
+    totals, done, results = Counter(job.kind for job in jobs), Counter[str](), {}
     for kind, total in totals.items():
         progress(kind, 0, total)
-    for index, outcome in run_locally(jobs, workers):
-        outcomes[index], kind = outcome, jobs[index].kind
+    for index, result in run_locally(jobs, workers):
+        results[index], kind = result, jobs[index].kind
         done[kind] += 1
         progress(kind, done[kind], totals[kind])
-    return [outcomes[index] for index in range(len(jobs))]
+    return [results[index] for index in range(len(jobs))]
 
 
 def _compile_for(jobs: Sequence[Job]) -> None:
     """Fill numba's cache once, and not in every worker."""
     for setup in {(job.label, job.setup.objective): job.setup for job in jobs}.values():
         engine = Engine(
-            setup if is_built_in(setup.forecaster) else dataclasses.replace(setup, forecaster="last"), 1, False
+            setup if setup.forecaster.built_in else dataclasses.replace(setup, forecaster=parse_forecaster("last")),
+            1,
+            False,
         )
         engine.reset(keys_for([0]))
         engine.step(engine.actions)

@@ -8,10 +8,11 @@ import numpy as np
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Ints
 from omnigym.errors import InputError
-from omnigym.forecasters.library import ForecasterLike, is_built_in, name_of
+from omnigym.forecasters.library import ForecasterLike
+from omnigym.scoring.certificate import refutes, rounds_to_refute
 from omnigym.scoring.transcript import Transcript
 from omnigym.stressing.attack import Attack
-from omnigym.stressing.rerun import ROUNDING, Rerun, built_in_of
+from omnigym.stressing.rerun import ROUNDING, Rerun, forecaster_of
 
 FRESH_SEEDS = 20
 SEARCH_ROUNDS = 300_000  # that a search may play; a fifth as many against a Python forecaster
@@ -26,13 +27,12 @@ class Shrunk:
     fresh_seeds: dict[str, int] | None = None  # for a forecaster that randomises: how many were tried, and broke it
 
 
-def shrink(attack: Attack, forecaster: ForecasterLike | None = None) -> Shrunk:
+def shrink(attack: Attack, named: ForecasterLike | None = None) -> Shrunk:
     """Delete rounds where that is sound, and otherwise stop at the round in which strain passes 1."""
     strains = attack.scores.curve("strain")
-    if not strains[-1] > 1:
+    if (length := rounds_to_refute(strains)) is None:
         raise InputError(f"this attack does not break the forecaster: its strain is {strains[-1]:.3g}, not over 1.")
-    prefix = np.arange(np.argmax(strains > 1) + 1)
-    forecaster = built_in_of(attack) if forecaster is None else forecaster
+    prefix, forecaster = np.arange(length), forecaster_of(attack, named)
     if forecaster is None:
         raise InputError(
             f"shrinking re-runs the forecaster, and {attack.about.get('forecaster')!r} is not built in. "
@@ -43,13 +43,13 @@ def shrink(attack: Attack, forecaster: ForecasterLike | None = None) -> Shrunk:
         explanation = f"It is the stored episode up to the break, with no search, because {why}"
         return Shrunk(_cut(attack, prefix), prefix, "prefix", explanation, fresh_seeds)
 
-    if forecaster == "oracle":
-        return stopped('"oracle" was told the adversary\'s means, which are not stored. It was not re-run.')
+    if forecaster.kind.told_the_mean:
+        return stopped(f'"{forecaster.name}" was told the adversary\'s means, which are not stored. It was not re-run.')
     rerun = Rerun(attack, forecaster)
     hidden, retraced = rerun.hides_a_draw(), [each.is_drawn for each in rerun.retrace(len(prefix))]
     if len(retraced) < len(prefix) and not hidden:
         raise InputError(
-            f'"{name_of(forecaster)}" departs from the stored forecasts in round {len(retraced):,}, so it is not '
+            f'"{forecaster.name}" departs from the stored forecasts in round {len(retraced):,}, so it is not '
             "the forecaster that was attacked, or it has changed since. Name that one with --forecaster."
         )
     if not (hidden or any(retraced)):
@@ -60,7 +60,7 @@ def shrink(attack: Attack, forecaster: ForecasterLike | None = None) -> Shrunk:
         if found := _searched(rerun, len(prefix)):
             return found
     played = rerun.play(np.arange(len(strains)), _fresh(attack, FRESH_SEEDS))
-    breaks = [int(np.sum(each.strains > 1)) for each in played]
+    breaks = [int(refutes(each.strains).sum()) for each in played]
     fresh = {"tried": FRESH_SEEDS, "broken_by_prefix": breaks[prefix[-1]], "broken_by_whole": breaks[-1]}
     return stopped(
         "the forecaster randomises, and a search would exploit its known draws. Re-run with {tried} fresh seeds, "
@@ -76,7 +76,7 @@ def _searched(rerun: Rerun, length: int) -> Shrunk | None:
     played, original = list(rerun.play(kept)), rerun.attack.transcript
     predictions = np.array([each.prediction for each in played])
     again = np.array([each.prediction for each in rerun.play(kept, _fresh(rerun.attack, 1))])
-    if np.abs(predictions - again).max() > ROUNDING or not played[-1].strains[0] > 1:
+    if np.abs(predictions - again).max() > ROUNDING or not refutes(played[-1].strains[0]):
         return None
     game, labels = original.game, original.contexts[kept]
     transcript = dataclasses.replace(
@@ -96,7 +96,7 @@ class _Search:
 
     def __init__(self, rerun: Rerun, length: int) -> None:
         self._rerun, self._order, self._length = rerun, np.arange(len(rerun.attack.transcript)), length
-        self._budget = SEARCH_ROUNDS // (1 if is_built_in(rerun.forecaster) else 5)
+        self._budget = SEARCH_ROUNDS // (1 if rerun.forecaster.built_in else 5)
 
     def run(self) -> tuple[Ints, bool]:
         """The rounds kept, and whether the search came to its own end."""
@@ -123,7 +123,7 @@ class _Search:
             self._budget -= 1
             if played.is_drawn:
                 break
-            if played.strains[0] > 1:
+            if refutes(played.strains[0]):
                 self._order, self._length = order, rounds
                 return True
         return False

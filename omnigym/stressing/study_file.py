@@ -15,11 +15,12 @@ from omnigym import limits
 from omnigym.data.options import TABLE_OPTIONS
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown, whole_number
+from omnigym.forecasters.library import parse_forecaster
 from omnigym.game.file import read_toml
 from omnigym.game.library import BUILT_IN
 from omnigym.stressing.cell import key_of
 from omnigym.stressing.job import Job
-from omnigym.stressing.job_files import JobFiles, code_of, relative, source_of
+from omnigym.stressing.job_files import JobFiles, code_of, relative
 from omnigym.stressing.plan import ADVERSARIES, FORECASTERS, OBJECTIVES, Plan, plan_stress
 
 FORMAT = 1
@@ -36,13 +37,13 @@ _KEYS = (*_AXES, *_EFFORT, *_ENVIRONMENT)
 
 @dataclass(frozen=True)
 class Run:
-    """One grid's stress test on one game. `parcels` and `keys` have an entry for each of the plan's jobs."""
+    """One grid's stress test on one game. `files` and `keys` have an entry for each of the plan's jobs."""
 
     grid: str
     game: str  # as the file has it
     folder: str  # within the study's
     plan: Plan
-    parcels: list[JobFiles]
+    files: list[JobFiles]
     keys: list[str]
 
 
@@ -119,11 +120,11 @@ def _runs(name: str, table: dict[str, Any], folder: Path) -> Iterator[Run]:
     options = {key: grid[key] for key in ("objectives", "horizons", "seeds", *_EFFORT) if key in grid}
 
     @functools.cache
-    def parcel(forecaster: str, adversary: str) -> JobFiles:
+    def files_for(forecaster: str, adversary: str) -> JobFiles:
         return forecasters[forecaster] | adversaries[adversary]
 
     def packed(job: Job) -> JobFiles:
-        return parcel(job.label, job.adversary)
+        return files_for(job.label, job.adversary.name)
 
     taken: list[str] = []
     for game in grid["games"]:
@@ -141,8 +142,8 @@ def _game(game: str, folder: Path) -> str | Path:
 
 
 def _forecaster(spec: str, folder: Path, extras: JobFiles) -> tuple[str, JobFiles]:
-    """Its name within a parcel, and that parcel."""
-    source = source_of(spec)
+    """Its name among a job's files, and those files."""
+    source = parse_forecaster(spec).source
     if not source:
         return spec, JobFiles()
     code = JobFiles.of(folder, code_of(source, folder))

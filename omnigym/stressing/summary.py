@@ -17,6 +17,7 @@ from omnigym.scoring.verdict import judge
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.job import Job, JobResult
 from omnigym.stressing.plan import Plan
+from omnigym.stressing.records import Row, Verdict
 
 FORMAT = 1
 _Done = list[tuple[Job, JobResult]]
@@ -28,19 +29,19 @@ class Summary:
 
     config: dict[str, Any]
     notes: list[str]
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    verdicts: list[dict[str, Any]] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
     attacks: dict[str, Attack] = field(default_factory=dict)
     adversaries: dict[str, Network] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, plan: Plan, outcomes: Sequence[JobResult]) -> Self:
-        summary, done = cls(plan.config, list(plan.notes)), list(zip(plan.jobs, outcomes, strict=True))
-        skips = (f"Skipped {job.adversary}: {outcome.skipped}" for job, outcome in done if outcome.skipped)
+    def of(cls, plan: Plan, results: Sequence[JobResult]) -> Self:
+        summary, done = cls(plan.config, list(plan.notes)), list(zip(plan.jobs, results, strict=True))
+        skips = (f"Skipped {job.adversary.name}: {result.skipped}" for job, result in done if result.skipped)
         summary.notes += dict.fromkeys(skips)
         for own in _grouped([pair for pair in done if not pair[1].skipped], lambda job: job.label):
             for cell in _grouped(own, lambda job: (job.setup.horizon, job.setup.objective)):
-                rows = [summary._row(runs) for runs in _grouped(cell, lambda job: job.adversary)]
+                rows = [summary._row(runs) for runs in _grouped(cell, lambda job: job.adversary.name)]
                 summary._keep_worst(cell, rows)
                 summary.rows += rows
             summary.verdicts.append(summary._verdict(own))
@@ -52,9 +53,10 @@ class Summary:
         path = Path(folder) / "results.json"
         stored = storage.read_json(path, "results", FORMAT)
         try:
-            summary = cls(stored["config"], stored["notes"], stored["rows"], stored["verdicts"])
+            rows, verdicts = map(Row.from_json, stored["rows"]), map(Verdict.from_json, stored["verdicts"])
+            summary = cls(stored["config"], stored["notes"], list(rows), list(verdicts))
             names = [each["attack"] for each in (*summary.rows, *summary.verdicts) if each["attack"]]
-            trained = [name for row in summary.rows for name in row["trained"]]
+            trained = [name for row in summary.rows for name in row.trained]
         except (KeyError, TypeError) as error:
             raise storage.unreadable(path, "results", error) from error
         summary.attacks = {name: Attack.load(Path(folder) / name) for name in names}
@@ -76,69 +78,70 @@ class Summary:
             stored.save(Path(folder) / name)
         storage.write_json(Path(folder) / "results.json", self.to_json())
 
-    def _row(self, runs: _Done) -> dict[str, Any]:
+    def _row(self, runs: _Done) -> Row:
         job, setup = runs[0][0], runs[0][0].setup
-        error = next((outcome.error for _, outcome in runs if outcome.error), None)
-        each_seed = [] if error else [outcome.scores for _, outcome in runs]
-        breaks = [np.inf if rounds is None else rounds for _, outcome in runs for rounds in outcome.breaks]
+        error = next((result.error for _, result in runs if result.error), None)
+        each_seed = [] if error else [result.scores for _, result in runs]
+        breaks = [np.inf if rounds is None else rounds for _, result in runs for rounds in result.breaks]
         typical = float(np.median(breaks)) if breaks else np.inf
         bounds = worst_case_bounds(setup.objective, setup.game, setup.terms, setup.horizon)
         spread = dict.fromkeys(("mean", "low", "high"))
         if each_seed:
             spread |= interval(each_seed[0] if len(each_seed) == 1 else [float(np.mean(each)) for each in each_seed])
-        return {
-            "forecaster": job.label,
-            "objective": setup.objective,
-            "adversary": job.adversary,
-            "kind": job.kind,
+        return Row(
+            forecaster=job.label,
+            objective=setup.objective,
+            adversary=job.adversary.name,
+            kind=job.kind,
             **spread,
-            "episodes": sum(map(len, each_seed)),
-            "horizon": setup.horizon,
-            "view": setup.view,
-            "bound": bounds.worst_case,
-            "vacuous": bounds.vacuous,
-            "breaks_after": typical if typical < np.inf else None,
-            "attack": None,
-            "trained": [
-                self._keep(self.adversaries, "adversaries", each, each.adversary, outcome.network)
-                for each, outcome in runs
-                if outcome.network
+            episodes=sum(map(len, each_seed)),
+            horizon=setup.horizon,
+            view=setup.view,
+            bound=bounds.worst_case,
+            vacuous=bounds.vacuous,
+            breaks_after=typical if typical < np.inf else None,
+            attack=None,
+            trained=[
+                self._keep(self.adversaries, "adversaries", each, each.adversary.name, result.network)
+                for each, result in runs
+                if result.network
             ],
-            "error": error,
-        }
+            error=error,
+        )
 
-    def _keep_worst(self, cell: _Done, rows: list[dict[str, Any]]) -> None:
+    def _keep_worst(self, cell: _Done, rows: list[Row]) -> None:
         """Keep the worst episode of any adversary on one objective, and point its row to it."""
-        found = [(job, outcome.worst) for job, outcome in cell if outcome.worst]
+        found = [(job, result.worst) for job, result in cell if result.worst]
         if found:
             job, attack = max(found, key=lambda pair: pair[1].about["score"])
-            row = next(row for row in rows if row["adversary"] == job.adversary)
-            row["attack"] = self._keep(self.attacks, "attacks", job, "worst", attack)
+            row = next(row for row in rows if row.adversary == job.adversary.name)
+            row.attack = self._keep(self.attacks, "attacks", job, "worst", attack)
 
-    def _verdict(self, own: _Done) -> dict[str, Any]:
-        label, played = own[0][0].label, [(job, outcome) for job, outcome in own if outcome.strains]
-        episodes = sum(len(outcome.strains) for _, outcome in played)
-        verdict = {"forecaster": label, "episodes": episodes, "error": next((o.error for _, o in own if o.error), None)}
+    def _verdict(self, own: _Done) -> Verdict:
+        label, played = own[0][0].label, [(job, result) for job, result in own if result.strains]
+        episodes = sum(len(result.strains) for _, result in played)
+        error = next((result.error for _, result in own if result.error), None)
         if not played:
-            return verdict | dict.fromkeys(
-                ("broken", "strain", "attack", "adversary", "detectable", "certified", "witness")
-            )
+            return Verdict(label, episodes, error)
         judged = [
-            judge(job.setup.game, job.setup.horizon, [max(outcome.strains)] * episodes, job.setup.delta)
-            for job, outcome in played
+            judge(job.setup.game, job.setup.horizon, [max(result.strains)] * episodes, job.setup.delta)
+            for job, result in played
         ]
         worst = int(np.argmax([each.strain for each in judged]))
         job, attack = played[worst][0], played[worst][1].most_strained
         assert attack is not None and attack.scores.strain is not None
-        return verdict | {
-            "broken": judged[worst].broken,
-            "strain": judged[worst].strain,
-            "attack": self._keep(self.attacks, "attacks", job, "verdict", attack),
-            "adversary": job.adversary,
-            "detectable": min((each.detectable for each in judged if each.detectable), default=None),
-            "certified": min((o.certified for _, o in played if o.certified is not None), default=None),
-            "witness": str(attack.scores.strain.witness),
-        }
+        return Verdict(
+            label,
+            episodes,
+            error,
+            broken=judged[worst].broken,
+            strain=judged[worst].strain,
+            attack=self._keep(self.attacks, "attacks", job, "verdict", attack),
+            adversary=job.adversary.name,
+            detectable=min((each.detectable for each in judged if each.detectable), default=None),
+            certified=min((o.certified for _, o in played if o.certified is not None), default=None),
+            witness=str(attack.scores.strain.witness),
+        )
 
     @staticmethod
     def _keep(shelf: dict[str, Any], folder: str, job: Job, what: str, stored: object) -> str:
@@ -152,6 +155,6 @@ class Summary:
 
 def _grouped(done: _Done, key: Callable[[Job], object]) -> Iterable[_Done]:
     groups = defaultdict(list)
-    for job, outcome in done:
-        groups[key(job)].append((job, outcome))
+    for job, result in done:
+        groups[key(job)].append((job, result))
     return groups.values()

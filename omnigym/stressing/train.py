@@ -6,8 +6,9 @@ from typing import Any
 
 from omnigym import storage
 from omnigym.adversaries.evaluation import interval
-from omnigym.adversaries.learned.learners import CHECKPOINT, Learner
-from omnigym.adversaries.library import attacker_of, names_of
+from omnigym.adversaries.learned.learners import Learner
+from omnigym.adversaries.learned.settings import CHECKPOINT
+from omnigym.adversaries.library import names_of, parse_adversary
 from omnigym.adversaries.protocol import play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
@@ -31,7 +32,7 @@ def train_adversary(
     progress: Progress,
 ) -> dict[str, Any]:
     """Write `adversary.npz` and `training.json`, which says how it was trained and how it then scored."""
-    learner = attacker_of(algorithm)
+    learner = parse_adversary(algorithm).make()
     if not isinstance(learner, Learner):
         raise unknown("learner", algorithm, names_of("learned"))
     try:
@@ -47,7 +48,7 @@ def train_adversary(
         )
     progress("training", steps, steps)
     network.save(folder / "adversary.npz")
-    scores = play(setup, network.policy, seeds_for("judge", seed, EPISODES)).scores.tolist()
+    scores = play(setup, network, seeds_for("judge", seed, EPISODES)).scores.tolist()
     summary = {"format": FORMAT, "about": network.about, "episodes": EPISODES, **interval(scores)}
     storage.write_json(folder / "training.json", summary)
     return summary

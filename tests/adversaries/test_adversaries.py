@@ -5,9 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from omnigym.adversaries.family import Effort
-from omnigym.adversaries.library import ADVERSARIES, attacker_of, names_of
-from omnigym.adversaries.protocol import Arena, Unsuited, play
+from omnigym.adversaries.library import ADVERSARIES, names_of, parse_adversary
+from omnigym.adversaries.protocol import Arena, Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import configure
@@ -23,7 +22,7 @@ SHORT = {"umbrella": 6, "bikes": 3}
 
 def attack(name, episodes=8, search=100_000, transcript=False, **arguments):
     setup = configure(**arguments)
-    adversary = attacker_of(name).prepare(setup, Effort(search=search), 0)
+    adversary = parse_adversary(name).make().prepare(setup, Effort(search=search), 0)
     return play(setup, adversary, seeds_for("judge", 0, episodes), transcript)
 
 
@@ -36,7 +35,7 @@ def broken(engine):
 def test_an_adversary_acts_alike_whatever_is_about_to_be_drawn(name, game):
     """A twin of the engine has the same history and other keys, so its draws will differ."""
     setup = configure(game, "binned", "interval_bias", SHORT[game])
-    adversary = attacker_of(name).prepare(setup, SLIGHT, 0)
+    adversary = parse_adversary(name).make().prepare(setup, SLIGHT, 0)
     engine, twin = Engine(setup, 8), Engine(setup, 8)
     engine.reset(keys_for(range(8)))
     policies = [adversary(Arena(each, np.random.default_rng(0))) for each in (engine, twin)]
@@ -54,7 +53,9 @@ def test_an_adversary_acts_alike_whatever_is_about_to_be_drawn(name, game):
 @pytest.mark.parametrize("name", ADVERSARIES)
 def test_an_adversary_is_reproducible_from_its_seed(name):
     setup = configure("umbrella", horizon=6, distribution="corners")
-    first, second = (play(setup, attacker_of(name).prepare(setup, SLIGHT, 3), range(4), True) for _ in range(2))
+    first, second = (
+        play(setup, parse_adversary(name).make().prepare(setup, SLIGHT, 3), range(4), True) for _ in range(2)
+    )
     for n in range(4):
         np.testing.assert_array_equal(first.transcript(n).outcomes, second.transcript(n).outcomes)
         assert set(first.transcript(n).outcomes.ravel()) <= {0.0, 1.0}
@@ -100,7 +101,7 @@ def test_tuning_finds_the_attack_that_is_plainly_best(name):
 @pytest.mark.parametrize("d", [1, 2, 4, 8])
 def test_the_border_attack_breaks_unbiased_if_and_only_if_it_peeks(d):
     setup = configure(f"random:outcomes={d},agents=3,constraints=2", objective="strain", view="peek")
-    border, seeds = attacker_of("border").prepare(setup, Effort(search=16_000), 0), seeds_for("judge", 0, 4)
+    border, seeds = parse_adversary("border").make().prepare(setup, Effort(search=16_000), 0), seeds_for("judge", 0, 4)
     peeking = play(setup, border, seeds)
     assert broken(peeking) and np.isfinite(peeking.forecaster.state.wealth).all()
     assert not broken(play(dataclasses.replace(setup, view="white-box"), border, seeds))
@@ -140,4 +141,4 @@ def test_in_a_long_run_the_bounds_hold_and_are_not_vacuous(name):
 )
 def test_a_bad_name_is_explained(spec, message):
     with pytest.raises(InputError, match=message):
-        attacker_of(spec)
+        parse_adversary(spec).make()

@@ -5,9 +5,8 @@ import pytest
 
 import omnigym
 from omnigym.adversaries.exact import exact_value
-from omnigym.adversaries.family import Effort
-from omnigym.adversaries.library import attacker_of
-from omnigym.adversaries.protocol import Unsuited, play
+from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.protocol import Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.ids import arguments_of
@@ -40,7 +39,7 @@ def test_the_exact_value_equals_a_plain_recursion(name, objective):
 
 def test_the_exact_adversary_earns_the_exact_value_against_a_forecaster_that_randomises():
     setup = configure("umbrella", "binned:bins=2", "bias", 6)
-    scores = play(setup, attacker_of("exact").prepare(setup, Effort(), 0), range(4000)).scores
+    scores = play(setup, parse_adversary("exact").make().prepare(setup, Effort(), 0), range(4000)).scores
     assert scores.std() > 0
     assert scores.mean() == pytest.approx(exact_value(setup), abs=4 * scores.std() / np.sqrt(len(scores)))
 
@@ -48,7 +47,10 @@ def test_the_exact_adversary_earns_the_exact_value_against_a_forecaster_that_ran
 @pytest.mark.parametrize("name", ["cross-entropy", "look-ahead:depth=8,plans=256", "ppo"])
 def test_a_search_and_a_learner_come_within_5_percent_of_the_exact_value(name):
     setup = configure(**arguments_of("OmniTiny-v0"))
-    adversary, best = attacker_of(name).prepare(setup, Effort(search=50_000, train=150_000), 0), exact_value(setup)
+    adversary, best = (
+        parse_adversary(name).make().prepare(setup, Effort(search=50_000, train=150_000), 0),
+        exact_value(setup),
+    )
     assert 0.95 * best <= play(setup, adversary, seeds_for("judge", 0, 50)).scores.mean() <= best + 1e-9
 
 

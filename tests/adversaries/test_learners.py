@@ -18,7 +18,7 @@ from omnigym.adversaries.learned import checkpoint
 from omnigym.adversaries.learned.export import network_of
 from omnigym.adversaries.learned.network import SHIPPED
 from omnigym.adversaries.learned.training import Training
-from omnigym.adversaries.library import attacker_of, names_of
+from omnigym.adversaries.library import names_of, parse_adversary
 from omnigym.adversaries.protocol import Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import Engine
@@ -43,7 +43,7 @@ assert "torch" not in sys.modules
 
 def training(name, steps, horizon=20, overrides=(), **arguments):
     setup = configure(horizon=horizon, **arguments)
-    return Training(name, setup, attacker_of(name).hyperparameters(setup) | dict(overrides), steps, seed=0)
+    return Training(name, setup, parse_adversary(name).make().hyperparameters(setup) | dict(overrides), steps, seed=0)
 
 
 @pytest.mark.parametrize(
@@ -151,8 +151,8 @@ def test_a_checkpoint_restores_the_networks_and_their_optimisers(name, tmp_path)
 @pytest.mark.parametrize("forecaster", ["ema", "last", "ridge"])
 def test_a_black_box_learner_breaks_the_baseline(forecaster):
     setup = configure(forecaster=forecaster, objective="strain", view="black-box")
-    network = attacker_of("ppo").train(setup, 1_000_000 if forecaster == "ridge" else 400_000, seed=0)
-    assert judge(setup.game, 1000, play(setup, network.policy, seeds_for("judge", 0, 32)).scores).broken
+    network = parse_adversary("ppo").make().train(setup, 1_000_000 if forecaster == "ridge" else 400_000, seed=0)
+    assert judge(setup.game, 1000, play(setup, network, seeds_for("judge", 0, 32)).scores).broken
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -200,6 +200,6 @@ def test_files_of_format_1_still_open(tmp_path):
     )
     header = storage.read_archive(FIXTURES / "checkpoint-1.npz", "checkpoint", 1)[0]
     shutil.copy(FIXTURES / "checkpoint-1.npz", tmp_path / "checkpoint.npz")
-    resumed = attacker_of("ppo").train(configure(**IDS["OmniTiny-v0"]), 10, 0, folder=tmp_path, resume=True)
+    resumed = parse_adversary("ppo").make().train(configure(**IDS["OmniTiny-v0"]), 10, 0, folder=tmp_path, resume=True)
     assert resumed.about["hyperparameters"] == header["about"]["hyperparameters"]
     assert resumed.about["steps"] == header["steps"] > 10

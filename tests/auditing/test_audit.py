@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from benchmarks import real_series
 from omnigym import InputError, load_game, score
-from omnigym.auditing.audit import run_audit
+from omnigym.auditing import audit as auditing
 from omnigym.data.series import Series, read_series
+from omnigym.report.results import AuditResults
 from omnigym.scoring import scan
 
 ROOT = Path(__file__).parents[2]
@@ -37,6 +38,10 @@ def shop(tmp_path_factory):
     path = tmp_path_factory.mktemp("game") / "shop.toml"
     path.write_text(SHOP)
     return load_game(path)
+
+
+def run_audit(*arguments, **options):
+    return AuditResults(**vars(auditing.run_audit(*arguments, **options)))
 
 
 def log(game, forecasts, sales):

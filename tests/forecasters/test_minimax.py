@@ -7,7 +7,7 @@ import pytest
 
 import omnigym
 from omnigym.forecasters.minimax import solver
-from omnigym.scoring.certificate import accuracy_bound
+from omnigym.scoring.certificate import BiasCertificate
 from tests.forecasters.playing import against_contrarian, started, unit_game
 from tests.oracles import bettors as oracle
 from tests.oracles import certificate
@@ -188,5 +188,5 @@ def test_the_anchor_keeps_its_bases_accuracy_on_every_interval(d):
         engine.step(np.append(np.full(d, 1 if t < 1000 else -1), -np.ones(d)))
     played = engine.transcript()
     added = np.append(0, (((played.predictions - played.outcomes) ** 2).sum(1) - (played.outcomes**2).sum(1)).cumsum())
-    assert accuracy_bound(d, horizon) == pytest.approx(4 * d * np.log(6 * horizon / 0.05))
-    assert 1 < (added - np.minimum.accumulate(added)).max() <= accuracy_bound(d, horizon)
+    assert BiasCertificate(game, horizon).accuracy_bound() == pytest.approx(4 * d * np.log(6 * horizon / 0.05))
+    assert 1 < (added - np.minimum.accumulate(added)).max() <= BiasCertificate(game, horizon).accuracy_bound()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import omnigym
-from omnigym.scoring.certificate import Ladder
+from omnigym.scoring.certificate import BiasCertificate
 from omnigym.scoring.scores import SCORES, worst_case_bounds
 from omnigym.scoring.tally import Terms
 from omnigym.scoring.verdict import judge
@@ -122,7 +122,7 @@ def test_smallest_detectable_is_the_least_steady_error_over_its_bound(horizon):
     errors = np.linspace(0, 1, 100_001)
     caught = errors[horizon * errors > certificate.beta(GRID, horizon, horizon * errors**2)]
     expected = pytest.approx(caught[0], abs=1e-5) if len(caught) else None
-    assert Ladder(GRID, horizon).smallest_detectable(horizon) == expected
+    assert BiasCertificate(GRID, horizon).smallest_detectable(horizon) == expected
 
 
 @pytest.mark.parametrize(("factor", "broken"), [(0.99, False), (1.01, True)])

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from omnigym.adversaries.learned.network import Network
+from omnigym.api import run_study
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError
-from omnigym.report.study import run_study
 from omnigym.stressing import cluster as backend
 
 distributed = pytest.importorskip("distributed")

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import omnigym
+from omnigym.api import frames_of
 from omnigym.cli import main
 from omnigym.report import replay_gif
-from omnigym.report.replay import Frames
 from omnigym.stressing.attack import Attack
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "attack-1.npz"  # "last", against outcomes that alternate
@@ -101,7 +101,7 @@ def test_keys_step_forward_and_back(replay, monkeypatch):
 def test_a_built_in_forecasters_mixtures_are_those_it_gave(forecaster):
     results = omnigym.stress("bikes", forecaster, "random", 40, objectives="strain", search_steps=0, episodes=2)
     attack = results.attacks[results.verdicts[0]["attack"]]
-    played, frames = attack.transcript, Frames(attack, range(40))
+    played, frames = attack.transcript, frames_of(attack, range(40))
     assert frames.note is None
     model = omnigym.make_forecaster(forecaster, "bikes", 40)
     for t, label in enumerate(played.contexts.tolist()):
@@ -114,7 +114,7 @@ def test_a_forecaster_is_run_again_on_a_stored_python_subsequence(tmp_path):
     game = omnigym.load_game("umbrella").replace(subsequences={"even": lambda t, context: t % 2 == 0})
     results = omnigym.stress(game, "unbiased", "random", 60, objectives="strain", search_steps=0, episodes=2)
     results.attacks[results.verdicts[0]["attack"]].save(tmp_path / "a.npz")
-    assert Frames(Attack.load(tmp_path / "a.npz"), range(60)).note is None
+    assert frames_of(Attack.load(tmp_path / "a.npz"), range(60)).note is None
 
 
 def test_the_mixtures_of_another_forecaster_are_not_shown(replay, tmp_path):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import omnigym
 from omnigym.adversaries.learned.learners import can_train
 from omnigym.adversaries.learned.network import Network
+from omnigym.api import run_study
 from omnigym.cli import main
 from omnigym.cli.options import ENVIRONMENT
 from omnigym.engine.engine import Engine
@@ -18,7 +19,6 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError
 from omnigym.game.library import BUILT_IN
 from omnigym.report.results import Results
-from omnigym.report.study import run_study
 from omnigym.stressing.cell import load_cell, save_cell
 from omnigym.stressing.job import JobResult
 from omnigym.stressing.study_file import read_study

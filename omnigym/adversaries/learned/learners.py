@@ -6,14 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from omnigym.adversaries.family import Effort
-from omnigym.adversaries.learned.network import Network, load_adversary
-from omnigym.adversaries.protocol import Adversary, Unsuited
+from omnigym.adversaries.learned.network import Network
+from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
+from omnigym.adversaries.protocol import Adversary, Effort, Unsuited
 from omnigym.engine.setup import MOST_CORNERS, Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
-
-CHECKPOINT = "checkpoint.npz"  # within a training run's folder
-FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
 
 
 def can_train() -> bool:
@@ -21,12 +18,12 @@ def can_train() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "sb3_contrib"))
 
 
-class Learner:
+class Learner(Adversary):
     kind = "learned"
     algorithm: str
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        return self.train(setup, effort.train, seed).policy
+        return self.train(setup, effort.train, seed)
 
     def train(
         self,
@@ -82,15 +79,3 @@ class DQN(Learner):
         if setup.corners > MOST_CORNERS:
             raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
         return super().hyperparameters(setup)
-
-
-class Saved:
-    """An adversary that was trained before."""
-
-    kind = "learned"
-
-    def __init__(self, source: str) -> None:
-        self.network = load_adversary(source)
-
-    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        return self.network.policy

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from omnigym import storage
-from omnigym.adversaries.protocol import Arena, Policy, Unsuited
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.engine.engine import corner_actions
 from omnigym.errors import InputError
 from omnigym.ids import IDS
@@ -26,11 +26,13 @@ def spans_of(slices: dict[str, slice]) -> dict[str, list[int]]:
 
 
 @dataclass(eq=False)
-class Network:
+class Network(Adversary):
     """Call it on an observation, or on a batch of them, to get the action that the model it came from would take.
 
     One with memory starts afresh whenever the observation's time is 0.
     """
+
+    kind = "learned"
 
     about: dict[str, Any]  # "activation", "head", "slices", and how it was trained
     arrays: dict[str, _Array]  # "shift" and "scale" for the observation, an optional LSTM, then numbered layers

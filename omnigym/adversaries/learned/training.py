@@ -17,9 +17,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 from omnigym.adversaries.family import LONGEST_TRIAL
 from omnigym.adversaries.learned import checkpoint
 from omnigym.adversaries.learned.export import network_of
-from omnigym.adversaries.learned.learners import CHECKPOINT, FEW_CORNERS
 from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network, spans_of
+from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
 from omnigym.adversaries.learned.training_env import TrainingEnv
 from omnigym.adversaries.protocol import play
 from omnigym.adversaries.seeds import seeds_for
@@ -147,9 +147,7 @@ class Training:
         """Keep the policy if it is the best so far. Exploring can hide that the deterministic policy is stuck."""
         if self._trials:
             network = self.network()
-            score = float(
-                play(self._setup, network.policy, seeds_for("validate", self._seed, self._trials)).scores.mean()
-            )
+            score = float(play(self._setup, network, seeds_for("validate", self._seed, self._trials)).scores.mean())
             if self._best is None or score >= self._best[0]:
                 self._best = score, network
 
@@ -184,6 +182,5 @@ def _model(algorithm: str, env: TrainingEnv, recipe: _Recipe, options: dict[str,
     if real_number("spread", recipe.spread, -10, 10) and env.batch.setup.distribution == "box":
         if not hasattr(model.policy, "action_net"):
             raise ValueError("spread applies to the kinds of PPO alone.")
-        d = env.batch.setup.game.d
-        model.policy.action_net.bias.data[d : 2 * d] = recipe.spread
+        model.policy.action_net.bias.data[env.batch.setup.spreads] = recipe.spread
     return model

@@ -5,11 +5,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
 from omnigym.compiled import Floats, copy_games
-from omnigym.engine.engine import Engine
+from omnigym.engine.engine import Engine, continuous
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.envs.sb3 import OmniVecEnv
-from omnigym.envs.spaces import continuous
 
 _GROUPS = 4
 

@@ -9,7 +9,7 @@ from omnigym.compiled import Floats
 from omnigym.data.series import Series
 from omnigym.errors import whole_number
 from omnigym.forecasters.adapters.objects import ask, tell
-from omnigym.forecasters.library import ForecasterLike, innermost, is_built_in, make_forecaster
+from omnigym.forecasters.library import ForecasterLike, make_forecaster, parse_forecaster
 from omnigym.forecasters.protocol import Forecaster, ForecasterError, Mixture
 from omnigym.game.contexts import Context
 from omnigym.game.game import Game
@@ -54,11 +54,12 @@ def draws_its_own_point(forecaster: ForecasterLike, game: Game, horizon: int, se
 
     It is tried on the first rows of `series`, or on random outcomes. A wrapped forecaster is judged by its base.
     """
-    if is_built_in(forecaster):
+    spec = parse_forecaster(forecaster)
+    if spec.built_in:
         return False
     rounds = min(horizon, ROUNDS)
     history = _random_history(game, rounds, features=0, seed=0) if series is None else _history_of(series, rounds)
-    trial = _Trial(innermost(forecaster), game, horizon, history)
+    trial = _Trial(spec.innermost, game, horizon, history)
     return _first_unrepeatable(trial) is not None or _first_between_twins(trial) is not None
 
 
@@ -74,7 +75,7 @@ def check_forecaster(
     rounds = whole_number("rounds", rounds, 2, 100_000)
     loaded = load_game(game).at_horizon(rounds)
     history = _random_history(loaded, rounds, whole_number("features", features, 0, 1000), whole_number("seed", seed))
-    trial = _Trial(innermost(forecaster), loaded, rounds, history)
+    trial = _Trial(parse_forecaster(forecaster).innermost, loaded, rounds, history)
     try:
         for find, rule in _RULES:
             if (t := find(trial)) is not None:

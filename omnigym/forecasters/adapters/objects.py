@@ -1,7 +1,7 @@
 """Users' Python forecasters, run as the phases of a batch."""
 
 import copy
-import inspect
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +12,9 @@ from omnigym.errors import InputError
 from omnigym.forecasters.batch import BatchForecaster, Board
 from omnigym.forecasters.protocol import Forecaster, ForecasterError, Mixture
 from omnigym.game.contexts import Context
-from omnigym.game.game import Game, as_floats
+from omnigym.game.domain import as_floats
+from omnigym.game.game import Game
+from omnigym.user_code import cause, wanted_by
 
 MOST_POINTS = 1024  # in a mixture
 Factory = Callable[..., Forecaster]
@@ -20,15 +22,11 @@ Factory = Callable[..., Forecaster]
 
 def build(factory: Factory, game: Game, horizon: int, seed: int | None) -> Forecaster:
     """Call a user's factory with whichever of `game`, `horizon` and `rng` it names."""
-    offered = {"game": game, "horizon": horizon, "rng": np.random.default_rng(seed)}
+    offered = {"game": dataclasses.replace(game), "horizon": horizon, "rng": np.random.default_rng(seed)}
     try:
-        wanted = inspect.signature(factory).parameters.keys() & offered.keys()
-    except ValueError:  # compiled callables may have no signature
-        wanted = set()
-    try:
-        made = factory(**{name: offered[name] for name in wanted})
+        made = factory(**wanted_by(factory, offered))
     except (Exception, SystemExit) as error:
-        raise ForecasterError(f"the forecaster could not be made: {_cause(error)}") from error
+        raise ForecasterError(f"the forecaster could not be made: {cause(error)}") from error
     for method in ("predict", "update"):
         if not callable(getattr(made, method, None)):
             raise ForecasterError(
@@ -43,7 +41,7 @@ def ask(forecaster: Forecaster, context: Context, d: int) -> tuple[Floats, Float
     try:
         answer = forecaster.predict(context)
     except (Exception, SystemExit) as error:
-        raise ForecasterError(f"round {context.round}: predict raised {_cause(error)}") from error
+        raise ForecasterError(f"round {context.round}: predict raised {cause(error)}") from error
     try:
         if answer is None:
             raise InputError("predict returned None.")
@@ -67,18 +65,14 @@ def tell(forecaster: Forecaster, context: Context, prediction: Floats, outcome: 
     try:
         forecaster.update(context, prediction, outcome)
     except (Exception, SystemExit) as error:
-        raise ForecasterError(f"round {context.round}: update raised {_cause(error)}") from error
-
-
-def _cause(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
+        raise ForecasterError(f"round {context.round}: update raised {cause(error)}") from error
 
 
 class _Call(NamedTuple):
     run: Callable[[int], None]
 
 
-class PythonForecasters(BatchForecaster):
+class UserForecasters(BatchForecaster):
     """One of the user's objects for each game. A prediction outside the game's ranges is clipped to them."""
 
     def __init__(self, board: Board, factory: Factory) -> None:
@@ -95,7 +89,7 @@ class PythonForecasters(BatchForecaster):
         try:
             self._each = [copy.deepcopy(other._each[n]) for n in games]
         except Exception as error:
-            raise ForecasterError(f"the forecaster cannot be copied: {_cause(error)}") from error
+            raise ForecasterError(f"the forecaster cannot be copied: {cause(error)}") from error
 
     def _context(self, t: int, c: int) -> Context:
         schedule = self._board.schedule
@@ -109,7 +103,7 @@ class PythonForecasters(BatchForecaster):
         for n, c in np.ndindex(out.sizes.shape):
             points, weights = ask(self._each[n], self._context(t, c), game.d)
             size = out.sizes[n, c] = len(weights)
-            out.points[n, c, :size], out.weights[n, c, :size] = game.to_unit(points).clip(0, 1), weights
+            out.points[n, c, :size], out.weights[n, c, :size] = game.domain.nearest(game.to_unit(points)), weights
 
     def _update(self, t: int) -> None:
         game, rounds = self._board.game, self._board.rounds

@@ -13,8 +13,10 @@ from omnigym.forecasters.minimax.simplex import Simplex
 from omnigym.forecasters.minimax.solver import Problem, solve
 from omnigym.game.game import Game
 from omnigym.game.rules import Rules
-from omnigym.scoring.certificate import ALLOWED_GAP, ANCHOR_DEPOSIT, Ladder
+from omnigym.scoring.certificate import BiasCertificate, Certificate
 from omnigym.scoring.transcript import Rounds
+
+ALLOWED_GAP, ANCHOR_DEPOSIT = BiasCertificate.allowed_gap, BiasCertificate.anchor_deposit
 
 
 class Wagers(NamedTuple):
@@ -84,16 +86,16 @@ class Unbiased(Anchored):
     """The paper's forecaster: unbiased on every event and interval, against any adversary."""
 
     state: Bettors
-    solves = certifies = True
-    every_interval = True
+    certificate: type[Certificate] | None = BiasCertificate
+    solves = every_interval = True
 
     def __init__(self, board: Board, *, base: Maker = MovingAverage) -> None:
         super().__init__(board, base)
-        game, ladder, watched = board.game, Ladder(board.game, board.horizon), self.watched(board.game)
-        share = game.n_events / int(watched.sum()) / ladder.bettors
+        game, bets, watched = board.game, BiasCertificate(board.game, board.horizon), self.watched(board.game)
+        share = game.n_events / int(watched.sum()) / bets.bettors
         deposit, self._endowment = (share, 0.0) if self.every_interval else (0.0, share * board.horizon)
-        wagers = Wagers(ladder.rates, watched, deposit, np.zeros((game.d, len(ladder.rates), 2)))
-        self.state = Bettors.blank(board, len(ladder.rates))
+        wagers = Wagers(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)))
+        self.state = Bettors.blank(board, len(bets.rates))
         anchors = self.base.mixtures
         self.predict += (
             Phase(predict, self.state, game.rules, board.schedule, anchors, *Problem.blank(game), self.mixtures),
@@ -112,7 +114,7 @@ class Unbiased(Anchored):
 class WithoutInfeasibility(Unbiased):
     """`unbiased` with bettors on the decision events alone."""
 
-    certifies = False
+    certificate = None
 
     def watched(self, game: Game) -> Flags:
         return np.concatenate([np.arange(len(agent.forms)) < len(agent.actions) for agent in game.agents])
@@ -121,13 +123,13 @@ class WithoutInfeasibility(Unbiased):
 class WithoutIntervals(Unbiased):
     """`unbiased` with every deposit made in the first round, so that only intervals from the start count."""
 
-    certifies = every_interval = False
+    certificate, every_interval = None, False
 
 
 class WithoutRandomness(Unbiased):
     """`unbiased`, but issuing its mixture's mean."""
 
-    solves = certifies = False
+    certificate, solves = None, False
 
     def __init__(self, board: Board, *, base: Maker = MovingAverage) -> None:
         super().__init__(board, base=base)

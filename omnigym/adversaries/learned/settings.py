@@ -1,0 +1,4 @@
+"""What a learner and its training run agree on. Importing this loads no torch."""
+
+CHECKPOINT = "checkpoint.npz"  # within a training run's folder
+FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can

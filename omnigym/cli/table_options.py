@@ -1,0 +1,22 @@
+"""The options that say how to read a table."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+TABLE: dict[str, Any] = {
+    "columns": Annotated[
+        str | None, Option(help="The table's outcome columns, as A,B.  [default: the game's outcomes]")
+    ],
+    "time": Annotated[str | None, Option(help="The time column, or a date and a time column, as Date,Time.")],
+    "context": Annotated[str | None, Option(help="The column that holds each row's context.")],
+    "features": Annotated[str | None, Option(help="Columns to pass to the forecaster, as A,B.")],
+    "start": Annotated[str | None, Option("--from", help="The first time to read.")],
+    "end": Annotated[str | None, Option("--to", help="The last time to read.")],
+    "na": Annotated[list[str] | None, Option(help="A value that means missing, such as -200. May be repeated.")],
+    "clip": Annotated[
+        bool | None, Option("--clip", help="Clip values to the game's ranges, in place of refusing them.")
+    ],
+    "decimal": Annotated[str | None, Option(help="point or comma, where the table leaves it in doubt.")],
+    "date_order": Annotated[str | None, Option(help="dmy, mdy or ymd, where the table leaves it in doubt.")],
+}

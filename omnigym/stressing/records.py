@@ -1,0 +1,56 @@
+"""The rows and verdicts of a stress test. The manual's page on formats says what each field means."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+
+@dataclass(eq=False, repr=False)
+class Record(dict[str, Any]):
+    """A dataclass that is also the JSON object that it is stored as: `row.mean` is `row["mean"]`."""
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        record = super().__new__(cls)
+        record.__dict__ = record
+        return record
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        """Fields that an older file lacks take their defaults, and other keys are kept."""
+        record = cls(**{each.name: stored[each.name] for each in dataclasses.fields(cls) if each.name in stored})
+        record.update(stored)
+        return record
+
+
+@dataclass(eq=False, repr=False)
+class Row(Record):
+    forecaster: str
+    objective: str
+    adversary: str
+    kind: str
+    mean: float | None
+    low: float | None
+    high: float | None
+    episodes: int
+    horizon: int
+    view: str
+    bound: float | None
+    vacuous: bool
+    breaks_after: float | None
+    attack: str | None
+    trained: list[str]
+    error: str | None
+
+
+@dataclass(eq=False, repr=False)
+class Verdict(Record):
+    forecaster: str
+    episodes: int
+    error: str | None
+    broken: bool | None = None
+    strain: float | None = None
+    attack: str | None = None
+    adversary: str | None = None
+    detectable: float | None = None
+    certified: bool | None = None
+    witness: str | None = None
