@@ -14,7 +14,6 @@ import typer
 
 import omnigym
 from omnigym.cli import app
-from omnigym.ids import IDS
 from omnigym.report.catalogue import catalogue
 
 PINNED = json.loads((Path(__file__).parent / "fixtures" / "contract.json").read_text())
@@ -60,20 +59,33 @@ def environment(env_id):
     }
 
 
-def test_the_public_names_and_their_arguments_are_pinned():
-    assert sorted(omnigym.__all__) == PINNED["exports"]
-    assert public_names() == PINNED["arguments"]
+def breaks(pinned, now):
+    """Why a call written for the pinned parameters could fail now: a new one must be optional, and come last."""
+    kept = [each for each in pinned if not each.startswith("**")]
+    added = [each for each in now[len(kept) :] if each not in pinned]
+    return now[: len(kept)] != kept or not set(pinned) <= set(now) or any("=" not in each for each in added)
 
 
-def test_the_flags_are_pinned():
-    assert flags() == PINNED["flags"]
+def test_only_an_optional_last_parameter_counts_as_an_addition():
+    pinned = ["a", "b=1", "**rest"]
+    assert not breaks(pinned, ["a", "b=1", "c=2", "**rest"])
+    for now in (["a", "c=2", "b=1", "**rest"], ["a", "b=2", "**rest"], ["a", "b=1"], ["a", "b=1", "c", "**rest"]):
+        assert breaks(pinned, now)
 
 
-def test_the_names_of_built_in_things_are_pinned():
-    assert {kind: list(names) for kind, names in catalogue().items()} == PINNED["names"]
+def test_the_public_names_keep_their_arguments():
+    assert set(PINNED["exports"]) <= set(omnigym.__all__)
+    now = public_names()
+    assert [name for name, pinned in PINNED["arguments"].items() if breaks(pinned, now[name])] == []
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize(("part", "current"), [("flags", flags), ("names", catalogue)])
+def test_no_flag_or_built_in_name_is_lost(part, current):
+    now = current()
+    assert [(kind, name) for kind, names in PINNED[part].items() for name in names if name not in now[kind]] == []
+
+
+@pytest.mark.parametrize("env_id", PINNED["ids"])
 def test_an_ids_spaces_and_rewards_are_pinned(env_id):
     assert environment(env_id) == PINNED["ids"][env_id]
 

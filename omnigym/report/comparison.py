@@ -1,11 +1,9 @@
 """A stress test's rows and verdicts, as tables and sentences."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 from omnigym.report.tables import Cell, Table, figure
-from omnigym.stressing.records import Row, Verdict
+from omnigym.stressing.records import Row, Verdict, grouped
 from omnigym.stressing.summary import Summary
 
 KINDS = ("scripted", "search", "learned")
@@ -57,7 +55,7 @@ def verdict_table(summary: Summary) -> Table:
 
 def contests(summary: Summary) -> list[list[Row]]:
     """The rows of each horizon and objective."""
-    return list(_grouped(summary.rows, "horizon", "objective").values())
+    return list(grouped(summary.rows, lambda row: (row.horizon, row.objective)).values())
 
 
 def by_kind(rows: list[Row]) -> Table:
@@ -79,7 +77,7 @@ def _title(row: Row) -> str:
 
 
 def _matrix(rows: list[Row], key: str, columns: list[str]) -> list[list[Cell]]:
-    groups = _grouped(rows, "forecaster", key)
+    groups = grouped(rows, lambda row: (row.forecaster, row[key]))
     return [
         [Cell(label), *(_worst(groups[label, column], named=key != "adversary") for column in columns)]
         for label in dict.fromkeys(row.forecaster for row in rows)
@@ -93,10 +91,3 @@ def _worst(rows: list[Row], named: bool) -> Cell:
     digits = 4 if worst.objective == "squared_error" else 2 if abs(worst.mean) < 10 else 1
     spread = f"±{worst.high - worst.mean:,.{digits}f}" + f" {worst.adversary}" * named
     return Cell(f"{worst.mean:z,.{digits}f}", spread)
-
-
-def _grouped(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(row[key] for key in keys)].append(row)
-    return groups

@@ -1,8 +1,12 @@
 """The rows and verdicts of a stress test. The manual's page on formats says what each field means."""
 
 import dataclasses
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+
+Item = TypeVar("Item")
 
 
 @dataclass(eq=False, repr=False)
@@ -54,3 +58,10 @@ class Verdict(Record):
     detectable: float | None = None
     certified: bool | None = None
     witness: str | None = None
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> dict[object, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups

@@ -1,8 +1,7 @@
 """The rows and verdicts of a stress test, gathered from its jobs."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +16,7 @@ from omnigym.scoring.verdict import judge
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.job import Job, JobResult
 from omnigym.stressing.plan import Plan
-from omnigym.stressing.records import Row, Verdict
+from omnigym.stressing.records import Row, Verdict, grouped
 
 FORMAT = 1
 _Done = list[tuple[Job, JobResult]]
@@ -39,9 +38,9 @@ class Summary:
         summary, done = cls(plan.config, list(plan.notes)), list(zip(plan.jobs, results, strict=True))
         skips = (f"Skipped {job.adversary.name}: {result.skipped}" for job, result in done if result.skipped)
         summary.notes += dict.fromkeys(skips)
-        for own in _grouped([pair for pair in done if not pair[1].skipped], lambda job: job.label):
-            for cell in _grouped(own, lambda job: (job.setup.horizon, job.setup.objective)):
-                rows = [summary._row(runs) for runs in _grouped(cell, lambda job: job.adversary.name)]
+        for own in grouped([pair for pair in done if not pair[1].skipped], lambda pair: pair[0].label).values():
+            for cell in grouped(own, lambda pair: (pair[0].setup.horizon, pair[0].setup.objective)).values():
+                rows = [summary._row(runs) for runs in grouped(cell, lambda pair: pair[0].adversary.name).values()]
                 summary._keep_worst(cell, rows)
                 summary.rows += rows
             summary.verdicts.append(summary._verdict(own))
@@ -151,10 +150,3 @@ class Summary:
         name = next(name for name in names if name not in shelf)
         shelf[name] = stored
         return name
-
-
-def _grouped(done: _Done, key: Callable[[Job], object]) -> Iterable[_Done]:
-    groups = defaultdict(list)
-    for job, result in done:
-        groups[key(job)].append((job, result))
-    return groups.values()

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from omnigym import load_game
 from omnigym.adversaries.library import ADVERSARIES, names_of, parse_adversary
 from omnigym.adversaries.protocol import Arena, Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
@@ -26,8 +27,8 @@ def attack(name, episodes=8, search=100_000, transcript=False, **arguments):
     return play(setup, adversary, seeds_for("judge", 0, episodes), transcript)
 
 
-def broken(engine):
-    return judge(engine.setup.game, engine.setup.horizon, engine.scores).broken
+def broken(played, game="grid"):
+    return judge(load_game(game), 1000, played.scores).broken
 
 
 @pytest.mark.parametrize("game", SHORT)
@@ -38,7 +39,7 @@ def test_an_adversary_acts_alike_whatever_is_about_to_be_drawn(name, game):
     adversary = parse_adversary(name).make().prepare(setup, SLIGHT, 0)
     engine, twin = Engine(setup, 8), Engine(setup, 8)
     engine.reset(keys_for(range(8)))
-    policies = [adversary(Arena(each, np.random.default_rng(0))) for each in (engine, twin)]
+    policies = [adversary.policy(Arena(each, np.random.default_rng(0))) for each in (engine, twin)]
     random_rounds = 0
     while not engine.done:
         twin.copy_from(engine, np.arange(8), keys_for(range(100, 108)))
@@ -57,8 +58,8 @@ def test_an_adversary_is_reproducible_from_its_seed(name):
         play(setup, parse_adversary(name).make().prepare(setup, SLIGHT, 3), range(4), True) for _ in range(2)
     )
     for n in range(4):
-        np.testing.assert_array_equal(first.transcript(n).outcomes, second.transcript(n).outcomes)
-        assert set(first.transcript(n).outcomes.ravel()) <= {0.0, 1.0}
+        np.testing.assert_array_equal(first.transcripts[n].outcomes, second.transcripts[n].outcomes)
+        assert set(first.transcripts[n].outcomes.ravel()) <= {0.0, 1.0}
 
 
 @pytest.mark.parametrize("name", [*SCRIPTS, "cross-entropy"])
@@ -82,7 +83,7 @@ def test_no_two_purposes_or_runs_share_an_environments_seed():
 def test_greedy_picks_the_corner_that_most_raises_the_sum():
     """`ema` has no randomness, so each corner's violation can be worked out by hand."""
     engine = attack("greedy", 2, game="grid", forecaster="ema", horizon=30, transcript=True)
-    game, played = engine.setup.game, engine.transcript(0)
+    game, played = load_game("grid"), engine.transcripts[0]
     corners, sums = np.array([[0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 1]]), np.zeros(3)
     for prediction, outcome in zip(played.unit_predictions, played.unit_outcomes, strict=True):
         forms = np.array([agent.costs[a, 0] for agent, a in zip(game.agents, decide(game, prediction), strict=True)])
@@ -102,9 +103,9 @@ def test_tuning_finds_the_attack_that_is_plainly_best(name):
 def test_the_border_attack_breaks_unbiased_if_and_only_if_it_peeks(d):
     setup = configure(f"random:outcomes={d},agents=3,constraints=2", objective="strain", view="peek")
     border, seeds = parse_adversary("border").make().prepare(setup, Effort(search=16_000), 0), seeds_for("judge", 0, 4)
-    peeking = play(setup, border, seeds)
-    assert broken(peeking) and np.isfinite(peeking.forecaster.state.wealth).all()
-    assert not broken(play(dataclasses.replace(setup, view="white-box"), border, seeds))
+    peeking = play(setup, border, seeds, transcript=True)
+    assert broken(peeking, setup.game) and all(np.isfinite(each.gaps).all() for each in peeking.transcripts)
+    assert not broken(play(dataclasses.replace(setup, view="white-box"), border, seeds), setup.game)
 
 
 @pytest.mark.parametrize("name", [*SCRIPTS, "cross-entropy"])
@@ -120,7 +121,7 @@ def test_a_legal_adversary_breaks_the_ablation_that_lacks_randomness():
 @pytest.mark.parametrize("objective", ["interval_bias", "violation", "swap_regret"])
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_the_worst_case_bounds_hold_for_unbiased(name, objective):
-    scores = Scores(attack(name, 1, 16_000, True, objective=objective).transcript(0))
+    scores = Scores(attack(name, 1, 16_000, True, objective=objective).transcripts[0])
     assert scores.strain <= 1
     for score in set(scores) - {"squared_error"}:
         assert scores[score] <= scores.bounds(score).worst_case
@@ -128,7 +129,7 @@ def test_the_worst_case_bounds_hold_for_unbiased(name, objective):
 
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_in_a_long_run_the_bounds_hold_and_are_not_vacuous(name):
-    scores = Scores(attack(name, 1, 64_000, True, horizon=60_000).transcript(0))
+    scores = Scores(attack(name, 1, 64_000, True, horizon=60_000).transcripts[0])
     for score in set(scores) - {"squared_error"}:
         bounds = scores.bounds(score)
         assert scores[score] <= bounds.worst_case

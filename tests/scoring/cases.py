@@ -8,6 +8,7 @@ import numpy as np
 import omnigym
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import EVERY_ROUND, Subsequence
+from omnigym.game.domain import Domain, Number
 from tests.oracles.scores import Oracle
 
 SUBSEQUENCES = (
@@ -36,9 +37,7 @@ def random_game(rng):
     d = rng.integers(1, 4)
     return omnigym.Game(
         "random",
-        tuple(f"y{i}" for i in range(d)),
-        np.full(d, -2.0),
-        np.full(d, 6.0),
+        Domain(tuple(Number(f"y{i}", -2.0, 6.0) for i in range(d))),
         tuple(random_agent(rng, f"agent {k}", d) for k in range(rng.choice([1, 1, 2, 3]))),
         margin=[0.0, 0.125, 0.25, "horizon", "length"][rng.integers(5)],
         tolerance=[0.0, 0.0, 0.0, 0.125, "horizon"][rng.integers(5)],

@@ -1,0 +1,19 @@
+from .adversaries.evaluation import evaluate as evaluate
+from .adversaries.learned.network import load_adversary as load_adversary
+from .api import audit as audit
+from .api import run_study as run_study
+from .api import stress as stress
+from .envs.sb3 import make_sb3_env as make_sb3_env
+from .errors import InputError as InputError
+from .forecasters.adapters.checks import check_forecaster as check_forecaster
+from .forecasters.adapters.regressors import from_regressor as from_regressor
+from .forecasters.library import calibrated as calibrated
+from .forecasters.library import make_forecaster as make_forecaster
+from .forecasters.protocol import Mixture as Mixture
+from .game.contexts import Context as Context
+from .game.game import Game as Game
+from .game.library import load_game as load_game
+from .repair.calibrator import Calibrator as Calibrator
+from .scoring.scores import score as score
+
+__version__: str
