@@ -14,6 +14,6 @@ from .game.contexts import Context as Context
 from .game.game import Game as Game
 from .game.library import load_game as load_game
 from .repair.calibrator import Calibrator as Calibrator
-from .scoring.scores import score as score
+from .scoring.score_log import score as score
 
 __version__: str

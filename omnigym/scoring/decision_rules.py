@@ -11,8 +11,10 @@ import numpy as np
 
 from omnigym.compiled import Floats, Ints, entry, kernel
 from omnigym.scoring.tally import Case
+from omnigym.scoring.user_rule import chances_under
 
 BEST_RESPONSE = "best-response"
+Rule = str | Callable[..., object]
 
 
 def unconstrained(case: Case) -> Floats:
@@ -54,9 +56,9 @@ DECISION_RULES: dict[str, Callable[[Case], Floats]] = {
 }
 
 
-def following(rule: str, case: Case, seed: int) -> Case:
+def following(rule: Rule, case: Case, seed: int) -> Case:
     """The same case, with the agent's actions drawn from what a rule plays."""
-    chances = DECISION_RULES[rule](case).cumsum(1)
+    chances = (DECISION_RULES[rule](case) if isinstance(rule, str) else chances_under(rule, case)).cumsum(1)
     draws = np.random.default_rng([seed, case.agent]).random((len(chances), 1)) * chances[:, -1:]
     return dataclasses.replace(case, actions=(chances <= draws).sum(1, keepdims=True))
 

@@ -1,21 +1,17 @@
 """Every score of a transcript, each worked out when it is first asked for."""
 
-import warnings
+import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from omnigym.compiled import Floats
+from omnigym.compiled import Floats, Ints
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.game.game import Game
-from omnigym.game.labels import labels_and_members
-from omnigym.game.library import GameLike, load_game
 from omnigym.scoring import accuracy, adaptive, bias, harm
 from omnigym.scoring.bounds import Bounds
 from omnigym.scoring.certificate import DELTA
-from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, following
+from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, Rule, following
 from omnigym.scoring.scan import BriefCase
 from omnigym.scoring.tally import CHANGES, Case, Finding, Tally, Terms
 from omnigym.scoring.transcript import Transcript
@@ -58,18 +54,19 @@ class Scores:
         transcript: Transcript,
         changes: int = CHANGES,
         delta: float = DELTA,
-        rule: str = BEST_RESPONSE,
+        rule: Rule = BEST_RESPONSE,
         seed: int = 0,
         *,
         brief: bool = False,  # settle sooner for a lower bound
     ) -> None:
-        if rule != BEST_RESPONSE and rule not in DECISION_RULES:
+        if not callable(rule) and rule not in (BEST_RESPONSE, *DECISION_RULES):
             raise unknown("decision rule", rule, [BEST_RESPONSE, *DECISION_RULES])
         if not len(transcript):
             raise InputError("there are no rounds to score.")
         self.transcript, self.terms = transcript, Terms(transcript.game, transcript.horizon, changes, delta)
         self._rule, self._seed = rule, whole_number("seed", seed)
         self._case_type = BriefCase if brief else Case
+        self._actions: dict[int, Ints | None] = {}  # by agent, so that a rule runs once
         self._found: dict[str, tuple[list[Score | None], Floats]] = {}
 
     def __getitem__(self, name: str) -> Score | None:
@@ -115,7 +112,11 @@ class Scores:
 
     def _case(self, agent: int) -> Case:
         case = self._case_type(self.transcript, self.terms, agent)
-        return case if self._rule == BEST_RESPONSE else following(self._rule, case, self._seed)
+        if self._rule == BEST_RESPONSE:
+            return case
+        if agent not in self._actions:
+            self._actions[agent] = following(self._rule, case, self._seed).actions
+        return dataclasses.replace(case, actions=self._actions[agent])
 
     def _find(self, name: str) -> tuple[list[Score | None], Floats]:
         if name not in self._found:
@@ -128,41 +129,3 @@ class Scores:
                 scores = [None if score is None else Score(score, score.witness, exact=False) for score in scores]
             self._found[name] = scores, curve
         return self._found[name]
-
-
-def score(
-    game: GameLike,
-    predictions: ArrayLike,
-    outcomes: ArrayLike,
-    contexts: Any = None,
-    changes: int = CHANGES,
-    delta: float = DELTA,
-    *,
-    features: ArrayLike | None = None,
-    horizon: int | None = None,
-    rule: str = BEST_RESPONSE,
-    seed: int = 0,
-) -> Scores:
-    """Score predictions (T, d) against outcomes (T, d), both in the game's own units.
-
-    `contexts` holds each round's label or its name. `changes` is how often a dynamic benchmark may change,
-    and `delta` is the chance of a false alarm that strain allows. `horizon` is the planned length of the
-    run, if it was cut short. `rule` is how the agents decide; one that randomises draws with `seed`.
-
-    >>> scores = score("umbrella", predictions=[0.2, 0.2], outcomes=[1, 1])
-    >>> round(scores.bias, 3), scores.bias.witness.interval
-    (1.6, (0, 1))
-    """
-    loaded = load_game(game)
-    predicted, happened = loaded.points("predictions", predictions), loaded.points("outcomes", outcomes)
-    length = len(happened)
-    if not length:
-        raise InputError("there are no rounds to score.")
-    if len(predicted) != length:
-        raise InputError(f"there are {len(predicted):,} predictions for {length:,} outcomes.")
-    if contexts is None and len(loaded.contexts) > 1:
-        warnings.warn(f'no contexts are given, so every round counts as "{loaded.contexts[0]}".', stacklevel=2)
-    labels, members = labels_and_members(loaded, np.arange(length), contexts, features)
-    horizon = length if horizon is None else whole_number("horizon", horizon, length)
-    transcript = Transcript(loaded.at_horizon(horizon), horizon, predicted, happened, labels, members)
-    return Scores(transcript, changes, delta, rule, seed)

@@ -56,3 +56,47 @@ def test_elimination_has_linear_dynamic_regret_when_the_safe_action_changes():
     assert eliminating > 0.95
     assert stateless < 0.6
     assert regrets[-1, 0] > 0.2 * horizons[-1] > 20 * regrets[-1, 1]
+
+
+FORECASTS, HAPPENED = (
+    omnigym.load_game("grid").from_unit(each) for each in np.random.default_rng(5).random((2, 60, 2))
+)
+
+
+def test_a_users_rule_that_best_responds_scores_as_the_best_response_does():
+    mine = omnigym.score("grid", FORECASTS, HAPPENED, rule=lambda prediction, game: game.decide(prediction)[0])
+    assert mine.to_dict() == omnigym.score("grid", FORECASTS, HAPPENED).to_dict()
+    assert mine.bounds("violation").worst_case is None
+
+
+@pytest.mark.parametrize("answer", [0, "lean", [1, 0, 0, 0]])
+def test_a_users_rule_may_answer_with_an_index_a_name_or_chances(answer):
+    """The operator's "lean" falls short by demand - wind - 900, on a scale of 2,200."""
+    scores = omnigym.score("grid", FORECASTS, HAPPENED, rule=lambda prediction, agent: 0 if agent else answer)
+    assert scores.by_agent("violation")[0] == pytest.approx(np.sum(HAPPENED @ [1, -1] - 900) / 2200)
+
+
+def test_a_users_class_is_made_once_for_each_agent_and_sees_only_earlier_outcomes():
+    seen = []
+
+    class Rule:
+        def __init__(self, agent):
+            seen.append([])
+
+        def __call__(self, prediction, history):
+            assert not history.base[len(history) :].any()
+            seen[-1].append(history.copy())
+            return 0
+
+    omnigym.score("grid", FORECASTS, HAPPENED, rule=Rule).to_dict()
+    assert [len(each) for each in seen] == [60, 60, 60]
+    np.testing.assert_allclose(seen[0][17], HAPPENED[:17])
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [(4, "from 0 to 3"), ("leen", 'Did you mean "lean"'), ([0.5, 0.2, 0, 0], "sum to 1"), (None, "not None")],
+)
+def test_a_rules_bad_answer_is_named_with_its_agent_and_round(answer, message):
+    with pytest.raises(omnigym.InputError, match=f'"operator" in round 2: .*{message}'):
+        omnigym.score("grid", FORECASTS, HAPPENED, rule=lambda _, round: answer if round == 2 else 0)["violation"]
