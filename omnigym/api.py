@@ -20,8 +20,9 @@ from omnigym.errors import InputError, unknown_argument, whole_number
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
 from omnigym.progress import Progress, silent
+from omnigym.report.audit_results import AuditResults
 from omnigym.report.replay import Frames, account, rescore, rounds_in
-from omnigym.report.results import AuditResults, Results, refuse_to_replace
+from omnigym.report.results import Results, refuse_to_replace
 from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.tally import CHANGES
 from omnigym.stressing import shrink as shrinking

@@ -28,7 +28,7 @@ def audit(
     """Score a log of forecasts and outcomes, and show what calibration would have changed, for better and worse."""
     folder = o.folder(out)
     from omnigym import api
-    from omnigym.report.terminal import findings
+    from omnigym.report.audit_terminal import findings
 
     with progress_bars() as progress:
         results = api.audit(

@@ -14,7 +14,7 @@ from benchmarks import real_series
 from omnigym import InputError, load_game, score
 from omnigym.auditing import audit as auditing
 from omnigym.data.series import Series, read_series
-from omnigym.report.results import AuditResults
+from omnigym.report.audit_results import AuditResults
 from omnigym.scoring import scan
 
 ROOT = Path(__file__).parents[2]

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 import omnigym
+from omnigym.report.audit_terminal import findings
 from omnigym.report.tables import Cell, Table, latex
-from omnigym.report.terminal import comparison, findings
+from omnigym.report.terminal import comparison
 from omnigym.report.text import printable
 from tests.report.reading import TINY, parse, section, words
 
