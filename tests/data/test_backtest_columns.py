@@ -63,6 +63,21 @@ def test_series_may_be_many_and_are_named_as_spelled():
     assert [table.series_names[code] for code in table.series] == [f"3 / {name}" for name in names]
 
 
+def test_series_whose_names_look_alike_are_noted_and_accents_are_stored_one_way(read):
+    table = read("s,y\nCaf\u00e9,1\nCafe\u0301,2\nCAF\u00c9,3\n", series="s")
+    assert table.series.tolist() == [1, 1, 0]
+    assert "two series" in table.notes[0]
+
+
+def test_an_empty_column_with_the_usual_name_is_left_alone(read):
+    assert read("unique_id,y\n,1\n").series is None
+
+
+def test_cutoffs_are_serial_dates_where_the_times_are_dates(read):
+    assert list(read("ds,cutoff,y\n43526,43525,1\n").cutoffs) == ["2019-03-01"]
+    assert list(read("step,cutoff,y\n43526,43525,1\n", time="step").cutoffs) == ["43525"]
+
+
 def test_disorder_is_noted_only_within_a_series(read):
     table = read("s,t,y\na,2,0\nb,1,0\nb,2,0\na,1,0\nb,2,0\n", series="s", time="t")
     assert table.notes == (
@@ -84,7 +99,7 @@ def test_compared_models_come_in_groups_of_one_column_for_each_outcome(read):
         ("ds,cutoff,y\n2019-03-02 06:00Z,2019-03-02 05:00,1\n", {}, "cutoffs are dates with no time zone"),
         ("c,y\n2019-03-02,1\n", {"cutoff": "c"}, "no other column holds dates"),
         (BACKTEST, {}, 'line 6, column "cutoff"'),
-        ("unique_id,y\n,1\n", {}, "line 2.*no series"),
+        ("unique_id,y\n,1\na,2\n", {}, "line 2.*no series"),
     ],
 )
 def test_a_backtest_that_cannot_be_read_says_why(read, content, options, cause):

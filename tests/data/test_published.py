@@ -75,6 +75,11 @@ def test_a_row_that_counts_is_data_below_a_header(read):
     assert read("a,b\n1,2\n3,4\n", "2").outcomes.tolist() == [[2], [4]]
 
 
+def test_a_first_row_with_a_gap_is_no_part_of_the_header(read):
+    table = read(",x,y\n0,,4\n1,2,3\n2,5,6\n", None)
+    assert (table.columns, table.dropped) == (("x", "y"), 1)
+
+
 def test_a_column_of_codes_is_not_taken_for_an_outcome(read):
     assert read("zone,y\n07,1\n12,2\nUS,3\n", None).columns == ("y",)
     with pytest.raises(InputError, match=r'"US".*no outcome.*columns='):

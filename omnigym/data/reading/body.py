@@ -13,22 +13,14 @@ import pandas as pd
 import pyarrow as pa
 
 from omnigym import limits
-from omnigym.data.reading.header import (
-    DATA_WORDS,
-    HEAD_ROWS,
-    REMARK,
-    Layout,
-    Row,
-    count_words,
-    labels,
-    overflows,
-    width,
-)
+from omnigym.data.reading.header import HEAD_ROWS, REMARK, Layout, Row, count_words, labels, overflows, width
+from omnigym.data.reading.numerals import MISSING, TRUTHS
 from omnigym.data.reading.sheet import Sheet
 from omnigym.errors import InputError
 
 COLUMNS = 16_384  # as in a spreadsheet
 BATCH_ROWS = 256
+NOT_UNITS = {*MISSING, *TRUTHS} - {"-"}  # a dash is the unit of a pure number
 NUMBER_START = re.compile(r"[^\w\[]*\d")
 
 
@@ -97,7 +89,7 @@ def _after_units(sheet: Sheet, rows: Iterator[Row]) -> Iterator[Row]:
     numbered = [any(NUMBER_START.match(cell) for cell in labels(cells)) for _, cells in first]
     if any(numbered) and not numbered[0]:
         line, cells = first[0]
-        words = [cell for cell in labels(cells) if cell.lower() not in DATA_WORDS]
+        words = [cell for cell in labels(cells) if cell.lower() not in NOT_UNITS]
         if len(words) > 1 or any(word[0] in "([" for word in words):
             sheet.notes.append(f"Skipped {sheet.mention([line])}, which holds no number and may give units.")
             del first[0]

@@ -5,12 +5,11 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from omnigym.data.reading.numerals import MISSING, TRUTHS
+from omnigym.data.reading.numerals import MISSING
 from omnigym.data.reading.sheet import PADDING, key
 
 HEAD_ROWS = 500  # the header is looked for among this many
 VALUE = re.compile(r"[-+\u2212($€£ .]*\d[-+\d.,:/'\seETZ%)$€£]*")  # roughly, a number or a date
-DATA_WORDS = {*MISSING, *TRUTHS} - {"-"}  # neither names nor units; a dash is the unit of a pure number
 REMARK = re.compile(r"#( |$)|```")
 
 Row = tuple[int, Sequence[Any]]  # a line's number, and its cells
@@ -102,7 +101,8 @@ def _under_groups(upper: list[str], lower: list[str], wanted: frozenset[str]) ->
     merged = any(name and (not top or tops.count(top) > 1) for top, name in zip(tops, names, strict=True))
     repeats = len(set(names) - {""}) < _filled(names)
     title = not any(tops[1:]) or REMARK.match(tops[0]) or (_values(tops) and not repeats)
-    if not merged or title or (DATA_WORDS - {""}).intersection(map(str.lower, names)):
+    data = _values(names) or any(name.lower() in MISSING for name in names if name)
+    if not merged or title or data:
         return lower
     group, completed = "", []
     for top, name in zip(tops, names, strict=True):

@@ -99,7 +99,7 @@ def read_table(
     times = cutoffs = None
     if at["time"]:
         times = read_timeline(sheet, at["time"], date_order, notation)
-        cutoffs = read_timeline(sheet, at["cutoff"], date_order, notation) if at["cutoff"] else None
+        cutoffs = read_timeline(sheet, at["cutoff"], date_order, notation, times.dated) if at["cutoff"] else None
         inside = times.within(start, end, date_order, sheet.notes)
         sheet, times, cutoffs = sheet.select(inside), times[inside], cutoffs and cutoffs[inside]
 
@@ -109,7 +109,8 @@ def read_table(
     complete, numbers = _complete_rows(sheet, at, notation)
     sheet = sheet.select(complete)
     contexts = read_contexts(sheet[at["context"][0]], sheet.notes) if at["context"] else None
-    codes, series_names = read_series_codes([sheet[each] for each in at["series"]]) if at["series"] else (None, ())
+    keys = [sheet[each] for each in at["series"]]
+    codes, series_names = read_series_codes(keys, sheet.notes) if keys else (None, ())
     if times:
         times = require_times(sheet, at["time"], times[complete])
         cutoffs = cutoffs and require_times(sheet, at["cutoff"], cutoffs[complete])
@@ -164,8 +165,9 @@ def _usual_column(sheet: Sheet, at: Positions, keyword: str, notation: Notation)
         return []
     head = sheet.select(slice(1000))
     column = head[found[0]]
-    counted = Numerals(column, notation).numeric and not any(holds_dates(head[each]) for each in at["time"])
-    if not (keyword == "series" or counted or holds_dates(column)):
+    dated = any(holds_dates(head[each]) for each in at["time"])
+    timed = holds_dates(column, dated) or (not dated and Numerals(column, notation).numeric)
+    if not (matches(column.text, ".").any() if keyword == "series" else timed):
         return []
     sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
     return found

@@ -19,9 +19,9 @@ PARTS = ("year|yr|yyyy", "month|mon?|quarter|qtr|week|wk", "day|dy|dd|doy", "hou
 YEAR_PARTS = {"q": "^q|quarter", "w": "^wk|week", "d": "^day|^doy"}  # what may follow a year in place of a month
 
 
-def holds_dates(column: Column) -> bool:
-    """Whether a column's dates are spelled out, or are serial numbers."""
-    return looks_like_dates(column) or _holds_serial_dates(column)
+def holds_dates(column: Column, expected: bool = False) -> bool:
+    """Whether a column's dates are spelled out, or are serial numbers. They may be `expected` whatever its name."""
+    return looks_like_dates(column) or _holds_serial_dates(column, expected)
 
 
 def only_date_column(sheet: Sheet, besides: Sequence[int]) -> int:
@@ -34,13 +34,16 @@ def only_date_column(sheet: Sheet, besides: Sequence[int]) -> int:
     return found[0]
 
 
-def read_timeline(sheet: Sheet, positions: Sequence[int], order: str | None, notation: Notation) -> Timeline:
+def read_timeline(
+    sheet: Sheet, positions: Sequence[int], order: str | None, notation: Notation, expect_dates: bool = False
+) -> Timeline:
     """The times in one column, or in several that run from the year or the date down to the second."""
     column, *clock = _date_first([sheet[at] for at in positions])
     if looks_like_dates(column) or not (numerals := Numerals(column, notation)).numeric:
         timeline = Timeline(*read_stamps(column, order))
     else:
-        timeline = _from_numbers(sheet, column, read_numbers([numerals], sheet.separator, sheet.notes)[:, 0])
+        numbers = read_numbers([numerals], sheet.separator, sheet.notes)[:, 0]
+        timeline = _from_numbers(sheet, column, numbers, expect_dates)
     if not clock:
         return timeline
     if not timeline.dated or len(clock) > 3:
@@ -88,10 +91,10 @@ def _whole(column: Column) -> pa.Array:
     return pc.replace_substring_regex(column.plain, r"[.,]0+$", "")
 
 
-def _from_numbers(sheet: Sheet, column: Column, numbers: np.ndarray) -> Timeline:
+def _from_numbers(sheet: Sheet, column: Column, numbers: np.ndarray, expect_dates: bool) -> Timeline:
     """Serial dates, dates with no separators if every number is one, or else the numbers themselves."""
     no_zone, known = np.full(len(numbers), NEVER), ~np.isnan(numbers)
-    if _holds_serial_dates(column):
+    if _holds_serial_dates(column, expect_dates):
         example = sheet.epoch + np.timedelta64(45292, "D")
         sheet.notes.append(f'"{column.name}" is read as serial dates, in which 45292 is {example}.')
         return Timeline(sheet.epoch + np.round(numbers * 86_400).astype("timedelta64[s]").astype(NEVER.dtype), no_zone)
@@ -105,7 +108,7 @@ def _from_numbers(sheet: Sheet, column: Column, numbers: np.ndarray) -> Timeline
     return Timeline(numbers, no_zone)
 
 
-def _holds_serial_dates(column: Column) -> bool:
+def _holds_serial_dates(column: Column, expected: bool) -> bool:
     """Whether both a column's name and its numbers suggest a spreadsheet's count of days."""
-    named = re.search(r"(?<![a-z])(date|datum|fecha)", column.name, re.IGNORECASE)
+    named = expected or re.search(r"(?<![a-z])(date|datum|fecha)|^ds$", column.name, re.IGNORECASE)
     return bool(named and matches(column.text, SERIAL).any() and matches(column.text, f"{SERIAL}|^$").all())
