@@ -1,46 +1,71 @@
 """Adversaries with parameters, and how the best are found."""
 
+import contextlib
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, play
+from omnigym.adversaries.budget import Budget, Exhausted
+from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, rounds_of
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 
-LONGEST_TRIAL = 4000  # rounds; a longer run is tuned on this much of its start
+
+class Best(NamedTuple):
+    """The best row of parameters so far."""
+
+    parameters: Floats
+    converged: bool | None = None
 
 
 class Family(Adversary, ABC):
     """Each row of parameters gives one adversary, and a batch can play a different row in each game."""
+
+    multiple = 1  # of `Effort.search`, that it may play
+    stages, width = 4, 5  # the least that it needs: so many batches of so many episodes
 
     @abstractmethod
     def policies(self, parameters: Floats, arena: Arena) -> Policy:
         """The policy that plays row n of the parameters in game n."""
 
     @abstractmethod
-    def tune(self, setup: Setup, rounds: int, seed: int) -> Floats:
-        """The best row found in about so many rounds of play."""
+    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+        """The best so far: first before any play, and then after each stage, since the budget may end at any time."""
+
+    def rounds_for(self, setup: Setup, effort: Effort) -> int:
+        return self.multiple * effort.search
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        trial = dataclasses.replace(setup, horizon=min(setup.horizon, LONGEST_TRIAL))
-        return Members(self, self.tune(trial, effort.search, seed))
+        budget = Budget(setup, self.rounds_for(setup, effort), effort, self.stages, self.width)
+        with contextlib.suppress(Exhausted):
+            for best in self.tune(budget, seed):  # noqa: B007
+                pass
+        return Members(self, best.parameters, budget.spent, best.converged, budget.out_of_time)
 
-    def trial(self, setup: Setup, rows: Floats, episodes: int, seed: int, stage: int) -> Floats:
+    def trial(self, budget: Budget, rows: Floats, episodes: int, seed: int, stage: int) -> Floats:
         """Each row's mean score over the same tuning seeds."""
         seeds = seeds_for("tune", seed, episodes, stage) * len(rows)
-        adversary = Members(self, np.repeat(rows, episodes, axis=0))
-        return play(setup, adversary, seeds).scores.reshape(len(rows), episodes).mean(1)
+        budget.spend(len(seeds) * budget.setup.horizon)
+        engine = Engine(budget.setup, len(seeds), transcript=False)
+        for _ in rounds_of(engine, Members(self, np.repeat(rows, episodes, axis=0)), seeds):
+            budget.check_time()
+        return engine.scores.reshape(len(rows), episodes).mean(1)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(eq=False)
 class Members(Adversary):
     """Some of a family: one row of parameters for all games, or a row for each."""
 
     family: Family
     parameters: Floats
+    prepared_rounds: int = 0
+    converged: bool | None = None
+    out_of_time: bool = False
 
     def policy(self, arena: Arena) -> Policy:
         return self.family.policies(np.broadcast_to(self.parameters, (arena.games, self.parameters.shape[-1])), arena)
@@ -57,17 +82,18 @@ class Script(Family):
         """Rows that are always tried."""
         return np.zeros((0, self.size(setup)))
 
-    def tune(self, setup: Setup, rounds: int, seed: int) -> Floats:
-        rng = np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
-        share = int(np.clip(rounds // setup.horizon // 4, 4, 1024))  # episodes for each stage
+    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+        setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        share = int(np.clip(budget.episodes / 4.5, 4, 1024))  # episodes for each stage; the first may take half more
+        repeats = int(np.clip(budget.episodes / 4.5 / share, 1, 16))  # short episodes are noisier, and cheap
         textbook = rng.permutation(self.textbook(setup))[:share]
         rows = np.vstack([textbook, rng.random((max(share - len(textbook), share // 2), self.size(setup)))])
-        repeats = int(np.clip(rounds // setup.horizon // 4096, 1, 16))  # short episodes are noisier, and cheap
+        yield Best(rows[0])
         for stage, radius in enumerate((0.15, 0.05, 0.0)):
-            best = rows[
-                np.argsort(-self.trial(setup, rows, repeats, seed, stage), kind="stable")[: max(2, share // 12)]
-            ]
+            scores = self.trial(budget, rows, repeats, seed, stage)
+            best = rows[np.argsort(-scores, kind="stable")[: max(2, share // 12)]]
+            yield Best(best[0])
             near = best[rng.integers(len(best), size=share - len(best))]
             moves = radius * rng.normal(size=near.shape) * (rng.random(near.shape) < 0.5)
             rows = np.vstack([best, (near + moves).clip(0, 1)]) if radius else best
-        return rows[self.trial(setup, rows, repeats * share // len(rows), seed, stage=3).argmax()]
+        yield Best(rows[self.trial(budget, rows, repeats * share // len(rows), seed, stage=3).argmax()])

@@ -1,6 +1,6 @@
 """What an adversary is, all that it is allowed to know, and how it plays episodes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from omnigym.errors import InputError
 from omnigym.forecasters.batch import Mixtures, Schedule
 from omnigym.scoring.tally import Tally
 from omnigym.scoring.transcript import Transcript
+from omnigym.user_code import wanted_by
+
+_BATCH_GAMES, _BATCH_BYTES = 1024, 2**27  # the most episodes in a batch, and the most that their transcripts take
 
 
 class Unsuited(InputError):
@@ -72,17 +75,31 @@ Policy = Callable[[Observations], Floats]  # a continuous action for each game
 
 @dataclass(frozen=True)
 class Effort:
-    """How many rounds an adversary may play in preparation."""
+    """What one adversary may spend in preparation. Without `seconds`, the result depends on the seed alone."""
 
-    search: int = 400_000  # for tuning a script; the cross-entropy search takes five times as many
-    train: int = 300_000
+    search: int = 200_000  # rounds for tuning a script; a search takes a multiple of them
+    train: int = 300_000  # rounds for a learner
+    seconds: float | None = None  # by the clock
+    threads: int = 1
 
 
 class Adversary:
-    """Whatever chooses outcomes. It raises `Unsuited`, in either method, if it does not apply to a setup."""
+    """Whatever chooses outcomes. It raises `Unsuited`, in either method, if it does not apply to a setup.
+
+    A prepared one can be pickled, and can play against other forecasters in the same game, view and objective.
+    """
 
     kind = "scripted"  # or "search", "learned" or "user"
     one_at_a_time = False  # it may keep state from round to round, so its episodes cannot be played in step
+
+    prepared_rounds = 0  # how many its preparation played
+    converged: bool | None = None  # whether its search stopped improving before its budget ended
+    out_of_time = False  # whether `Effort.seconds` made its preparation shorter
+    started_from: str | None = None  # the name of the attack that a learner began by imitating
+
+    def rounds_for(self, setup: Setup, effort: Effort) -> int:
+        """The most rounds that `prepare` will play."""
+        return 0
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> "Adversary":
         """This adversary, tuned or trained if it needs to be."""
@@ -97,22 +114,70 @@ class Episodes(NamedTuple):
     scores: Floats  # (N,)
     certified: Flags  # (N,)
     transcripts: list[Transcript]  # if they were asked for
+    identical: bool = False  # nothing was left to chance, so one episode stands for all, and so does its transcript
 
 
 def play(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcript: bool = False) -> Episodes:
     """Play one episode for each seed, as an environment reset with it would."""
-    engine = Engine(setup, 1 if adversary.one_at_a_time else len(seeds), transcript)
-    scores, certified, transcripts = [], [], list[Transcript]()
-    for first in range(0, len(seeds), engine.games):
-        batch = seeds[first : first + engine.games]
-        engine.reset(keys_for(batch))
-        policy = adversary.policy(Arena(engine, np.random.default_rng([*batch[:2], 1])))
-        while not engine.done:
-            check_actions(policy(engine.observations), engine.actions)
-            if setup.distribution == "corners":
-                engine.actions[:, setup.spreads] = 1.0  # the same as choosing a corner at random, with that mean
-            engine.step(engine.actions)
-        scores.append(engine.scores.copy())
-        certified.append(engine.certified)
-        transcripts += map(engine.transcript, range(engine.games * transcript))
-    return Episodes(np.concatenate(scores), np.concatenate(certified), transcripts)
+    scores, certified, transcripts, identical = zip(*play_batches(setup, adversary, seeds, transcript), strict=True)
+    every = [each for batch in transcripts for each in batch]
+    return Episodes(np.concatenate(scores), np.concatenate(certified), every, all(identical))
+
+
+def play_batches(
+    setup: Setup, adversary: Adversary, seeds: Sequence[int], transcript: bool = False
+) -> Iterator[Episodes]:
+    """As `play`, in order, in batches of bounded memory. Each is played when it is asked for."""
+    if (episodes := _play_once(setup, adversary, seeds, transcript)) is not None:
+        yield episodes
+        return
+    logged = setup.horizon * (16 * setup.game.d + 16 + len(setup.game.subsequences))
+    size, engine = 1 if adversary.one_at_a_time else max(1, min(_BATCH_GAMES, _BATCH_BYTES // logged)), None
+    for first in range(0, len(seeds), size):
+        batch = seeds[first : first + size]
+        if engine is None or engine.games != len(batch):
+            engine = Engine(setup, len(batch), transcript)
+        for _ in rounds_of(engine, adversary, batch):
+            pass
+        transcripts = [engine.transcript(n) for n in range(engine.games * transcript)]
+        yield Episodes(engine.scores.copy(), engine.certified, transcripts)
+
+
+def rounds_of(engine: Engine, adversary: Adversary, seeds: Sequence[int]) -> Iterator[Arena]:
+    """Play an episode in each game. It yields before each round, when `engine.actions` holds the adversary's choice."""
+    engine.reset(keys_for(seeds))
+    arena = Arena(engine, _luck(seeds))
+    policy = adversary.policy(arena)
+    while not engine.done:
+        check_actions(policy(engine.observations), engine.actions)
+        if engine.setup.distribution == "corners":
+            engine.actions[:, engine.setup.spreads] = 1.0  # the same as choosing a corner at random, with that mean
+        yield arena
+        engine.step(engine.actions)
+
+
+def _luck(seeds: Sequence[int]) -> np.random.Generator:
+    """The adversary's own randomness in a batch."""
+    return np.random.default_rng([*seeds[:2], 1])
+
+
+def _play_once(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcript: bool) -> Episodes | None:
+    """All the episodes from one, or None as soon as anything is left to chance.
+
+    Users' code can have randomness that nothing here sees. So a user's adversary is always played in full, and a
+    user's forecaster must take no `rng`, and must predict alike throughout two episodes.
+    """
+    factory = setup.forecaster.factory()
+    few = seeds[: 1 if factory is None else 2]
+    if len(few) == len(seeds) or adversary.kind == "user" or (factory and wanted_by(factory, {"rng": None})):
+        return None
+    engine, unused = Engine(setup, len(few), transcript), _luck(few).bit_generator.state
+    for arena in rounds_of(engine, adversary, few):
+        mixtures, actions = engine.forecaster.mixtures, engine.actions
+        coins = (actions[:, setup.spreads] > -1).any() and (np.abs(actions[:, : arena.d]) < 1).any()
+        differ = (mixtures.points[0, :, 0] != mixtures.points[-1, :, 0]).any()
+        if coins or differ or mixtures.sizes.max() > 1 or arena.rng.bit_generator.state != unused:
+            return None
+    first = np.zeros(len(seeds), np.int64)
+    transcripts = [engine.transcript(0)] * len(seeds) if transcript else []
+    return Episodes(engine.scores[first], engine.certified[first], transcripts, identical=True)

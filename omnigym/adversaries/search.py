@@ -2,16 +2,18 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
-from omnigym.adversaries.family import Family
+from omnigym.adversaries.budget import Budget
+from omnigym.adversaries.family import Best, Family
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.observe import Observations
-from omnigym.engine.setup import MOST_CORNERS, Setup
+from omnigym.engine.setup import MOST_CORNERS
 from omnigym.errors import whole_number
 
 _SEEN = ("time", "preview_mean", "preview_events", "subsequences", "nominal", "last_prediction", "last_outcome")
@@ -26,7 +28,7 @@ def _inputs(slices: dict[str, slice]) -> Ints:
 class CrossEntropy(Family):
     """The cross-entropy method, over policies that pick a corner by linear tests of the preview and last round."""
 
-    kind = "search"
+    kind, multiple = "search", 5
 
     def policies(self, parameters: Floats, arena: Arena) -> Policy:
         inputs, d = _inputs(arena.slices), arena.d
@@ -39,24 +41,25 @@ class CrossEntropy(Family):
 
         return act
 
-    def tune(self, setup: Setup, rounds: int, seed: int) -> Floats:
-        rng = np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
-        episodes = max(16, 5 * rounds // setup.horizon)
+    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+        setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        episodes = max(16, budget.episodes)
         generations = int(np.clip(episodes // 64, 2, 30))
-        population = min(episodes // generations, 512)
-        repeats = min(episodes // generations // population, 8)
+        population = min(episodes // (generations + 1), 512)
+        repeats = min(episodes // (generations + 1) // population, 8)
         size = (setup.game.d + setup.contexts) * (len(_inputs(Engine(setup, 1, False).slices)) + 1)
         mean, spread = np.zeros(size), np.full(size, 2.0)
+        yield Best(rng.normal(size=size))
         for generation in range(generations):
             rows = mean + spread * rng.normal(size=(population, size))
-            scores = self.trial(setup, rows, repeats, seed, generation)
+            scores = self.trial(budget, rows, repeats, seed, generation)
             elite = rows[np.argsort(-scores, kind="stable")[: max(2, population // 6)]]
+            yield Best(elite[0])
             noise = 0.5 * (1 - generation / generations)  # keeps a small elite from collapsing the search
             mean, spread = elite.mean(0), np.hypot(elite.std(0), noise)
         finalists = np.vstack([mean, elite[:7]])
-        return finalists[
-            self.trial(setup, finalists, repeats * population // len(finalists), seed, generations).argmax()
-        ]
+        scores = self.trial(budget, finalists, repeats * population // len(finalists), seed, generations)
+        yield Best(finalists[scores.argmax()])
 
 
 class LookAhead(Adversary):

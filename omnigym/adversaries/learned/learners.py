@@ -1,10 +1,11 @@
 """Adversaries that learn. Torch is loaded only when one is trained."""
 
+import copy
 import importlib.util
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
@@ -21,9 +22,21 @@ def can_train() -> bool:
 class Learner(Adversary):
     kind = "learned"
     algorithm: str
+    start: tuple[str, Adversary] | None = None
+
+    def starting_from(self, name: str, attack: Adversary) -> Self:
+        """This learner, set to begin by imitating a prepared attack if it can. The result's `started_from` tells."""
+        learner = copy.copy(self)
+        learner.start = name, attack
+        return learner
+
+    def rounds_for(self, setup: Setup, effort: Effort) -> int:
+        return effort.train
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        return self.train(setup, effort.train, seed)
+        network = self.train(setup, effort.train, seed)
+        network.prepared_rounds = network.about["steps"]
+        return network
 
     def train(
         self,

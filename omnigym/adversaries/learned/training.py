@@ -14,7 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.vec_env import VecNormalize
 
-from omnigym.adversaries.family import LONGEST_TRIAL
+from omnigym.adversaries.budget import LONGEST_TRIAL
 from omnigym.adversaries.learned import checkpoint
 from omnigym.adversaries.learned.export import network_of
 from omnigym.adversaries.learned.mask import ObservationMask
