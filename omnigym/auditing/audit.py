@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
 MOST_BETS = 10**11  # rows times bettors
 _BLOCK = 5000  # rounds between two reports of progress
 
@@ -94,6 +95,12 @@ def run_audit(
 
     `progress(stage, done, total)` is called as the work advances.
     """
+    if series.predictions is None and forecaster is None:
+        note = (
+            f'No forecasts were named, so this is a backtest of "{BACKTESTED}", a moving average. '
+            "To audit your own, pass --predictions or --forecaster."
+        )
+        forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
     rounds, seed, report = len(series), whole_number("seed", seed), progress or silent
     game = series.game.at_horizon(rounds)
     terms, model = Terms(game, rounds, changes, delta), None if forecaster is None else parse_forecaster(forecaster)

@@ -8,7 +8,12 @@ TABLE: dict[str, Any] = {
     "columns": Annotated[
         str | None, Option(help="The table's outcome columns, as A,B.  [default: the game's outcomes]")
     ],
-    "time": Annotated[str | None, Option(help="The time column, or a date and a time column, as Date,Time.")],
+    "time": Annotated[str | None, Option(help="The time column, or several, as Date,Time.  [default: ds]")],
+    "series": Annotated[str | None, Option(help="The column that tells several series apart.  [default: unique_id]")],
+    "only": Annotated[str | None, Option(help="The one series to read.")],
+    "cutoff": Annotated[
+        str | None, Option(help="The column of the last time known at each forecast.  [default: cutoff]")
+    ],
     "context": Annotated[str | None, Option(help="The column that holds each row's context.")],
     "features": Annotated[str | None, Option(help="Columns to pass to the forecaster, as A,B.")],
     "start": Annotated[str | None, Option("--from", help="The first time to read.")],
@@ -19,4 +24,14 @@ TABLE: dict[str, Any] = {
     ],
     "decimal": Annotated[str | None, Option(help="point or comma, where the table leaves it in doubt.")],
     "date_order": Annotated[str | None, Option(help="dmy, mdy or ymd, where the table leaves it in doubt.")],
+}
+LOG: dict[str, Any] = {
+    "compare": Annotated[str | None, Option(help="The columns of other models' forecasts, as A,B.")],
+    "lead": Annotated[
+        int | None, Option(help="How many steps ahead each row was forecast, in place of --cutoff.  [default: 1]")
+    ],
+    "independent": Annotated[
+        bool | None, Option("--independent", help="The series share no shocks, as with separate matches.")
+    ],
+    **TABLE,
 }

@@ -1,3 +1,7 @@
 """The names of the options for reading a table. Importing them loads nothing heavy."""
 
-TABLE_OPTIONS = ("columns", "time", "context", "features", "start", "end", "na", "clip", "decimal", "date_order")
+TABLE_OPTIONS = (
+    *("columns", "time", "series", "only", "cutoff", "context", "features"),
+    *("start", "end", "na", "clip", "decimal", "date_order"),
+)
+LOG_OPTIONS = (*TABLE_OPTIONS, "compare", "lead", "independent")  # for a table that holds forecasts too

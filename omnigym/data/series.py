@@ -8,7 +8,7 @@ import numpy as np
 
 from omnigym import limits
 from omnigym.compiled import Floats, Ints
-from omnigym.errors import InputError, unknown
+from omnigym.errors import InputError, option, unknown
 from omnigym.game.contexts import Context, Subsequence
 from omnigym.game.game import Game
 
@@ -46,10 +46,26 @@ class Series:
 
 
 def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Series:
-    """Read a path or DataFrame for a game. `columns` defaults to its outcomes; `options` go to `read_table`."""
+    """One series of a path or DataFrame, to play round by round. `columns` defaults to the game's outcomes."""
     from omnigym.data.reading.table import read_table  # pandas takes a while to load
 
     table = read_table(data, game.outcomes if columns is None else columns, **options)
+    if len(names := table.series_names) > 1:
+        raise InputError(
+            f"{table.name} holds {len(names):,} series: {', '.join(names[:5])}{', ...' * (len(names) > 5)}. A stress "
+            f"test or an environment plays one of them, one step ahead. Which one? Name it, as in "
+            f"{option('only', names[0])}."
+        )
+    if table.times is not None:
+        table = table.select(_history(table.times.instants, table.cutoffs and table.cutoffs.instants))
+    if table.cutoffs is not None or names:
+        note = "The rows are played one step ahead, whatever the leads at which they were forecast."
+        table = dataclasses.replace(table, notes=(*table.notes, note))
+    return bind(game, table, clip)
+
+
+def bind(game: Game, table: "Table", clip: bool) -> Series:
+    """A table's rows, as they stand, in a game's terms."""
     if len(table.columns) != game.d:
         raise InputError(
             f'{table.name}: the game "{game.name}" needs a column for each of its {game.d} outcomes '
@@ -57,21 +73,48 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
         )
     notes = list(table.notes)
     if game.built_in:
-        cut = options.get("start") is not None or options.get("end") is not None
-        game = _stretch(game, table, "the rows chosen" if cut else "the whole file", notes)
+        game = _stretch(game, table, notes)
     game, labels = _label(game, table)
-    outcomes = _fit(game, table, "outcome", table.outcomes, clip, notes)
+    outcomes = fit(game, table, "outcome", table.outcomes, clip, notes)
     predictions = table.predictions
     if predictions is not None:
-        predictions = _fit(game, table, "prediction", predictions, clip, notes)
+        predictions = fit(game, table, "prediction", predictions, clip, notes)
     features = None if table.features is None else np.array(table.features, float, order="C")
     return Series(
         game, table.name, outcomes, labels, features, predictions, table.times, table.dropped, tuple(notes), table.lines
     )
 
 
-def _stretch(game: Game, table: "Table", source: str, notes: list[str]) -> Game:
-    values = table.outcomes if table.predictions is None else np.vstack([table.outcomes, table.predictions])
+def fit(game: Game, table: "Table", what: str, values: Floats, clip: bool, notes: list[str]) -> Floats:
+    """Values on the unit box. Those outside the game's ranges are refused, or clipped with a note."""
+    outside = np.argwhere((values < game.low) | (values > game.high))
+    if len(outside):
+        t, i = outside[table.lines[outside[:, 0]].argmin()]
+        if not clip:
+            low, high = min(game.low[i], values[:, i].min()), max(game.high[i], values[:, i].max())
+            raise InputError(
+                f"{table.name}, line {table.lines[t]}: the {what} {values[t, i]:g} is outside the range of "
+                f'"{game.outcomes[i]}", {game.low[i]:g} to {game.high[i]:g}. Widen the range in the game file, to '
+                f"[{low:.10g}, {high:.10g}] or more. If the value stands for a missing one, pass {option('na')}. "
+                f"To keep the range, pass {option('clip', True)}."
+            )
+        notes.append(
+            f"Clipped {len(outside):,} {what} value(s) to the game's ranges, the first on line {table.lines[t]}."
+        )
+    return np.ascontiguousarray(game.to_unit(values).clip(0, 1))
+
+
+def _history(times: np.ndarray, cutoffs: np.ndarray | None) -> Ints:
+    """The rows in order of time. A time that was forecast from several cutoffs is played once."""
+    order = np.argsort(times, kind="stable")
+    if cutoffs is None:
+        return order
+    _, starts, which = np.unique(times[order], return_index=True, return_inverse=True)
+    return order[cutoffs[order] == np.maximum.reduceat(cutoffs[order], starts)[which]]
+
+
+def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:
+    values = np.vstack([table.outcomes, *table.forecasts])
     low, high = values.min(0), values.max(0)
     for i in np.flatnonzero(high - low <= 1e-9 * np.abs(high))[:1]:
         raise InputError(
@@ -82,6 +125,7 @@ def _stretch(game: Game, table: "Table", source: str, notes: list[str]) -> Game:
         f"{name} is {column}, {a:g} to {b:g}"
         for name, column, a, b in zip(game.outcomes, table.columns, low, high, strict=True)
     )
+    source = "the whole file" if table.whole else "the rows chosen"
     notes.append(f'The built-in game "{game.name}" takes its ranges from {source}: {"; ".join(spans)}.')
     return game.with_ranges(low, high)
 
@@ -92,7 +136,7 @@ def _label(game: Game, table: "Table") -> tuple[Game, Ints]:
         if len(game.contexts) > 1:
             raise InputError(
                 f'{table.name}: the game "{game.name}" has the contexts {", ".join(game.contexts)}. '
-                "Name the column that holds them, with --context."
+                f"Name the column that holds them, with {option('context')}."
             )
         return game, np.zeros(len(table.outcomes), np.int64)
     values = sorted(set(table.contexts), key=lambda value: (len(value), value) if value.isdigit() else (0, value))
@@ -111,19 +155,3 @@ def _label(game: Game, table: "Table") -> tuple[Game, Ints]:
             line = table.lines[table.contexts.index(value)]
             raise unknown("context", value, game.contexts, where=f"{table.name}, line {line}")
     return game, np.array([known[value.casefold()] for value in table.contexts], np.int64)
-
-
-def _fit(game: Game, table: "Table", what: str, values: Floats, clip: bool, notes: list[str]) -> Floats:
-    outside = np.argwhere((values < game.low) | (values > game.high))
-    if len(outside):
-        t, i = outside[0]
-        if not clip:
-            raise InputError(
-                f"{table.name}, line {table.lines[t]}: the {what} {values[t, i]:g} is outside the range of "
-                f'"{game.outcomes[i]}", {game.low[i]:g} to {game.high[i]:g}. Widen the range in the game file, '
-                "pass --clip, or pass --na if it stands for a missing value."
-            )
-        notes.append(
-            f"Clipped {len(outside):,} {what} value(s) to the game's ranges, the first on line {table.lines[t]}."
-        )
-    return np.ascontiguousarray(game.to_unit(values).clip(0, 1))

@@ -137,7 +137,6 @@ def test_refusals_name_the_fix(shop):
     huge = Series(load_game("random:agents=1000,actions=20"), "big", np.zeros((10**5, 2)), np.zeros(10**5, np.int64))
     for series, forecaster, message in [
         (logged, "ema", "not both"),
-        (bare, None, "--predictions"),
         (bare, "oracle", "told each outcome"),
         (bare, "emma", 'Did you mean "ema"'),
         (huge, "ema", "fewer rows"),

@@ -81,7 +81,7 @@ def test_cutoffs_are_serial_dates_where_the_times_are_dates(read):
 def test_disorder_is_noted_only_within_a_series(read):
     table = read("s,t,y\na,2,0\nb,1,0\nb,2,0\na,1,0\nb,2,0\n", series="s", time="t")
     assert table.notes == (
-        "The times are not sorted: they go back at line 5.",
+        "The rows are put in order of time, which goes back at line 5.",
         "An earlier time is repeated at line 6.",
     )
 

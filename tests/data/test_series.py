@@ -57,7 +57,7 @@ def test_a_game_without_contexts_gains_the_tables():
     [
         ("grid", {"columns": "wind"}, "a column for each of its 2 outcomes"),
         ("grid", {"columns": "wind,flat"}, '"flat" is 5 in every row'),
-        ("bikes", {"columns": "demand,wind"}, "--context"),
+        ("bikes", {"columns": "demand,wind"}, "with context="),
         ("bikes", {"columns": "demand,wind", "context": "flat"}, 'unknown context "5"'),
     ],
 )
@@ -69,3 +69,24 @@ def test_a_table_that_does_not_fit_its_game_is_refused(game, options, message):
 def test_it_says_when_the_ranges_come_from_some_rows_only():
     series = read_series(load_game("grid"), frame(day=pd.date_range("2024-01-01", periods=3)), start="2024-01-02")
     assert "from the rows chosen: demand is demand, 1300 to 1800" in series.notes[-1]
+
+
+def test_rows_are_played_in_order_of_time():
+    series = read_series(GRID, frame(day=["2024-01-03", "2024-01-01", "2024-01-02"]), time="day")
+    assert (series.outcomes[:, 0].tolist(), series.when(0, 2)) == ([0.5, 1, 0], "from 2024-01-01 to 2024-01-03")
+
+
+def test_a_backtest_is_played_one_series_at_a_time_and_each_time_once():
+    rows = [
+        (name, cutoff + lead, cutoff, level + 100 * (cutoff + lead), 0)
+        for name, level in (("north", 800), ("south", 1300))
+        for cutoff in (0, 1)
+        for lead in (1, 2)
+    ]
+    table = pd.DataFrame(rows, columns=["unique_id", "ds", "cutoff", "demand", "wind"])
+    with pytest.raises(InputError, match=r"2 series: north, south.*one step ahead.*only='north'"):
+        read_series(GRID, table)
+    with pytest.raises(InputError, match='Did you mean "south"'):
+        read_series(GRID, table, only="suoth")
+    series = read_series(GRID, table, only="south")
+    assert series.outcomes[:, 0].tolist() == [0.6, 0.7, 0.8] and "one step ahead" in series.notes[-1]

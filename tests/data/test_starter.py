@@ -35,7 +35,7 @@ def test_any_table_gets_a_game_that_holds_it(tmp_path_factory, columns, contexts
     assert all(name.startswith(column) for name, column in zip(game.outcomes, columns, strict=True))
     assert set(game.contexts) == (contexts if len(contexts) > 1 else {"any"})
     for agent in game.agents:
-        assert agent.costs[-1, 0].sum() <= -game.margin  # the last action, at the highest outcome
+        assert (agent.costs[-1].sum(-1) <= -game.margin).all()  # the last action, at the highest outcome
 
 
 def test_the_game_reads_its_own_table_and_every_action_is_played(tmp_path):
@@ -44,7 +44,7 @@ def test_the_game_reads_its_own_table_and_every_action_is_played(tmp_path):
     options = {"predictions": "guess", "context": "shift"}
     game = game_for(read_table(frame, "Load (MW)", **options), tmp_path)
     assert (game.low, game.high) == (65, 275)
-    assert game.decide([[150], [151], [190], [191]]).ravel().tolist() == [0, 1, 1, 2]
+    assert game.decide([[190], [191], [230], [231]]).ravel().tolist() == [0, 1, 1, 2]
     assert read_series(game, frame, **options).labels[:3].tolist() == [0, 1, 0]
     assert len(game.subsequences) == 3
 
@@ -54,3 +54,13 @@ def test_what_no_game_could_hold_is_refused():
         starter_game(table_of(["x"], [[1e200]]))
     with pytest.raises(InputError, match="different contexts"):
         starter_game(table_of(["x"], [[1.0]] * 100, tuple(map(str, range(100)))))
+
+
+@settings(max_examples=60)
+@given(st.lists(st.floats(-1e6, 1e6).map(lambda x: round(x, 3)), min_size=2, max_size=20, unique=True), st.booleans())
+def test_the_agents_choice_varies_over_the_forecasts(tmp_path_factory, forecasts, binary):
+    forecasts = 0.01 + 0.98 * (np.array(forecasts) - min(forecasts)) / np.ptp(forecasts) if binary else forecasts
+    frame = pd.DataFrame({"y": np.arange(len(forecasts)) % 2 * (1 if binary else 700), "p": forecasts})
+    game = game_for(read_table(frame, "y", predictions="p"), tmp_path_factory.getbasetemp())
+    assert len(set(game.decide(frame[["p"]]).ravel())) > 1
+    assert ((game.low, game.high) == (0, 1)) == binary

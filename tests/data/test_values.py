@@ -191,7 +191,7 @@ def test_unsorted_and_repeated_times_are_noted_and_left_in_place(read):
     table = read(dated(2, 1, 3, 3), time="t")
     assert tuple(table.times) == ("2", "1", "3", "3")
     back, again = table.notes
-    assert "go back at line 3" in back
+    assert "goes back at line 3" in back
     assert "repeated at line 5" in again
 
 

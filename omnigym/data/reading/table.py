@@ -1,7 +1,9 @@
 """A user's table of outcomes, read into arrays."""
 
+import unicodedata
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -42,6 +44,20 @@ class Table:
     series: np.ndarray | None = None  # (rows,) positions in `series_names`
     series_names: tuple[str, ...] = ()  # sorted; each has a row
     compared: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, d) for each further model, by its columns
+    whole: bool = True  # no option chose among the rows
+
+    @property
+    def forecasts(self) -> list[np.ndarray]:
+        """Every model's, the audited one's first."""
+        return [each for each in (self.predictions, *self.compared.values()) if each is not None]
+
+    def select(self, rows: np.ndarray) -> Self:
+        """The table with some of its rows, in the order given."""
+        names = "outcomes", "predictions", "features", "times", "lines", "cutoffs", "series"
+        parts: dict[str, Any] = {name: each[rows] for name in names if (each := getattr(self, name)) is not None}
+        contexts = self.contexts and tuple(map(self.contexts.__getitem__, rows.tolist()))
+        compared = {name: values[rows] for name, values in self.compared.items()}
+        return replace(self, **parts, contexts=contexts, compared=compared)
 
 
 def read_table(
@@ -52,6 +68,7 @@ def read_table(
     compare: Names = None,
     time: Names = None,
     series: Names = None,
+    only: object = None,
     cutoff: Names = None,
     context: str | None = None,
     features: Names = None,
@@ -69,6 +86,7 @@ def read_table(
         compare: Further forecasts: for each model in turn, a column for each outcome.
         time: A column of dates or numbers, or several, such as a date and an hour. By default "ds".
         series: A column of labels that tell series apart, or several. By default "unique_id".
+        only: The one series to read.
         cutoff: The last time known when a row was forecast. By default "cutoff". For these three, "" names none.
         context: A column of labels.
         features: Numeric columns that a model may see before it forecasts.
@@ -95,6 +113,9 @@ def read_table(
         if names[keyword] is None and not at[keyword]:
             at[keyword] = _usual_column(sheet, at, keyword, notation)
     sheet.require_calculated(range(len(sheet.header)) if columns is None else _named(at))
+
+    if only is not None:
+        sheet = _one_series(sheet, at["series"], str(only))
 
     times = cutoffs = None
     if at["time"]:
@@ -143,6 +164,7 @@ def read_table(
         series=codes,
         series_names=series_names,
         compared={",".join(spelled["compare"][each]): numbers["compare"][:, each].copy() for each in models},
+        whole=start is None and end is None and only is None,
     )
 
 
@@ -171,6 +193,15 @@ def _usual_column(sheet: Sheet, at: Positions, keyword: str, notation: Notation)
         return []
     sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
     return found
+
+
+def _one_series(sheet: Sheet, positions: list[int], name: str) -> Sheet:
+    if not positions:
+        raise InputError(f"{sheet.name}: {option('only')} needs a column of series. Name it with {option('series')}.")
+    codes, names = read_series_codes([sheet[each] for each in positions], [])
+    if (name := unicodedata.normalize("NFC", name)) not in names:
+        raise unknown("series", name, names, where=sheet.name)
+    return sheet.select(codes == names.index(name))
 
 
 def _numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> list[int]:

@@ -87,9 +87,8 @@ class Timeline(Sequence[str]):
         for key in keys:
             back &= key[rows[1:]] == key[rows[:-1]]
         if back.any():
-            notes.append(
-                f"The times are not sorted: they go back at {sheet.mention(np.sort(sheet.lines[rows[1:][back]]))}."
-            )
+            where = sheet.mention(np.sort(sheet.lines[rows[1:][back]]))
+            notes.append(f"The rows are put in order of time, which goes back at {where}.")
         if (again := pd.DataFrame(dict(enumerate([instants, *keys]))).duplicated().to_numpy()).any():
             notes.append(f"An earlier time is repeated at {sheet.mention(sheet.lines[again])}.")
         return notes
