@@ -1,6 +1,5 @@
 """The calls that run something and write its report."""
 
-import dataclasses
 import inspect
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,9 +11,9 @@ import numpy as np
 from omnigym import storage
 from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
 from omnigym.auditing.audit import run_audit
-from omnigym.data.options import TABLE_OPTIONS
-from omnigym.data.series import read_series
-from omnigym.data.starter import starter_game
+from omnigym.data.log import read_log
+from omnigym.data.options import LOG_OPTIONS
+from omnigym.data.starter import starter_for
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown_argument, whole_number
 from omnigym.forecasters.library import ForecasterLike
@@ -40,7 +39,6 @@ if TYPE_CHECKING:
     from omnigym.data.reading.sheet import Names
 
 STUDY_FORMAT = 1
-BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
 
 
 def stress(
@@ -96,25 +94,19 @@ def audit(
     progress: Progress | None = None,
     **table: Any,
 ) -> AuditResults:
-    """Score a log's forecasts by what they did to the game's agents, and show what calibration would have changed.
+    """Judge a log's forecasts by what they did to the game's agents, and say whether a repair would help.
 
     `columns` are the outcomes, and default to the game's names for them. `predictions` are the forecasts' columns;
     without them `forecaster` is backtested, or else a moving average. `table` takes the other options for reading
-    a table, such as `time`, `context`, `start` and `na`. The results and the report are stored in `out`.
+    a log, such as `time`, `series`, `cutoff`, `lead` and `compare`. The results and the report are stored in `out`.
     """
-    for key in table.keys() - TABLE_OPTIONS:
-        raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *TABLE_OPTIONS])
+    for key in table.keys() - LOG_OPTIONS:
+        raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *LOG_OPTIONS])
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
-    series = read_series(loaded, data, columns, predictions=predictions, **table)
-    if series.predictions is None and forecaster is None:
-        note = (
-            f'No forecasts were named, so this is a backtest of "{BACKTESTED}", a moving average. '
-            "To audit your own, pass --predictions or --forecaster."
-        )
-        forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
+    log = read_log(loaded, data, columns, predictions=predictions, **table)
     refuse_to_replace(out, "audit", AUDIT_FORMAT)
     with storage.reserved(out):
-        found = run_audit(series, forecaster, seed, delta=delta, changes=changes, progress=progress)
+        found = run_audit(log, forecaster, seed, delta=delta, changes=changes, progress=progress)
     results = AuditResults(**vars(found))
     if out is not None:
         results.save(out)
@@ -207,15 +199,12 @@ def starter(
     file: Path, columns: "Names", out: Path | None, *, force: bool, **options: Any
 ) -> tuple[str, Sequence[str]]:
     """A first game file for a table, written to `out` if that is given, and notes on how the table was read."""
-    from omnigym.data.reading.table import read_table  # pandas takes a while to load
-
-    table = read_table(file, columns, **options)
+    game, notes = starter_for(file, columns, **options)
     if out is not None and out.exists():
         if out.samefile(file):
             raise InputError(f"{out} is the table itself. Give --out another name, such as game.toml.")
         if not force:
             raise InputError(f"{out} exists. Give --out another name, or pass --force to replace it.")
-    game = starter_game(table)
     if out is not None:
         storage.write_atomically(out, game)
-    return game, table.notes
+    return game, notes
