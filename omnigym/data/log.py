@@ -24,6 +24,10 @@ class Log(Series):
     compared: dict[str, Floats] = field(default_factory=dict)  # other models' forecasts, on the unit box
     unclipped: "Log | None" = None  # if outcomes were clipped: the rows in a game whose ranges hold them
 
+    def as_judged(self, points: Floats) -> Floats:
+        """Points of the game's unit box, on that of the game in which forecasts are judged."""
+        return points if self.unclipped is None else self.unclipped.game.to_unit(self.game.from_unit(points))
+
 
 def read_log(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Log:
     """Read a path or DataFrame for a game. `columns` defaults to its outcomes."""
@@ -57,7 +61,7 @@ def read_in_order(
     if table.times is None and len(table.series_names) > 1:
         note = f"No {option('time')} is named, so the series are taken to begin together and to have no gaps."
         table = dataclasses.replace(table, notes=(*table.notes, note))
-    if table.times and table.cutoffs and (late := cutoffs >= times).any():
+    if table.times and table.cutoffs and (late := table.cutoffs.instants >= times).any():
         row = int(late.argmax())
         raise InputError(
             f"{table.name}, line {table.lines[row]}: the cutoff {table.cutoffs[row]} is not before the time "

@@ -90,7 +90,7 @@ def _borders(forecasts: Floats, shares: tuple[float, ...], digits: int) -> list[
         below, above = distinct[at : at + 2]
         middle = (below + above) / 2
         rounded = (round(middle, more) for more in range(digits, digits + 16))
-        borders.append(next((each for each in rounded if below <= each < above), middle))
+        borders.append(next((each for each in rounded if abs(each - middle) < 0.4 * (above - below)), middle))
     return borders
 
 
