@@ -6,11 +6,15 @@ from .api import stress as stress
 from .envs.sb3 import make_sb3_env as make_sb3_env
 from .errors import InputError as InputError
 from .forecasters.adapters.checks import check_forecaster as check_forecaster
-from .forecasters.adapters.regressors import from_regressor as from_regressor
+from .forecasters.adapters.estimators import from_classifier as from_classifier
+from .forecasters.adapters.estimators import from_regressor as from_regressor
 from .forecasters.library import calibrated as calibrated
+from .forecasters.library import from_function as from_function
 from .forecasters.library import make_forecaster as make_forecaster
 from .forecasters.protocol import Mixture as Mixture
 from .game.contexts import Context as Context
+from .game.forecasts import Quantiles as Quantiles
+from .game.forecasts import Samples as Samples
 from .game.game import Game as Game
 from .game.library import load_game as load_game
 from .repair.calibrator import Calibrator as Calibrator

@@ -6,6 +6,7 @@ TABLE_BYTES = 1_000_000_000  # of a table, after decompression
 GAME_FILE_BYTES = 20_000_000
 ROWS = 5_000_000
 OUTCOMES = 64
+COORDINATES = 128  # of a prediction: classes, and the ramps and steps of numbers
 AGENTS = 1_000
 ACTIONS = 63  # of one agent: a set of actions is kept in the bits of one integer
 CONSTRAINTS = 32  # of one agent

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from omnigym.compiled import Flags, Floats, Ints, entry, kernel, row
-from omnigym.forecasters.batch import Mixtures, Schedule, clip, pick
+from omnigym.engine.outcomes import draw_number, draw_part
+from omnigym.forecasters.batch import Mixtures, Schedule, pick
+from omnigym.game.geometry import clip, is_box
 from omnigym.game.rules import Rules
 from omnigym.scoring.certificate import Gaps, spend
 from omnigym.scoring.transcript import Rounds, complete
@@ -19,7 +21,7 @@ class Moves(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """The box in which outcomes may lie. Rows are those of the schedule."""
+    """Where outcomes may lie, as `Domain.reach` gives it. Rows are those of the schedule."""
 
     low: Floats  # (R, d)
     high: Floats  # (R, d)
@@ -47,7 +49,7 @@ def _mix(bits: np.uint64) -> np.uint64:
 def uniform(key: int, t: int, use: int) -> float:
     """A number in [0, 1) that depends on its arguments alone, and so on no batch size or thread.
 
-    Use 0 draws the prediction, and use 1 + i the outcome's coordinate i.
+    Use 0 draws the prediction, and use 1 + k outcome k.
     """
     counter = np.uint64(t * 128 + use + 1) * np.uint64(0x9E3779B97F4A7C15)
     return (_mix(_mix(np.uint64(key)) + counter) >> np.uint64(11)) * 2.0**-53
@@ -60,37 +62,34 @@ def draw(mixtures: Mixtures, n: int, c: int, key: int, t: int) -> int:
 
 
 @kernel
-def _choose(action: Floats, d: int) -> int:
+def _choose(scores: Floats) -> int:
     chosen = 0
-    for c in range(1, len(action) - 2 * d):
-        if clip((action[2 * d + c] + 1) / 2) > clip((action[2 * d + chosen] + 1) / 2):
+    for c in range(1, len(scores)):
+        if clip((scores[c] + 1) / 2) > clip((scores[chosen] + 1) / 2):
             chosen = c
     return chosen
 
 
 @entry
 def play(
-    rules: Rules,
-    moves: Moves,
-    schedule: Schedule,
-    reach: Reach,
-    mixtures: Mixtures,
-    told: bool,
-    rounds: Rounds,
-    t: int,
+    rules: Rules, moves: Moves, schedule: Schedule, reach: Reach, mixtures: Mixtures, told: bool, rounds: Rounds, t: int
 ) -> None:
     now, d = t % len(schedule.labels), reach.low.shape[1]
     for n in range(len(moves.keys)):
         action, played = moves.actions[n], row(rounds, n)
-        c = moves.chosen[n] = _choose(action, d)
+        c = moves.chosen[n] = _choose(action[len(action) - schedule.labels.shape[1] :])
         drawn = moves.forced[n] if moves.forced[n] >= 0 else draw(mixtures, n, c, moves.keys[n], t)
-        point, moves.forced[n] = mixtures.points[n, c, drawn], -1
-        for i in range(d):
-            mean, spread = clip((action[i] + 1) / 2), clip((action[d + i] + 1) / 2)
-            coin = 1.0 if uniform(moves.keys[n], t, 1 + i) < mean else 0.0
-            low, width = reach.low[now, i], reach.high[now, i] - reach.low[now, i]
-            played.outcomes[0, i] = clip(low + width * (mean + spread * (coin - mean)))
-            played.predictions[0, i] = clip(low + width * mean) if told else point[i]
+        moves.forced[n], spread = -1, d
+        for k in range(len(rules.shape.parts)):
+            chance = uniform(moves.keys[n], t, 1 + k)
+            drawing = played.outcomes[0], played.predictions[0]
+            if is_box(rules.shape):
+                draw_number(k, action[k], action[d + k], reach.low[now, k], reach.high[now, k], chance, *drawing)
+            else:
+                draw_part(rules.shape, k, action, spread, reach.low[now], reach.high[now], chance, *drawing)
+                spread += 1 - rules.shape.parts[k, 2]
+        for i in range(0 if told else d):
+            played.predictions[0, i] = mixtures.points[n, c, drawn, i]
         for g in range(played.members.shape[1]):
             played.members[0, g] = schedule.members[now, c, g]
         complete(rules, played)

@@ -92,8 +92,8 @@ class Setup:
 
     @property
     def spreads(self) -> slice:
-        """Where a continuous action has its spreads: after the means, and before the contexts' scores."""
-        return slice(self.declared.d, 2 * self.declared.d)
+        """Where a continuous action has a spread for each number: after the means, and before the contexts' scores."""
+        return slice(self.declared.d, self.declared.d + len(self.declared.domain.numbers))
 
     def actions(self, means: Floats, spreads: Floats | float, contexts: Ints) -> Floats:
         """Put continuous actions together from their parts, one for each of `contexts`."""

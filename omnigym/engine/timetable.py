@@ -29,8 +29,7 @@ class Timetable:
         if series is not None:
             self.schedule.labels[rows, 0] = series.labels[rounds]
             self.nominal[rows] = series.outcomes[rounds]
-            self.reach.low[rows] = (series.outcomes[rounds] - setup.radius).clip(min=0)
-            self.reach.high[rows] = (series.outcomes[rounds] + setup.radius).clip(max=1)
+            self.reach.low[rows], self.reach.high[rows] = setup.game.domain.reach(self.nominal[rows], setup.radius)
             if series.features is not None:
                 features = self.schedule.features[rows] = series.features[rounds]
         for c in range(setup.contexts):

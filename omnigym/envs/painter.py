@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from omnigym.compiled import Floats
-from omnigym.envs.viewer import Frame
+from omnigym.envs.frame import Frame
 from omnigym.game.game import Game
-from omnigym.scoring.scores import worst_case_bounds
 
 _STYLE = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 _AGENTS, _PIXELS = 3, 160
@@ -81,7 +80,7 @@ class Painter:
         game, horizon = first.game, first.terms.horizon
         shown = min(len(game.agents), _AGENTS)
         rounds = np.unique(np.linspace(1, horizon, 24).astype(int))
-        bounds = [worst_case_bounds(first.objective, game, first.terms, n) for n in rounds]
+        bounds = [first.bounds(n) for n in rounds]
         with rc_context(_STYLE):  # type: ignore[arg-type]
             figure = Figure(figsize=(8.8, 5.6), dpi=100)
             self._canvas = FigureCanvasAgg(figure)

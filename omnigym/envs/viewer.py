@@ -1,54 +1,18 @@
-"""Rendering: what a frame shows, how it is kept from a running engine, and its text form."""
+"""Keeping frames from a running engine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from omnigym.compiled import Floats
 from omnigym.engine.engine import Engine
+from omnigym.envs.frame import Frame
 from omnigym.errors import unknown
 from omnigym.forecasters.batch import Mixtures
-from omnigym.game.game import Game
-from omnigym.scoring.scores import worst_case_bounds
-from omnigym.scoring.tally import Terms
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The round just played. Points are on the unit box, and absent before the first round."""
-
-    game: Game
-    terms: Terms
-    objective: str
-    scores: Floats  # after each round so far
-    prediction: Floats | None = None
-    outcome: Floats | None = None
-    mixture: tuple[Floats, Floats] | None = None  # points and weights
-
-    def text(self) -> str:
-        game, rounds = self.game, len(self.scores)
-        lines = [f"{game.name}: {rounds:,} of {self.terms.horizon:,} rounds played"]
-        if self.prediction is None or self.outcome is None:
-            return lines[0] + "\n"
-        if self.mixture is not None:
-            lines += [
-                f"  {f'{weight:.0%} on':<10} {self._point(point)}" for point, weight in zip(*self.mixture, strict=True)
-            ]
-        lines += [f"  forecast   {self._point(self.prediction)}", f"  outcome    {self._point(self.outcome)}"]
-        actions = game.respond(self.prediction[None])[0][0]
-        lines += [f"  {agent.name} plays {agent.actions[a]}" for agent, a in zip(game.agents, actions, strict=True)]
-        bounds = worst_case_bounds(self.objective, game, self.terms, rounds)
-        bound = "" if bounds.worst_case is None else f", bound {bounds.worst_case:.4g}{' (vacuous)' * bounds.vacuous}"
-        return "\n".join([*lines, f"  {self.objective} {self.scores[-1]:.4g}{bound}", ""])
-
-    def _point(self, point: Floats) -> str:
-        return ", ".join(
-            f"{name} {value:.5g}" for name, value in zip(self.game.coordinates, self.game.from_unit(point), strict=True)
-        )
 
 
 class Viewer:
@@ -82,22 +46,17 @@ class Viewer:
 
     def _frame(self, k: int, n: int) -> Frame:
         engine, setup = self._engines[k], self._engines[k].setup
+        blank = Frame(setup.game, setup.terms, setup.objective, np.zeros(0), given=setup.forecaster.given)
         if engine.round <= 0 or not self._mode:
-            return Frame(setup.game, setup.terms, setup.objective, np.zeros(0))
+            return blank
         scores = np.array([each[n] for each in (*self._scores[k][1 : engine.round], engine.scores)])
         mixtures, rounds, c = self._mixtures[k], engine.board.rounds, engine.board.chosen[n]
         size = mixtures.sizes[n, c]
         mixture = (
             None if engine.forecaster.told_the_mean else (mixtures.points[n, c, :size], mixtures.weights[n, c, :size])
         )
-        return Frame(
-            setup.game,
-            setup.terms,
-            setup.objective,
-            scores,
-            rounds.predictions[n, 0],
-            rounds.outcomes[n, 0],
-            mixture,
+        return replace(
+            blank, scores=scores, prediction=rounds.predictions[n, 0], outcome=rounds.outcomes[n, 0], mixture=mixture
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ class Anchored(BatchForecaster):
         own = Rounds.blank(board.game, board.games)._replace(
             outcomes=board.rounds.outcomes, members=board.rounds.members
         )
-        self.base = base(dataclasses.replace(board, rounds=own))
+        self.base = base(dataclasses.replace(board, rounds=own, repaired=True))
         self.predict, self.update = self.base.predict, self.base.update
         if self.base.reads_predictions:
             self.update = (

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from omnigym.compiled import Flags, Floats, Ints, allocate, clear, copy_games, kernel
+from omnigym.compiled import Flags, Floats, Ints, Phase, allocate, clear, copy_games, entry, kernel
 from omnigym.game.game import Game
+from omnigym.game.geometry import Shape, clip, project
 from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.transcript import Rounds
 
@@ -26,7 +27,7 @@ class Schedule(NamedTuple):
 
 
 class Mixtures(NamedTuple):
-    """A distribution psi for each game and each context on offer, on the unit box."""
+    """A distribution psi for each game and each context on offer, in the domain."""
 
     points: Floats  # (N, C, capacity, d)
     weights: Floats  # (N, C, capacity)
@@ -43,6 +44,7 @@ class Board:
     schedule: Schedule
     rounds: Rounds  # the round just played
     chosen: Ints  # (N,): which of the contexts on offer it was played in
+    repaired: bool = False  # the forecasts are the base of a repair
 
     @classmethod
     def blank(cls, game: Game, horizon: int, games: int, schedule: Schedule) -> Self:
@@ -81,6 +83,11 @@ class BatchForecaster:
         points[:, :, 0] = 0.5
         self.mixtures = Mixtures(points, np.ones((*shape, capacity)), np.ones(shape, np.int64), np.zeros(shape))
 
+    def keep_in_domain(self, board: Board) -> None:
+        """For a forecaster that treats each coordinate alone: move its points to the nearest in the domain."""
+        if not board.game.domain.is_box:
+            self.predict += (Phase(project_mixtures, board.game.rules.shape, self.mixtures),)
+
     def reset(self, seeds: Ints) -> None:
         """Begin an episode in each game. The seeds are for a forecaster with randomness of its own."""
         clear(self.state)
@@ -117,6 +124,8 @@ def mean_of(mixtures: Mixtures, n: int, c: int, i: int) -> float:
     return clip(total)
 
 
-@kernel
-def clip(value: float) -> float:
-    return min(max(value, 0.0), 1.0)
+@entry
+def project_mixtures(shape: Shape, mixtures: Mixtures, t: int) -> None:
+    for n, c in np.ndindex(mixtures.sizes.shape):
+        for k in range(mixtures.sizes[n, c]):
+            project(shape, mixtures.points[n, c, k])

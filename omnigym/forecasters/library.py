@@ -1,22 +1,27 @@
 """Every way of naming a forecaster."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from omnigym import limits
 from omnigym.errors import InputError, unknown, whole_number
+from omnigym.forecasters.adapters.functions import UserFunction
 from omnigym.forecasters.adapters.objects import Factory, UserForecasters, build
 from omnigym.forecasters.baselines import averages, binned, defensive, ridge
 from omnigym.forecasters.batch import BatchForecaster, Board
-from omnigym.forecasters.minimax import hedge, unbiased
+from omnigym.forecasters.minimax import guard, hedge, unbiased
 from omnigym.forecasters.protocol import Forecaster
 from omnigym.forecasters.single import Single
 from omnigym.game.library import GameLike, load_game
 from omnigym.registry import read_options
+from omnigym.scoring.certificate import BiasCertificate
 from omnigym.user_code import Reference, name_of
 
 FORECASTERS: dict[str, type[BatchForecaster]] = {
     "unbiased": unbiased.Unbiased,
+    "guard": guard.Guard,
     "hedge": hedge.Hedge,
     "unbiased-no-infeasibility": unbiased.WithoutInfeasibility,
     "unbiased-no-intervals": unbiased.WithoutIntervals,
@@ -32,6 +37,7 @@ FORECASTERS: dict[str, type[BatchForecaster]] = {
     "binned": binned.Binned,
     "oracle": averages.Oracle,
 }
+METHODS = ("unbiased", "guard")  # of repair
 ForecasterLike = str | Factory
 
 
@@ -56,6 +62,11 @@ class ForecasterSpec:
         return self.innermost.code is None
 
     @property
+    def given(self) -> str:
+        """The score that tests its certificate. One with no certificate is held to the bounds of `unbiased`."""
+        return (self.kind.certificate or BiasCertificate).score
+
+    @property
     def source(self) -> str:
         """The file or module that was named as holding the user's code, or "" if none was."""
         return code.source if isinstance(code := self.innermost.code, Reference) else ""
@@ -71,7 +82,11 @@ class ForecasterSpec:
     def batch(self, board: Board) -> BatchForecaster:
         """One forecaster for each game on a board."""
         given: dict[str, Any] = dict(self.options) | ({"base": self.base.batch} if self.base else {})
-        return self.kind(board, **given | ({} if self.code is None else {"factory": self.factory()}))
+        if self.code is not None:
+            given["factory"] = self.factory()
+            if isinstance(given["factory"], ForecasterSpec):  # a file may name what `from_function` returned
+                return given["factory"].batch(board)
+        return self.kind(board, **given)
 
     def __call__(self, game: GameLike, horizon: int, rng: Any = None) -> Forecaster:
         return make_forecaster(self, game, horizon, seed=None if rng is None else int(rng.integers(2**63)))
@@ -91,11 +106,41 @@ def parse_forecaster(forecaster: ForecasterLike) -> ForecasterSpec:
     return ForecasterSpec(name_of(forecaster), UserForecasters, code=forecaster)
 
 
-def calibrated(forecaster: ForecasterLike) -> ForecasterSpec:
-    """Repair a forecaster: `unbiased`, pulled towards its forecasts. Use the result wherever one is named."""
-    base = _parse_base(forecaster)
+def calibrated(forecaster: ForecasterLike, method: str = "unbiased") -> ForecasterSpec:
+    """Repair a forecaster: `unbiased` or `guard`, pulled towards its forecasts. Use the result wherever one is named.
+
+    `method` may have options, as in "guard:patience=16".
+    """
+    base, repair = _parse_base(forecaster), parse_method(method)
     base.factory()
-    return ForecasterSpec(f"calibrated({base.name})", unbiased.Unbiased, base=base)
+    spelled = f"{method}{',' if ':' in method else ':'}base={base.name}"
+    return replace(repair, name=f"calibrated({base.name})" if method == "unbiased" else spelled, base=base)
+
+
+def from_function(function: Callable[..., Any], window: int = 64) -> ForecasterSpec:
+    """A model that forecasts many histories in one call, to use wherever a forecaster is named.
+
+    It is given the last outcomes (N, window, outcomes), the oldest first. It returns N forecasts, as an array (N, d) or
+    a list, or else samples (N, k, outcomes). A history starts at the centre of the ranges, and the first outcome then
+    fills it. The function must keep no state and draw nothing.
+
+    >>> from omnigym import Context
+    >>> make_forecaster(from_function(lambda histories: histories.mean(1)), "umbrella").predict(Context(0)).mean
+    array([0.5])
+    """
+    if not callable(function) or isinstance(function, type):
+        raise InputError(f"from_function takes a function of the histories, not {function!r}.")
+    options = (("window", whole_number("window", window, 1, limits.ROWS)),)
+    return ForecasterSpec(name_of(function), UserFunction, options, code=function)
+
+
+def parse_method(method: str) -> ForecasterSpec:
+    """A way to repair forecasts, with any options but a base."""
+    if not isinstance(method, str) or method.partition(":")[0] not in METHODS:
+        raise unknown("method", method, METHODS)
+    if (spec := _parse_text(method)).base is not None:
+        raise InputError(f'the method "{method}" takes no base: the forecasts that it repairs are its base.')
+    return spec
 
 
 def make_forecaster(

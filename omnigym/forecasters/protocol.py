@@ -10,6 +10,7 @@ from omnigym.errors import InputError
 from omnigym.forecasters.batch import pick
 from omnigym.game.contexts import Context
 from omnigym.game.domain import as_floats
+from omnigym.game.forecasts import Quantiles, Samples
 from omnigym.user_code import UserCodeError
 
 
@@ -53,8 +54,8 @@ class Mixture:
 class Forecaster(Protocol):
     """Predictions and outcomes are in the game's own units."""
 
-    def predict(self, context: Context) -> ArrayLike | Mixture:
-        """A point, or a mixture if it randomises. Changes no state, and may be called several times a round."""
+    def predict(self, context: Context) -> ArrayLike | Mixture | Samples | Quantiles:
+        """A forecast, or a mixture if it randomises. Changes no state, and may be called several times a round."""
 
     def update(self, context: Context, prediction: Floats, outcome: Floats) -> object:
         """Learn from a round: the prediction that was issued, and what then happened."""

@@ -6,18 +6,20 @@ from numpy.typing import ArrayLike
 from omnigym.compiled import Flags, Floats, Phase, entry, row
 from omnigym.errors import InputError
 from omnigym.forecasters.anchored import Maker
-from omnigym.forecasters.batch import Board, Schedule, clip
+from omnigym.forecasters.batch import Board, Schedule
 from omnigym.forecasters.protocol import Mixture
 from omnigym.game.contexts import Context
 from omnigym.game.domain import as_floats
+from omnigym.game.forecasts import forecast_in
 from omnigym.game.game import Game
+from omnigym.game.geometry import clip
 from omnigym.game.rules import Rules
 from omnigym.scoring.transcript import Rounds, complete
 
 
 @entry
 def take_round(rules: Rules, low: Floats, span: Floats, given: Floats, rounds: Rounds, valid: Flags, t: int) -> None:
-    """Move a prediction and an outcome to the unit box, note if both lay in it, and fill in their round."""
+    """Move a prediction and an outcome into the domain, note if both lay in it, and fill in their round."""
     valid[0] = True
     for i in range(len(low)):
         prediction, outcome = (given[0, i] - low[i]) / span[i], (given[1, i] - low[i]) / span[i]
@@ -50,6 +52,9 @@ class Single:
 
     def update(self, context: Context, prediction: ArrayLike, outcome: ArrayLike) -> None:
         self._prepare(context)
+        if not self.game.domain.is_box:
+            prediction = self.game.from_unit(forecast_in(self.game.domain, "the prediction", prediction))
+            outcome = self.game.encode(outcome)
         try:
             if np.size(prediction) != self.game.d or np.size(outcome) != self.game.d:
                 raise ValueError(f"their sizes are {np.size(prediction)} and {np.size(outcome)}")

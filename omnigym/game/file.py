@@ -1,11 +1,10 @@
 """Reading a game from TOML, in the user's units."""
 
-import codecs
-import re
-import tomllib
-from collections.abc import Collection
+import functools
+import warnings
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,61 +13,26 @@ from omnigym.compiled import Floats, allocate
 from omnigym.errors import InputError, real_number, unknown, whole_number
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import EVERY_ROUND, Subsequence
-from omnigym.game.domain import Domain, Number
+from omnigym.game.domain import Categorical, Domain, Number
 from omnigym.game.game import Game
+from omnigym.game.terms import Outcomes, Term, domain_for, form_of, parse_term
+from omnigym.game.toml import read_toml
 
-FORMAT = 1
+FORMAT = 2  # which added classes, and terms with knots
 RESERVED = ("constant", "buffer")
 _LARGEST = 1e100  # products and sums of such numbers stay finite
-_MARKS = {  # UTF-32 comes first, as its mark begins with UTF-16's
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
-_Ranges = dict[str, tuple[float, float]]
+_Formula = list[tuple[Term | None, float]]  # each term with its multiple; None is the constant
 
 
 def read_game(path: Path) -> Game:
     """The game in a TOML file. An error names the file, the place in it and the fix."""
     document = read_toml(path)
     try:
-        return _game(path.stem, document)
+        game = _game(path.stem, document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML document, in any encoding that an editor is likely to save."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(limits.GAME_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
-    except ValueError as error:  # no file has such a name
-        raise InputError(f"{str(path)!r}: cannot be read: {error}.") from error
-    if len(raw) > limits.GAME_FILE_BYTES:
-        raise InputError(f"{path}: the file is over the limit of {limits.GAME_FILE_BYTES:,} bytes.")
-    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}.{_hint(text, error)}") from error
-
-
-def _decode(raw: bytes) -> str:
-    try:
-        return raw.decode(next((name for name, marks in _MARKS.items() if raw.startswith(marks)), "utf-8-sig"))
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
-
-
-def _hint(text: str, error: Exception) -> str:
-    """The line that the parser stopped at, and the fix if it is a word processor's doing."""
-    place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
-    if not place:
-        return ""
-    line = text.split("\n")[int(place[1]) - 1]
-    fix = ' Use straight quotes (").' if re.search("[\u2018\u2019\u201c\u201d]", line) else ""
-    return f" The line is {line[:120]!r}.{fix}"
+    _warn_of_empty_benchmarks(game, path)
+    return game
 
 
 def _game(name: str, document: dict[str, Any]) -> Game:
@@ -76,16 +40,23 @@ def _game(name: str, document: dict[str, Any]) -> Game:
     _table("", document, keys)
     if whole_number("format", document.get("format", FORMAT), 1) > FORMAT:
         raise InputError(f"its format is newer than this omnigym reads (up to {FORMAT}). Upgrade omnigym.")
-    ranges = _ranges(_section(document, "outcomes", "[outcomes], with a line such as: demand = [800, 1800]"))
+    outcomes = _outcomes(_section(document, "outcomes", "[outcomes], with a line such as: demand = [800, 1800]"))
     agents = _section(document, "agents", "a table for each action, such as [agents.operator.lean]")
     limits.check_limit("agents", len(agents), limits.AGENTS)
     contexts = _contexts(document.get("contexts", ["any"]))
     subsequences = _table("subsequences", document.get("subsequences", {}))
-    domain = Domain(tuple(Number(name, *ends) for name, ends in ranges.items()))
+    declared = [_declared(agent, actions, outcomes) for agent, actions in agents.items()]
+    domain = domain_for(
+        outcomes, (term for each in declared for formula in each.formulas for term, _ in formula if term)
+    )
+    limits.check_limit(
+        "coordinates (classes, and the ramps and steps between knots)", len(domain.coordinates), limits.COORDINATES
+    )
+    form = functools.cache(lambda term: form_of(term, domain))
     return Game(
         name,
         domain,
-        tuple(_agent(agent, actions, ranges).rescaled(domain) for agent, actions in agents.items()),
+        tuple(_agent(each, domain, form) for each in declared),
         document.get("margin", 0.1),
         document.get("tolerance", 0.0),
         contexts,
@@ -109,24 +80,40 @@ def _section(document: dict[str, Any], key: str, example: str) -> dict[str, Any]
     return _table(key, document[key])
 
 
-def _ranges(outcomes: dict[str, Any]) -> _Ranges:
-    limits.check_limit("outcomes", len(outcomes), limits.OUTCOMES)
-    ranges = {}
-    for name, pair in outcomes.items():
-        where = f'outcome "{name}"'
-        if name in RESERVED:
-            raise InputError(f"{where}: that word has its own meaning in a formula. Choose another name.")
-        if not isinstance(pair, list) or len(pair) != 2:
-            hint = " It belongs above the first [table]." * (name in ("margin", "tolerance", "contexts"))
-            raise InputError(f"{where} must be [lowest, highest], not {pair!r}.{hint}")
-        low, high = (real_number(f"{where}: each end", end, -_LARGEST, _LARGEST) for end in pair)
-        if high - low <= 1e-9 * max(abs(low), abs(high), 1 / _LARGEST):
-            raise InputError(f"{where} must be [lowest, highest], with the highest clearly larger, not {pair!r}.")
-        ranges[name] = low, high
-    return ranges
+def _outcomes(declared: dict[str, Any]) -> Outcomes:
+    limits.check_limit("outcomes", len(declared), limits.OUTCOMES)
+    return {name: _outcome(name, values) for name, values in declared.items()}
 
 
-def _agent(name: str, actions: object, ranges: _Ranges) -> Agent:
+def _outcome(name: str, values: object) -> Number | Categorical:
+    where = f'outcome "{name}"'
+    if name in RESERVED:
+        raise InputError(f"{where}: that word has its own meaning in a formula. Choose another name.")
+    misplaced = name in ("margin", "tolerance", "contexts")
+    if isinstance(values, list) and all(isinstance(each, str) for each in values) and values and name != "contexts":
+        if len({each.strip() for each in values} - {""}) < max(len(values), 2):
+            raise InputError(f"{where} needs two or more classes with different names, not {values!r}.")
+        return Categorical(name, tuple(values))
+    if not isinstance(values, list) or len(values) != 2 or all(isinstance(each, str) for each in values):
+        hint = " It belongs above the first [table]." * misplaced
+        raise InputError(f"{where} must be [lowest, highest], or its classes in quotes, not {values!r}.{hint}")
+    low, high = (real_number(f"{where}: each end", end, -_LARGEST, _LARGEST) for end in values)
+    if high - low <= 1e-9 * max(abs(low), abs(high), 1 / _LARGEST):
+        raise InputError(f"{where} must be [lowest, highest], with the highest clearly larger, not {values!r}.")
+    return Number(name, low, high)
+
+
+class _Declared(NamedTuple):
+    """An agent as its file has it."""
+
+    name: str
+    actions: tuple[str, ...]
+    constraints: tuple[str, ...]
+    formulas: list[_Formula]  # in the order of `Agent.forms`
+    buffers: Floats
+
+
+def _declared(name: str, actions: object, outcomes: Outcomes) -> _Declared:
     tables = _table(f'agent "{name}"', actions)
     if not tables or {"utility", "constraints"} & set(tables):
         raise InputError(f'agent "{name}" needs a table for each action, such as [agents.{name}.wait].')
@@ -141,9 +128,8 @@ def _agent(name: str, actions: object, ranges: _Ranges) -> Agent:
     constraints = tuple(dict.fromkeys(key for each in declared.values() for key in each))
     limits.check_limit(f'constraints of "{name}"', len(constraints), limits.CONSTRAINTS)
 
-    utility = np.array([_form(places[a], "utility", tables[a]["utility"], ranges) for a in tables])
-    costs = allocate("a game", len(tables), len(constraints), len(ranges) + 1)
-    buffers = np.zeros(costs.shape[:2])
+    formulas = [_formula(places[a], "utility", tables[a]["utility"], outcomes) for a in tables]
+    buffers = np.zeros((len(tables), len(constraints)))
     for a, (action, where) in enumerate(places.items()):
         for j, constraint in enumerate(constraints):
             key = f"constraints.{constraint}"
@@ -154,12 +140,36 @@ def _agent(name: str, actions: object, ranges: _Ranges) -> Agent:
                 )
             terms = dict(_terms(where, key, declared[action][constraint]))
             buffers[a, j] = real_number(f"{where}: {key}.buffer", terms.pop("buffer", 0), 0, _LARGEST)
-            costs[a, j] = _form(where, key, terms, ranges)
+            formulas.append(_formula(where, key, terms, outcomes))
+    return _Declared(name, tuple(tables), constraints, formulas, buffers)
+
+
+def _agent(declared: _Declared, domain: Domain, form: Callable[[Term], Floats]) -> Agent:
+    name, actions, constraints, formulas, buffers = declared
+    forms = allocate("a game", len(formulas), len(domain.coordinates) + 1)
+    for row, formula in zip(forms, formulas, strict=True):
+        for term, multiple in formula:
+            row[-1 if term is None else slice(None)] += multiple if term is None else multiple * form(term)
+    costs = forms[len(actions) :].reshape(*buffers.shape, forms.shape[1])
     sizes = np.abs(costs).max((0, 2))
     for a, j in np.argwhere((sizes > 0) & (buffers / _LARGEST > sizes))[:1]:  # rescaling could overflow
-        where = f"{[*places.values()][a]}: constraints.{constraints[j]}.buffer"
+        where = f'agent "{name}", action "{actions[a]}": constraints.{constraints[j]}.buffer'
         raise InputError(f"{where} dwarfs the constraint. Give it in the constraint's own units.")
-    return Agent(name, tuple(tables), constraints, utility, costs, buffers, np.ones(len(constraints)))
+    return Agent(name, actions, constraints, forms[: len(actions)], costs, buffers, np.ones(len(constraints))).rescaled(
+        domain
+    )
+
+
+def _warn_of_empty_benchmarks(game: Game, path: Path) -> None:
+    """The default margin is wider than most budgets of bad days."""
+    for agent in game.agents if isinstance(game.margin, float) and not game.domain.is_box else ():
+        spare = -(game.domain.extremes(agent.costs)[0] + agent.buffers).max(1, initial=-np.inf).min()
+        if spare + game.rounding < float(game.margin):
+            warnings.warn(
+                f'{path}: no action of "{agent.name}" can have the margin of {game.margin:g} to spare, so its '
+                f"violation and regret will be undefined. Put a margin of at most {max(spare, 0):.3g} in the file.",
+                stacklevel=4,
+            )
 
 
 def _terms(where: str, key: str, terms: object) -> dict[str, Any]:
@@ -168,21 +178,15 @@ def _terms(where: str, key: str, terms: object) -> dict[str, Any]:
     return terms
 
 
-def _form(where: str, key: str, terms: object, ranges: _Ranges) -> Floats:
-    """A formula in the user's outcomes, as slopes and a constant on the unit box."""
-    form = np.zeros(len(ranges) + 1)
-    for name, value in _terms(where, key, terms).items():
-        if name != "constant" and name not in ranges:
-            error = unknown("outcome", name, [*ranges, "constant"], where)
-            raise InputError(f"{error} (in {key})")
-        number = real_number(f"{where}: {key}.{name}", value, -_LARGEST, _LARGEST)
-        if name == "constant":
-            form[-1] += number
-        else:
-            low, high = ranges[name]
-            form[list(ranges).index(name)] = number * (high - low)
-            form[-1] += number * low
-    return form
+def _formula(where: str, key: str, terms: object, outcomes: Outcomes) -> _Formula:
+    formula = []
+    for text, value in _terms(where, key, terms).items():
+        try:
+            term = None if text == "constant" else parse_term(text, outcomes)
+        except InputError as error:
+            raise InputError(f"{where}: {error} (in {key})") from None
+        formula.append((term, real_number(f"{where}: {key}.{text}", value, -_LARGEST, _LARGEST)))
+    return formula
 
 
 def _contexts(names: object) -> tuple[str, ...]:

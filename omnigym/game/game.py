@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from omnigym import limits
 from omnigym.compiled import Flags, Floats, Ints, allocate
 from omnigym.errors import InputError, real_number, unknown, whole_number
+from omnigym.game import forecasts, reading_back
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import EVERY_ROUND, Membership, Subsequence
 from omnigym.game.domain import Domain, Number, as_floats
@@ -45,7 +46,8 @@ class Game:
                 object.__setattr__(self, name, real_number(name, value, 0, 1))
             elif value not in words:
                 raise InputError(f"{name} must be a number from 0 to 1, or one of {words}, not {value!r}.")
-        limits.check_limit("outcomes", self.d, limits.OUTCOMES)
+        limits.check_limit("outcomes", len(self.outcomes), limits.OUTCOMES)
+        limits.check_limit("coordinates", self.d, limits.COORDINATES)
         limits.check_limit("agents", len(self.agents), limits.AGENTS)
         limits.check_limit("contexts", len(self.contexts), limits.CONTEXTS)
         limits.check_limit("subsequences", len(self.subsequences), limits.SUBSEQUENCES)
@@ -111,13 +113,28 @@ class Game:
             tolerance=horizon ** (-1 / 3) if self.tolerance == "horizon" else None,
         )
 
-    def decide(self, prediction: ArrayLike) -> Ints:
-        """Each agent's action, for one prediction (d,) or many (T, d), in the game's own units."""
+    def decide(self, prediction: Any) -> Ints:
+        """Each agent's action, for one forecast or many: points, full predictions, `Samples` or `Quantiles`."""
         return self._respond(prediction)[0]
 
-    def events(self, prediction: ArrayLike) -> Flags:
+    def events(self, prediction: Any) -> Flags:
         """Which events hold, in the order of `event_names`, for one prediction or many."""
         return self._respond(prediction)[1]
+
+    def encode(self, outcomes: Any) -> Floats:
+        """The prediction that is sure of an outcome, or a row for each of many. A class is its name or its index."""
+        rows = np.array(outcomes, object)
+        one = rows.ndim < 2 and rows.size == len(self.outcomes)
+        sure = self.from_unit(self.outcome_points("the outcomes", rows.reshape(1, -1) if one else rows))
+        return sure[0] if one else sure
+
+    def probabilities(self, prediction: Any) -> dict[str, Any]:
+        """The chances in one forecast or many, by names such as "result == home" and "demand > 300"."""
+        return reading_back.probabilities(self.domain, self._forecasts(prediction))
+
+    def quantiles(self, prediction: Any, levels: ArrayLike) -> dict[str, Floats]:
+        """Quantiles of each number that has knots, in one forecast or many. Between knots they are interpolated."""
+        return reading_back.quantiles(self.domain, self._forecasts(prediction), levels)
 
     @property
     def event_names(self) -> list[str]:
@@ -130,7 +147,7 @@ class Game:
     @property
     def coordinates(self) -> tuple[str, ...]:
         """What each entry of a prediction stands for."""
-        return self.domain.coordinates
+        return tuple(each.name for each in self.domain.coordinates)
 
     @property
     def d(self) -> int:
@@ -146,7 +163,7 @@ class Game:
     def high(self) -> Floats:
         return self.domain.ends[1].copy()
 
-    # What follows serves the rest of the package, and works on the unit box.
+    # What follows serves the rest of the package, and works in the domain, where each coordinate runs from 0 to 1.
 
     @cached_property
     def n_events(self) -> int:
@@ -167,38 +184,33 @@ class Game:
         margin = (
             {"length": BY_LENGTH, "horizon": math.nan}[self.margin] if isinstance(self.margin, str) else self.margin
         )
-        return Rules(np.concatenate(forms).T.copy(), buffers, blocks, margin, self.tolerance, self.rounding)
+        return Rules(
+            np.concatenate(forms).T.copy(), buffers, blocks, self.domain.shape, margin, self.tolerance, self.rounding
+        )
 
     def only(self, agent: int) -> Self:
         """The game with one of its agents."""
         return dataclasses.replace(self, agents=(self.agents[agent],))
 
     def with_ranges(self, low: Floats, high: Floats) -> Self:
-        """The game stretched over another box of outcomes."""
-        domain = Domain(tuple(map(Number, self.outcomes, low.tolist(), high.tolist())))
+        """The game stretched over other ranges, one for each outcome. Knots move with them, and classes stay."""
+        outcomes = zip(self.domain.outcomes, low.tolist(), high.tolist(), strict=True)
+        domain = Domain(tuple(each.stretched(*ends) if isinstance(each, Number) else each for each, *ends in outcomes))
         return dataclasses.replace(self, domain=domain, rounding=domain.rounding)
 
     def to_unit(self, points: Floats) -> Floats:
-        return (points - self.domain.ends[0]) / self.span
+        return self.domain.to_unit(points)
 
     def from_unit(self, points: Floats) -> Floats:
-        low, high = self.domain.ends
-        return np.minimum(low + points * (high - low), high)
+        return self.domain.from_unit(points)
 
-    def points(self, what: str, values: ArrayLike) -> Floats:
-        """Rows (T, d) in the game's own units, checked to lie in its ranges and moved to the unit box."""
-        rows = as_floats(what, values)
-        rows = rows[:, None] if rows.ndim == 1 and self.d == 1 else rows
-        if rows.ndim != 2 or rows.shape[1] != self.d:
-            raise InputError(f"{what} must have the shape (rounds, {self.d}), not {rows.shape}.")
-        unit = self.to_unit(rows)
-        for t, i in np.argwhere(np.abs(unit - 0.5) > 0.5 + 1e-9)[:1]:
-            where = f"{what}, row {t}" if len(rows) > 1 else what
-            raise InputError(
-                f'{where}: {rows[t, i]:g} is outside the range of "{self.coordinates[i]}", '
-                f"{self.low[i]:g} to {self.high[i]:g}."
-            )
-        return unit.clip(0, 1)
+    def points(self, what: str, values: Any) -> Floats:
+        """Predictions in the game's own units, checked to lie in its ranges and moved into the domain."""
+        return forecasts.predictions_in(self.domain, what, values)
+
+    def outcome_points(self, what: str, values: Any) -> Floats:
+        """The same for outcomes."""
+        return forecasts.outcomes_in(self.domain, what, values)
 
     def label(self, context: object) -> int:
         """The index of a context, given by its index or its name."""
@@ -222,18 +234,37 @@ class Game:
         respond_to_all(self.rules, np.array(predictions, order="C"), np.zeros(self.n_events), actions, events)
         return actions, events
 
+    def blank_response(self) -> tuple[Floats, Ints, Flags]:
+        """Room for what `rules.respond` gives: the forms' values, the actions and the events."""
+        return np.zeros(self.n_events), np.zeros(len(self.agents), np.int64), np.zeros(self.n_events, bool)
+
     def payoffs(self, outcomes: Floats) -> Floats:
         """(T, M): every utility and constraint, for outcomes (T, d)."""
         values = allocate("the payoffs", len(outcomes), self.n_events)
         evaluate_all(self.rules, np.array(outcomes, order="C"), values)
         return values
 
-    def _respond(self, prediction: ArrayLike) -> tuple[Ints, Flags]:
-        points = np.atleast_1d(as_floats("the prediction", prediction))
-        if points.ndim > 2 or points.shape[-1] != self.d:
-            raise InputError(f"a prediction has {self.d} numbers in this game, not the shape {points.shape}.")
-        actions, events = self.respond(self.to_unit(points).reshape(-1, self.d))
-        return (actions, events) if points.ndim == 2 else (actions[0], events[0])
+    def _respond(self, prediction: Any) -> tuple[Ints, Flags]:
+        if self.domain.is_box and not _holds_distributions(prediction):  # such a point may lie outside the ranges
+            points = np.atleast_1d(as_floats("the prediction", prediction))
+            if points.ndim > 2 or points.shape[-1] != self.d:
+                raise InputError(f"a prediction has {self.d} numbers in this game, not the shape {points.shape}.")
+            unit = self.to_unit(points)
+        else:
+            unit = self._forecasts(prediction)
+        actions, events = self.respond(unit.reshape(-1, self.d))
+        return (actions, events) if unit.ndim == 2 else (actions[0], events[0])
+
+    def _forecasts(self, given: Any) -> Floats:
+        """One forecast (d,) or many (T, d), in the domain."""
+        if np.array(given, object).ndim == 2 or (isinstance(given, list | tuple) and _holds_distributions(given)):
+            return forecasts.predictions_in(self.domain, "the predictions", given, strict=False)
+        return forecasts.forecast_in(self.domain, "the prediction", given)
 
     def __repr__(self) -> str:
         return f"<Game {self.name}: outcomes {', '.join(self.outcomes)}; {len(self.agents)} agents>"
+
+
+def _holds_distributions(given: Any) -> bool:
+    each = given if isinstance(given, list | tuple) else [given]
+    return any(isinstance(item, forecasts.Samples | forecasts.Quantiles) for item in each)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omnigym.compiled import Flags, Floats, Ints, entry, kernel
+from omnigym.game.geometry import Shape
 
 BY_LENGTH = -1.0  # stands for the margin |S|^(-1/4)
 
@@ -18,6 +19,7 @@ class Rules(NamedTuple):
     forms: Floats  # (d + 1, M): slopes, then constants
     buffers: Floats  # (M,): how much tighter the agent takes each constraint to be
     blocks: Ints  # (agents, 3): the first form, A and J
+    shape: Shape
     margin: float
     tolerance: float
     rounding: float  # differences this small come from rescaling the user's units, and count as ties
@@ -25,7 +27,7 @@ class Rules(NamedTuple):
 
 @kernel
 def evaluate(rules: Rules, point: Floats, values: Floats) -> None:
-    """Every utility and constraint at a point of the unit box."""
+    """Every utility and constraint at a point of the domain."""
     d = len(point)
     for m in range(len(values)):
         values[m] = rules.forms[0, m] * point[0]

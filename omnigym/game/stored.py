@@ -7,24 +7,32 @@ import numpy as np
 
 from omnigym.game.agent import Agent
 from omnigym.game.contexts import Context, Subsequence
-from omnigym.game.domain import Domain, Number
+from omnigym.game.domain import Categorical, Domain, Number
 from omnigym.game.game import Game
 
 
 def game_to_json(game: Game) -> dict[str, Any]:
     """Everything about a game, except the code of subsequences that are Python functions."""
-    ranges = {"outcomes": list(game.outcomes), "low": game.low.tolist(), "high": game.high.tolist()}
-    return {key: value for key, value in _plain(game).items() if key != "domain"} | ranges
+    stored = {key: value for key, value in _plain(game).items() if key != "domain"}
+    if game.domain.is_box:
+        return stored | {"outcomes": list(game.outcomes), "low": game.low.tolist(), "high": game.high.tolist()}
+    return stored | {
+        "outcomes": [{key: _plain(value) for key, value in each._asdict().items()} for each in game.domain.outcomes]
+    }
 
 
 def game_from_json(stored: dict[str, Any]) -> Game:
     """The inverse of `game_to_json`. Raises KeyError, TypeError or ValueError on anything else."""
-    d = len(stored["outcomes"])
-    low, high = (np.array(stored[end], float).reshape(d) for end in ("low", "high"))
-    agents = tuple(_agent(agent, d + 1) for agent in stored["agents"])
+    if "low" in stored:
+        ends = (np.array(stored[end], float).reshape(len(stored["outcomes"])).tolist() for end in ("low", "high"))
+        domain = Domain(tuple(map(Number, stored["outcomes"], *ends)))
+    else:
+        domain = Domain(
+            tuple((Categorical if "classes" in each else Number)(**_fields(dict(each))) for each in stored["outcomes"])
+        )
+    agents = tuple(_agent(agent, len(domain.coordinates) + 1) for agent in stored["agents"])
     subsequences = tuple(map(_subsequence, stored["subsequences"]))
     rest = {key: value for key, value in stored.items() if key not in ("outcomes", "low", "high")}
-    domain = Domain(tuple(map(Number, stored["outcomes"], low.tolist(), high.tolist())))
     return Game(**_fields(rest, domain=domain, agents=agents, subsequences=subsequences))
 
 

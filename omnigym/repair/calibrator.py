@@ -1,46 +1,39 @@
-"""`unbiased` in production: forecasts are issued under keys, and their outcomes come later or never."""
+"""A repair in production: forecasts are issued under keys, and their outcomes come later or never."""
 
 import datetime
-import hashlib
 import numbers
 import secrets
 import warnings
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnigym import limits
 from omnigym.compiled import Floats
 from omnigym.errors import InputError, whole_number
+from omnigym.forecasters.recent_errors import RecentErrors
 from omnigym.game.domain import as_floats
+from omnigym.game.forecasts import Quantiles, Samples, forecast_in, outcomes_in, point_in, predictions_in, raw_outcomes
 from omnigym.game.game import Game
 from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.game.stored import game_from_json, game_to_json
-from omnigym.repair.correction import Correction
-from omnigym.storage import PathLike, read_archive, unreadable, write_archive
+from omnigym.repair.rounding import Rounding
+from omnigym.repair.turns import LONGEST_DELAY, Turns, Wait
+from omnigym.storage import PathLike, WriteGuard, read_archive, unreadable, write_archive
 
-KIND, FORMAT = "calibrator", 1
-LONGEST_DELAY = 10_000
+KIND, FORMAT = "calibrator", 2
 Key = str | int | datetime.date
+Forecast = ArrayLike | Samples | Quantiles
 _BASE, _ISSUED, _OUTCOME = range(3)  # the rows of a key's record; the outcome is NaN until it is observed
 
 
-class _Wait(NamedTuple):
-    """What is needed to learn from a forecast whose outcome is awaited."""
-
-    copy: int
-    round: int
-    members: list[bool]
-    gap: float
-
-
 class Calibrator:
-    """Corrects forecasts from any model, so that they are unbiased for each of a game's agents.
+    """Corrects forecasts from any model, for the sake of a game's agents.
 
     `horizon` is about how many rounds it will run, and it keeps working past that. `seed` fixes the draws;
-    None takes a secret one. An outcome is awaited through at most `max_delay` later forecasts.
+    None takes a secret one. An outcome is awaited through at most `max_delay` later forecasts. `method` is "unbiased"
+    or "guard", with any options. With `step`, it publishes multiples of that where no agent's decision would change.
 
     >>> calibrator = Calibrator("umbrella", horizon=365)
     >>> calibrator.issue([0.25], key="2027-01-04")
@@ -48,15 +41,25 @@ class Calibrator:
     >>> calibrator.observe("2027-01-04", [1.0])
     """
 
-    def __init__(self, game: GameLike, horizon: int = 3650, seed: int | None = 0, *, max_delay: int = 200) -> None:
-        self._game = load_game(game).at_horizon(horizon)
-        self._horizon = int(horizon)
-        self._seed = secrets.randbits(128) if seed is None else whole_number("seed", seed)
-        self._max_delay = whole_number("max_delay", max_delay, 0, LONGEST_DELAY)
-        self._rounds = 0
-        self._copies = [Correction(self._game, self._horizon)]
-        self._records: dict[str, Floats] = {}  # in the game's own units
-        self._waits: dict[str, _Wait] = {}  # the oldest first
+    def __init__(
+        self,
+        game: GameLike,
+        horizon: int = 3650,
+        seed: int | None = 0,
+        *,
+        max_delay: int = 200,
+        method: str = "unbiased",
+        step: ArrayLike | None = None,
+    ) -> None:
+        self._writes, self._game = WriteGuard(), load_game(game).at_horizon(horizon)
+        seed = secrets.randbits(128) if seed is None else whole_number("seed", seed)
+        self._turns = Turns(
+            self._game, int(horizon), method, seed, whole_number("max_delay", max_delay, 0, LONGEST_DELAY)
+        )
+        self._rounding = None if step is None else Rounding(self._game, step)
+        self._records: dict[str, Floats] = {}  # (3, d), in the game's own units
+        self._errors = RecentErrors(self._game.domain)
+        self._points: dict[str, Floats] = {}  # the bases that were given as points, while their outcomes are awaited
 
     @property
     def game(self) -> Game:
@@ -65,100 +68,122 @@ class Calibrator:
     @property
     def rounds(self) -> int:
         """How many forecasts have been issued or replayed."""
-        return self._rounds
+        return self._turns.rounds
 
     @property
     def pending(self) -> tuple[str, ...]:
         """The keys whose outcomes are awaited, the oldest first."""
-        return tuple(self._waits)
+        return tuple(self._turns.waits)
 
     @property
     def copies(self) -> int:
-        """How many copies of `unbiased` take turns: the most outcomes that were ever awaited at once, or 1."""
-        return len(self._copies)
+        """How many copies of the repair take turns: the most outcomes that were ever awaited at once, or 1."""
+        return len(self._turns.copies)
 
     @property
     def certified(self) -> bool:
         """Whether every round was solved as closely as the guarantee needs."""
-        return all(copy.certified for copy in self._copies)
+        return self._turns.certified
 
     def issue(
-        self, base_forecast: ArrayLike, key: Key, *, context: str | int | None = None, features: ArrayLike | None = None
+        self, base_forecast: Forecast, key: Key, *, context: str | int | None = None, features: ArrayLike | None = None
     ) -> Floats:
         """The forecast to publish in place of `base_forecast`. A key that was used before gives what it gave then."""
-        name, game = _name(key), self._game
-        base = self._point("the base forecast", base_forecast)
+        name, game, what = _name(key), self._game, "the base forecast"
+        base = forecast_in(game.domain, what, _flat(base_forecast))
+        plain = game.domain.is_box and not isinstance(base_forecast, Samples | Quantiles)
+        given = as_floats(what, _flat(base_forecast)) if plain else game.from_unit(base)
         if name in self._records:
-            if not np.array_equal(base, self._records[name][_BASE]):
+            if not np.array_equal(given, self._records[name][_BASE]):
                 _warn(
                     f'"{name}" was issued for another base forecast, and that draw stands. A revision needs a new key.'
                 )
             return self._records[name][_ISSUED].copy()
         members = self._members(1, None if context is None else [context], None if features is None else [features])[0]
-        waits = {other: wait for other, wait in self._waits.items() if self._rounds - wait.round <= self._max_delay}
-        copy = self._free_copy({wait.copy for wait in waits.values()})
-        point, gap = self._copies[copy].draw(self._unit(base), members, self._uniform(f"key {name}"))
-        self._records[name] = np.array([base, game.from_unit(point), np.full(game.d, np.nan)])
-        self._waits = waits | {name: _Wait(copy, self._rounds, members.tolist(), gap)}
-        self._rounds += 1
-        return self._records[name][_ISSUED].copy()
+        point = point_in(game.domain, base_forecast)
+        issued = self._turns.issue(name, base if point is None else self._errors.spread(point), members)
+        published = self._rounding.publish(issued) if self._rounding else issued
+        self._records[name] = np.array([given, published, np.full(game.d, np.nan)])
+        points = self._points | ({} if point is None else {name: point})
+        self._points = {other: each for other, each in points.items() if other in self._turns.waits}
+        return published.copy()
 
     def observe(self, key: Key, outcome: ArrayLike) -> None:
         """Learn what happened after a forecast. Telling it the same thing twice does no harm."""
-        name = self._known(key)
-        record, happened = self._records[name], self._point(f'the outcome of "{name}"', outcome)
-        unit = self._game.points(f'the outcome of "{name}"', happened[None])[0]
-        if name in self._waits:
-            wait = self._waits.pop(name)
-            base, issued = self._unit(record[:_OUTCOME])
-            self._copies[wait.copy].learn(base, np.array(wait.members), issued, wait.gap, unit)
+        name, domain = self._known(key), self._game.domain
+        record, what, flat = self._records[name], f'the outcome of "{name}"', _flat(outcome)
+        if len(flat) != len(domain.outcomes):
+            raise InputError(f"{what} needs a value for each of {', '.join(self._game.outcomes)}, not {len(flat)}.")
+        raw, unit = raw_outcomes(domain, what, [flat])[0], outcomes_in(domain, what, [flat])[0]
+        happened = raw if domain.is_box else self._game.from_unit(unit)
+        if name in self._turns.waits:
+            self._turns.observe(name, unit)
             record[_OUTCOME] = happened
+            if name in self._points:
+                self._errors.learn(self._points.pop(name), raw)
         elif np.isnan(record[_OUTCOME, 0]):
-            _warn(f'the outcome of "{name}" is ignored: it was skipped, or is over max_delay={self._max_delay} late.')
+            late = f"it was skipped, or is over max_delay={self._turns.max_delay} late"
+            _warn(f'the outcome of "{name}" is ignored: {late}.')
         elif not np.array_equal(happened, record[_OUTCOME]):
-            raise InputError(f'"{name}" already has the outcome {record[_OUTCOME].tolist()}, which cannot be revised.')
+            known = record[_OUTCOME] if domain.is_box else domain.decode(self._game.to_unit(record[_OUTCOME]))
+            raise InputError(f'"{name}" already has the outcome {known.tolist()}, which cannot be revised.')
 
     def skip(self, key: Key) -> None:
         """Stop waiting for an outcome that will never arrive."""
-        self._waits.pop(self._known(key), None)
+        self._turns.waits.pop(self._known(key), None)
 
     def warm_start(
-        self, base_forecasts: ArrayLike, outcomes: ArrayLike, contexts: Any = None, *, features: ArrayLike | None = None
+        self, base_forecasts: Any, outcomes: ArrayLike, contexts: Any = None, *, features: ArrayLike | None = None
     ) -> None:
-        """Learn from a log of the base model's forecasts (T, d) and their outcomes (T, d), the oldest first.
+        """Learn from a log of the base model's forecasts and their outcomes, a row for each round, the oldest first.
 
         It draws its own forecast for each row. Betting on the logged ones would void the guarantee.
         """
-        if self._waits:
+        if self.pending:
             raise InputError(
                 f'a log cannot be replayed while "{self.pending[0]}" is pending. Observe or skip it first.'
             )
-        happened, bases = self._game.points("outcomes", outcomes), as_floats("base forecasts", base_forecasts)
-        bases = bases[:, None] if bases.ndim == 1 else bases
-        if bases.shape != happened.shape:
+        domain, what = self._game.domain, "base forecasts"
+        happened = outcomes_in(domain, "outcomes", outcomes)
+        bases = predictions_in(domain, what, base_forecasts, strict=False)
+        if len(bases) != len(happened):
             raise InputError(f"the base forecasts have the shape {bases.shape}, but the outcomes {happened.shape}.")
         members = self._members(len(bases), contexts, features)
-        uniforms = np.array([self._uniform(f"row {self._rounds + t}") for t in range(len(bases))])
-        self._copies[0].replay(self._unit(bases), members, happened, uniforms)
-        self._rounds += len(bases)
+        if not domain.is_box:
+            rows = base_forecasts if isinstance(base_forecasts, list | tuple) else np.asarray(base_forecasts)
+            for t, raw in enumerate(raw_outcomes(domain, "outcomes", outcomes)):
+                if (point := point_in(domain, rows[t])) is not None:
+                    bases[t] = self._errors.spread(point)
+                    self._errors.learn(point, raw)
+        self._turns.replay(bases, members, happened)
 
     def save(self, path: PathLike) -> None:
         """Write the whole state to one file. A crash leaves the earlier file as it was."""
+        turns, step = self._turns, self._rounding and self._rounding.steps.tolist()
+        settings = {"horizon": turns.horizon, "seed": turns.seed, "max_delay": turns.max_delay, "method": turns.method}
         header = {
             "game": game_to_json(self._game),
-            "settings": {"horizon": self._horizon, "seed": self._seed, "max_delay": self._max_delay},
-            "rounds": self._rounds,
+            "settings": settings | {"step": step},
+            "rounds": turns.rounds,
             "keys": list(self._records),
-            "waits": {name: wait._asdict() for name, wait in self._waits.items()},
+            "waits": {
+                name: {key: np.asarray(value).tolist() for key, value in wait._asdict().items()}
+                for name, wait in turns.waits.items()
+            },
+            "points": {name: point.tolist() for name, point in self._points.items()},
         }
-        states = [copy.arrays() for copy in self._copies]
+        states = [copy.arrays() for copy in turns.copies]
         arrays = {name: np.stack([state[name] for state in states]) for name in states[0]}
         arrays["records"] = np.array(list(self._records.values())).reshape(-1, 3, self._game.d)
-        write_archive(path, KIND, FORMAT, header, arrays)
+        arrays["errors"] = self._errors.pairs
+        with self._writes.writing(path):
+            write_archive(path, KIND, FORMAT, header, arrays, private=turns.seed >= 2**64)  # a secret seed has 128 bits
 
     @classmethod
     def load(cls, path: PathLike, game: GameLike | None = None) -> Self:
         """The calibrator that was saved. `game` is needed only if its subsequences are Python functions."""
+        writes = WriteGuard()
+        writes.remember(path)
         header, arrays = read_archive(path, KIND, FORMAT)
         given = None if game is None else load_game(game)
         try:
@@ -167,67 +192,48 @@ class Calibrator:
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise unreadable(path, KIND, error) from error
         if given is not None:
-            calibrator._game = given.at_horizon(calibrator._horizon)
+            calibrator._game = given.at_horizon(calibrator._turns.horizon)
             if game_to_json(calibrator._game) != header["game"]:
                 raise InputError(f"{path}: it was saved for another game. Start a new Calibrator, with warm_start.")
         elif any(subsequence.function for subsequence in calibrator._game.subsequences):
             raise InputError(f"{path}: its game holds Python functions, which no file stores. Use load(path, game).")
+        calibrator._writes = writes
         return calibrator
 
     def __repr__(self) -> str:
-        return f"<Calibrator for {self._game.name}: {self._rounds:,} rounds, {len(self._waits):,} pending>"
+        return f"<Calibrator for {self._game.name}: {self.rounds:,} rounds, {len(self.pending):,} pending>"
 
     def _restore(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        records = arrays.pop("records")
-        if records.shape[1:] != (3, self._game.d) or not np.isfinite(records[:, :_OUTCOME]).all():
+        game, turns, records, width = self._game, self._turns, arrays.pop("records"), len(self._game.outcomes)
+        if records.shape[1:] != (3, game.d) or not np.isfinite(records[:, :_OUTCOME]).all():
             raise ValueError("its forecasts do not fit its game")
-        self._rounds = whole_number("rounds", header["rounds"])
+        turns.rounds = whole_number("rounds", header["rounds"])
         self._records = dict(zip(header["keys"], records, strict=True))
-        self._waits = {name: _Wait(**wait) for name, wait in header["waits"].items()}
-        for k in range(whole_number("copies", len(arrays["wealth"]), 1, self._max_delay + 1)):
-            copy = self._free_copy(busy=set(range(k)))
-            self._copies[copy].restore({name: array[k] for name, array in arrays.items()})
-        for name, wait in self._waits.items():
-            fits = wait.copy in range(self.copies) and len(wait.members) == len(self._game.subsequences)
+        self._errors.pairs = as_floats("its errors", arrays.pop("errors", [])).reshape(-1, 2, width)
+        self._points = {name: as_floats(name, each).reshape(width) for name, each in header.get("points", {}).items()}
+        for k in range(whole_number("copies", len(arrays["wealth"]), 1, turns.max_delay + 1)):
+            turns.copies[turns.copy_at(k)].restore({name: array[k] for name, array in arrays.items()})
+        for name, wait in header["waits"].items():
+            fits = wait["copy"] in range(self.copies) and len(wait["members"]) == len(game.subsequences)
             if not fits or name not in self._records:
                 raise ValueError(f'its pending forecast "{name}" is incomplete')
-
-    def _free_copy(self, busy: set[int]) -> int:
-        """The first copy that awaits nothing. A new one starts from all that copy 0 has learned."""
-        free = min(set(range(len(busy) + 1)) - busy)
-        if free == len(self._copies):
-            state = self._copies[0].arrays()
-            size = (free + 1) * sum(array.nbytes for array in state.values())
-            limits.check_limit("bytes for the copies that await outcomes", size, limits.STATE_BYTES)
-            copy = Correction(self._game, self._horizon)
-            copy.restore(state)
-            self._copies.append(copy)
-        return free
+            recorded = game.to_unit(self._records[name][:_OUTCOME]).clip(0, 1)  # format 1 keeps the points only there
+            points = [wait["base"], wait["prediction"]] if "base" in wait else recorded
+            base, prediction = as_floats(name, points).reshape(2, game.d)
+            members = np.array(wait["members"], bool)
+            turns.waits[name] = Wait(wait["copy"], int(wait["round"]), members, float(wait["gap"]), base, prediction)
 
     def _members(self, count: int, contexts: Any, features: Any) -> np.ndarray:
         """Which subsequences hold each of the next few rounds."""
         game = self._game
         if contexts is None and len(game.contexts) > 1:
             raise InputError(f"this game needs each round's context, one of: {', '.join(game.contexts)}.")
-        return labels_and_members(game, self._rounds + np.arange(count), contexts, features)[1]
-
-    def _point(self, what: str, values: ArrayLike) -> Floats:
-        point = as_floats(what, values).ravel()
-        if len(point) != self._game.d:
-            raise InputError(f"{what} needs a number for each of {', '.join(self._game.outcomes)}, not {len(point)}.")
-        return point
-
-    def _unit(self, points: Floats) -> Floats:
-        return self._game.domain.nearest(self._game.to_unit(points))
-
-    def _uniform(self, use: str) -> float:
-        digest = hashlib.sha256(f"{self._seed} {use}".encode(errors="surrogatepass")).digest()
-        return (int.from_bytes(digest[:8]) >> 11) * 2.0**-53
+        return labels_and_members(game, self._turns.rounds + np.arange(count), contexts, features)[1]
 
     def _known(self, key: Key) -> str:
         name = _name(key)
         if name not in self._records:
-            waiting = f'The oldest pending key is "{self.pending[0]}".' if self._waits else "None is pending."
+            waiting = f'The oldest pending key is "{self.pending[0]}".' if self.pending else "None is pending."
             raise InputError(f'no forecast was issued under the key "{name}". {waiting}')
         return name
 
@@ -238,6 +244,10 @@ def _name(key: object) -> str:
     if isinstance(key, np.datetime64) and "T" in str(key) and (time := key.astype("datetime64[us]")) == key:
         return str(time.item())  # as Python and pandas spell it, whatever its unit
     return str(key)
+
+
+def _flat(given: Any) -> Any:
+    return given if isinstance(given, Samples | Quantiles) else np.array(given, object).ravel()
 
 
 def _warn(message: str) -> None:

@@ -1,13 +1,16 @@
-"""The compiled `unbiased`, around base forecasts that are handed to it one at a time."""
+"""A compiled repair, `unbiased` or `guard`, around base forecasts that are handed to it one at a time."""
+
+from typing import Any, cast
 
 import numpy as np
 
 from omnigym.compiled import Flags, Floats, Phase
+from omnigym.forecasters.anchored import Anchored
 from omnigym.forecasters.batch import BatchForecaster, Board, Schedule, pick
-from omnigym.forecasters.minimax.unbiased import Unbiased
+from omnigym.forecasters.library import parse_method
 from omnigym.forecasters.single import take_round
 from omnigym.game.game import Game
-from omnigym.scoring.certificate import BiasCertificate, Gaps, spend
+from omnigym.scoring.certificate import Gaps, spend
 
 
 class _Given(BatchForecaster):
@@ -17,12 +20,14 @@ class _Given(BatchForecaster):
 
 
 class Correction:
-    """Works on the unit box. `members` says which subsequences hold a round. Only `learn` changes the state."""
+    """Works in the domain. `members` says which subsequences hold a round. Only `learn` changes the state."""
 
-    def __init__(self, game: Game, horizon: int) -> None:
+    def __init__(self, game: Game, horizon: int, method: str = "unbiased") -> None:
+        spec = parse_method(method)
         self._board = Board.blank(game, horizon, 1, Schedule.blank(game, 1, 1, 0))
-        self._batch = Unbiased(self._board, base=_Given)
+        self._batch = cast(Anchored, spec.kind(self._board, **dict[str, Any](spec.options, base=_Given)))
         self._batch.reset(np.zeros(1, np.int64))
+        self._allowed = spec.kind.certificate.allowed_gap if spec.kind.certificate else 0.0
         self._given = np.zeros((2, game.d))
         box, valid = (np.zeros(game.d), np.ones(game.d)), np.zeros(1, bool)
         self._take = Phase(take_round, game.rules, *box, self._given, self._board.rounds, valid)
@@ -37,7 +42,7 @@ class Correction:
         """The prediction that a number in [0, 1) draws, and the minimax gap of its mixture."""
         self._batch.base.mixtures.points[0, 0, 0], self._board.schedule.members[0, 0] = base, members
         for step in self._batch.predict:
-            step.run(0)
+            step.run(int(self._learned[0]))
         points, weights, sizes, gaps = self._batch.mixtures
         return points[0, 0, pick(weights[0, 0], sizes[0, 0], uniform)].copy(), float(gaps[0, 0])
 
@@ -49,7 +54,7 @@ class Correction:
         for step in (self._take, *self._batch.update):
             step.run(t)
         self._learned[0] = t + 1
-        spend(self._gaps, 0, gap, BiasCertificate.allowed_gap, t)
+        spend(self._gaps, 0, gap, self._allowed, t)
 
     def replay(self, bases: Floats, members: Flags, outcomes: Floats, uniforms: Floats) -> Floats:
         """Play some rounds whose outcomes are already known. Returns the predictions."""

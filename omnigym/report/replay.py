@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from omnigym.envs.viewer import Frame
+from omnigym.envs.frame import Frame
 from omnigym.errors import InputError
 from omnigym.scoring.certificate import rounds_to_refute
 from omnigym.stressing.attack import Attack

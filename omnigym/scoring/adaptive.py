@@ -7,6 +7,7 @@ from omnigym.errors import InputError
 from omnigym.game.game import Game
 from omnigym.scoring import bounds, scan
 from omnigym.scoring.account import EXTERNAL, SWAP, VIOLATION
+from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.comparators import Comparators, Tracks, follow, obstacle
 from omnigym.scoring.harm import Harm
 from omnigym.scoring.tally import Case, Finding, Terms, finding
@@ -17,6 +18,7 @@ from omnigym.scoring.witness import Witness
 class _Tracked(Harm):
     state: Tracks
     cuts: bool
+    on_intervals = True
 
     def __init__(self, game: Game, rounds: Rounds, terms: Terms) -> None:
         if reason := obstacle(game, self.kind):
@@ -99,8 +101,8 @@ class _OnCuts(_Tracked):
         return cls.describe(case, 0, intervals)
 
     @classmethod
-    def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
-        return bounds.worst_case_over_cuts(game, terms.bias, cls.kind, rounds, terms.changes + 1)
+    def worst_case(cls, game: Game, terms: Terms, rounds: int, given: Certificate) -> float | None:
+        return bounds.worst_case_over_cuts(game, given, cls.kind, rounds, terms.changes + 1)
 
 
 class IntervalViolation(_OnIntervals):

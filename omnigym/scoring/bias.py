@@ -6,8 +6,9 @@ import numpy as np
 
 from omnigym.compiled import Floats, Ints, Phase, allocate, entry, kernel, row
 from omnigym.game.game import Game
-from omnigym.scoring.tally import Case, Readout, Tally, Terms
-from omnigym.scoring.transcript import Rounds
+from omnigym.scoring.certificate import BiasCertificate, Certificate
+from omnigym.scoring.tally import Case, Readout, Tally, Terms, best_start
+from omnigym.scoring.transcript import Rounds, Timing
 from omnigym.scoring.witness import Piece, Witness
 
 
@@ -23,6 +24,14 @@ class Runs(NamedTuple):
     largest: Floats  # (N, G, M)
     record: Floats  # (N, 1)
     holder: Ints  # (N, 6): the record's index in `sums`, then its last round
+
+
+class Weighing(NamedTuple):
+    """What an error and its square count for, in each kind of run."""
+
+    rates: Floats  # (K,)
+    penalties: Floats  # (K,)
+    timing: Timing
 
 
 @kernel
@@ -52,13 +61,14 @@ def add_errors(batch: Sums, rounds: Rounds, readout: Readout, t: int) -> None:
 
 
 @kernel
-def _extend(runs: Runs, g: int, m: int, i: int, error: float, rates: Floats, penalties: Floats) -> tuple[float, float]:
+def _extend(runs: Runs, g: int, m: int, i: int, error: float, weighing: Weighing, share: float) -> tuple[float, float]:
     """Add a round to one coordinate's runs. Returns the best that is too high, and the best that is too low."""
     high = low = 0.0
-    for k in range(len(rates)):
-        gain, penalty = rates[k] * error, penalties[k] * error * error
-        runs.sums[g, m, i, 0, k] = max(runs.sums[g, m, i, 0, k], 0.0) + (gain - penalty)
-        runs.sums[g, m, i, 1, k] = max(runs.sums[g, m, i, 1, k], 0.0) + (-gain - penalty)
+    fresh = -np.inf if len(weighing.timing.ends) else 0.0  # within a time, no interval may begin
+    for k in range(len(weighing.rates)):
+        gain, penalty = share * weighing.rates[k] * error, share * weighing.penalties[k] * error * error
+        runs.sums[g, m, i, 0, k] = max(runs.sums[g, m, i, 0, k], fresh) + (gain - penalty)
+        runs.sums[g, m, i, 1, k] = max(runs.sums[g, m, i, 1, k], fresh) + (-gain - penalty)
         high, low = max(high, runs.sums[g, m, i, 0, k]), max(low, runs.sums[g, m, i, 1, k])
     return high, low
 
@@ -73,8 +83,18 @@ def _set_record(runs: Runs, g: int, m: int, i: int, t: int) -> None:
                     runs.holder[place] = index
 
 
+@kernel
+def _end_time(runs: Runs, t: int) -> None:
+    """Let intervals end with round t, and others begin after it."""
+    for g, m, i in np.ndindex(runs.sums.shape[:3]):
+        _set_record(runs, g, m, i, t)
+    for index in np.ndindex(runs.sums.shape):
+        runs.sums[index] = max(float(runs.sums[index]), 0.0)
+
+
 @entry
-def extend_runs(batch: Runs, rounds: Rounds, rates: Floats, penalties: Floats, readout: Readout, t: int) -> None:
+def extend_runs(batch: Runs, rounds: Rounds, weighing: Weighing, readout: Readout, t: int) -> None:
+    shares, ends = weighing.timing
     for n in range(len(batch.sums)):
         runs, played = row(batch, n), row(rounds, n)
         subsequences, events, d = runs.sums.shape[:3]
@@ -85,11 +105,13 @@ def extend_runs(batch: Runs, rounds: Rounds, rates: Floats, penalties: Floats, r
                         runs.largest[g, m] = 0.0
                         for i in range(d):
                             error = played.predictions[r, i] - played.outcomes[r, i]
-                            high, low = _extend(runs, g, m, i, error, rates, penalties)
+                            high, low = _extend(runs, g, m, i, error, weighing, shares[r] if len(ends) else 1.0)
                             runs.largest[g, m] = max(runs.largest[g, m], high, low)
                             readout.summary[n, (g * events + m) * d + i] = high - low
-                            if max(high, low) > runs.record[0]:
+                            if not len(ends) and max(high, low) > runs.record[0]:
                                 _set_record(runs, g, m, i, t + r)
+            if len(ends) and ends[r]:
+                _end_time(runs, t + r)
             readout.values[n, r] = runs.record[0]
         readout.standing[n, 0] = _top(runs.largest)
 
@@ -107,7 +129,7 @@ def _witness(case: Case, subsequence: int, event: int, outcome: int, piece: Piec
     mean = errors.sum() / max(len(errors), 1) * case.game.span[outcome]
     size = np.format_float_positional(abs(mean), precision=3, fractional=False, trim="-")
     text = (
-        f"{case.during(subsequence)}forecasts of {case.game.coordinates[outcome]} were too "
+        f"{case.during(subsequence)}forecasts of {case.game.domain.coordinates[outcome].phrase} were too "
         f"{'high' if mean >= 0 else 'low'} by {size} on average over the {len(errors):,} rounds in which "
         f"{case.game.event_names[event]}"
     )
@@ -124,11 +146,12 @@ class _OfEvents(Tally):
         assert witness.event is not None and witness.outcome is not None
         event = witness.event - case.first_event
         errors = _errors(case, witness.subsequence, event, witness.outcome, witness.cut[0])[1]
-        return float(case.terms.bias.bias_bound(np.sum(errors**2)))
+        given = case.terms.unweighted(BiasCertificate.score, cls.on_intervals)
+        return float(given.bias_bound(np.sum(errors**2))) if isinstance(given, BiasCertificate) else None
 
     @classmethod
-    def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
-        return float(terms.bias.bias_bound(rounds))
+    def worst_case(cls, game: Game, terms: Terms, rounds: int, given: Certificate) -> float | None:
+        return float(given.bias_bound(rounds)) if isinstance(given, BiasCertificate) else None
 
 
 class Bias(_OfEvents):
@@ -150,25 +173,25 @@ class IntervalBias(_OfEvents):
     """The largest summed error on any interval of rounds."""
 
     state: Runs
+    on_intervals = True
 
     def __init__(self, game: Game, rounds: Rounds, terms: Terms) -> None:
         super().__init__(game, rounds, terms)
-        self.rates, self.penalties = self.weights(terms)
-        sums = allocate("the sums of errors", *self.shape, 2, len(self.rates))
+        self.weighing = self.weigh(terms)
+        sums = allocate("the sums of errors", *self.shape, 2, len(self.weighing.rates))
         self.state = Runs(
             sums, np.zeros(self.shape[:3]), np.zeros((self.games, 1)), np.zeros((self.games, 6), np.int64)
         )
-        self.advance = Phase(extend_runs, self.state, rounds, self.rates, self.penalties, self.readout)
+        self.advance = Phase(extend_runs, self.state, rounds, self.weighing, self.readout)
 
-    def weights(self, terms: Terms) -> tuple[Floats, Floats]:
-        """What an error and its square count for, in each kind of run."""
-        return np.ones(1), np.zeros(1)
+    def weigh(self, terms: Terms) -> Weighing:
+        return Weighing(np.ones(1), np.zeros(1), Timing(np.zeros(0), np.zeros(0, bool)))
 
     def witness(self, case: Case) -> Witness:
         g, m, i, side, k, last = self.state.holder[0].tolist()
         times, errors = _errors(case, g, m, i, Piece(0, last))
-        gains = (1 - 2 * side) * self.rates[k] * errors - self.penalties[k] * errors**2
-        first = int(times[::-1][np.cumsum(gains[::-1]).argmax()]) if len(times) else 0
+        gains = (1 - 2 * side) * self.weighing.rates[k] * errors - self.weighing.penalties[k] * errors**2
+        first = best_start(times, gains, self.weighing.timing)
         return _witness(case, g, m, i, Piece(first, last))
 
 
@@ -179,17 +202,18 @@ class Strain(IntervalBias):
         super().__init__(game, rounds, terms)
         self.scale = 0.5
 
-    def weights(self, terms: Terms) -> tuple[Floats, Floats]:
+    def weigh(self, terms: Terms) -> Weighing:
         certificate = terms.bias
-        return certificate.rates / certificate.threshold, certificate.penalties / certificate.threshold
+        rates, penalties = certificate.rates / certificate.threshold, certificate.penalties / certificate.threshold
+        return Weighing(rates, penalties, terms.overlaps)
 
     @classmethod
     def measured_bound(cls, case: Case, witness: Witness) -> float | None:
         return 1.0
 
     @classmethod
-    def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
-        return 1.0
+    def worst_case(cls, game: Game, terms: Terms, rounds: int, given: Certificate) -> float | None:
+        return 1.0 if isinstance(given, BiasCertificate) else None
 
     @classmethod
     def trivial_bound(cls, game: Game, terms: Terms, rounds: int) -> float:

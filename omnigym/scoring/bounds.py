@@ -7,14 +7,14 @@ arrays that go beyond, a round in which a benchmark action is predicted infeasib
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from omnigym.compiled import Flags, Floats, Ints, row
 from omnigym.game.game import Game
 from omnigym.game.rules import benchmark_limit
 from omnigym.scoring.account import VIOLATION
-from omnigym.scoring.certificate import BiasCertificate
+from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.tally import Case
+from omnigym.scoring.worst_case import worst_case
 
 _STAIRS = 1000  # each is under 2% longer than the last, at any horizon
 
@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
     """What is known of a score. A bound is None where the theory gives none."""
 
     measured: float | None  # at the witness, from the errors and counts found there
-    worst_case: float | None  # for any run of this length whose strain is at most 1
+    worst_case: float | None  # for any run of this length whose strain, or harm strain, is at most 1
     trivial: float  # for any run of this length at all
 
     @property
@@ -58,21 +58,13 @@ def measured(case: Case, kind: int, times: Ints) -> float:
     errors = played.predictions[times] - played.outcomes[times]
     bias = np.abs(plays.T @ errors).max(1).sum()
     alarms = alarms.sum((0, 2))[benchmark(case, times)]
-    return float(_combine(case.game, kind, len(times), bias, alarms.min() if kind == VIOLATION else alarms.sum()))
+    exceptions = max(1.0, most_per_round(case.game, kind)) * (alarms.min() if kind == VIOLATION else alarms.sum())
+    if kind == VIOLATION:
+        return float(lipschitz(agent.costs) * bias + case.game.rules.tolerance * len(times) + exceptions)
+    return float(2 * lipschitz(agent.utility) * bias + exceptions)
 
 
-def worst_case(game: Game, certificate: BiasCertificate, kind: int, rounds: ArrayLike) -> Floats:
-    """A bound on any interval of so many rounds, if strain is at most 1."""
-    size, agent = np.asarray(rounds, float), game.agents[0]
-    actions, constraints = agent.buffers.shape
-    slack = game.rules.tolerance - benchmark_limit(game.rules, size)  # type: ignore[arg-type]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        alarms = np.fmin(size, np.floor(certificate.longest_run(slack / np.float64(lipschitz(agent.costs)))))
-    bias = actions * certificate.bias_bound(size / actions)  # beta is concave, so equal shares are the worst
-    return _combine(game, kind, size, bias, alarms * constraints * (1 if kind == VIOLATION else actions))
-
-
-def worst_case_over_cuts(game: Game, certificate: BiasCertificate, kind: int, rounds: int, pieces: int) -> float:
+def worst_case_over_cuts(game: Game, certificate: Certificate, kind: int, rounds: int, pieces: int) -> float:
     """The largest sum of `worst_case` over at most so many intervals.
 
     Equal intervals are the worst where the bound is concave in their length. With the margin |S|^(-1/4) it is
@@ -87,12 +79,3 @@ def worst_case_over_cuts(game: Game, certificate: BiasCertificate, kind: int, ro
     short, long = lengths < share, lengths >= share
     weight = (share - lengths[short, None]) / (lengths[long] - lengths[short, None])
     return pieces * float(((1 - weight) * heights[short, None] + weight * heights[long]).max())
-
-
-def _combine(game: Game, kind: int, rounds: ArrayLike, bias: ArrayLike, alarms: ArrayLike) -> Floats:
-    """`bias` is summed over the decision events; `alarms` counts false predictions of infeasibility."""
-    agent = game.agents[0]
-    exceptions = max(1.0, most_per_round(game, kind)) * np.asarray(alarms)
-    if kind == VIOLATION:
-        return lipschitz(agent.costs) * np.asarray(bias) + game.rules.tolerance * np.asarray(rounds) + exceptions
-    return 2 * lipschitz(agent.utility) * np.asarray(bias) + exceptions

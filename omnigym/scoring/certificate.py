@@ -1,6 +1,7 @@
 """A certificate: a family of fair bets, the threshold that their evidence stays under, and the gap that it allows."""
 
 import math
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from omnigym.compiled import Flags, Floats, kernel
 from omnigym.errors import InputError, real_number
 from omnigym.game.game import Game
+from omnigym.scoring.bets import Bets
 
 DELTA = 0.05
 
@@ -82,3 +84,19 @@ class BiasCertificate(Certificate):
         room = self.rates**2 - 4 * self.penalties * self.threshold / rounds
         errors = (self.rates - np.sqrt(room.clip(min=0))) / (2 * self.penalties)
         return min(errors[(room > 0) & (errors < 1)].tolist(), default=None)
+
+
+class HarmCertificate(Certificate):
+    """Bets on each agent's violation, regrets and false alarms."""
+
+    score, allowed_gap, anchor_deposit = "harm_strain", 64.0, 4.0
+
+    def __init__(self, game: Game, horizon: int, delta: float = DELTA) -> None:
+        rungs = max(1, math.ceil(math.log2(horizon) / 2))
+        count = np.count_nonzero(Bets.of(game, np.ones(rungs)).rates) * len(game.subsequences)
+        super().__init__(game, horizon, delta, rungs, max(1, int(count)))
+
+
+CERTIFICATES: dict[str, Callable[[Game, int, float], Certificate]] = {
+    each.score: each for each in (BiasCertificate, HarmCertificate)
+}

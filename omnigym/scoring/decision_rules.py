@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from omnigym.compiled import Floats, Ints, entry, kernel
+from omnigym.game.geometry import onto_simplex
 from omnigym.scoring.tally import Case
 from omnigym.scoring.user_rule import chances_under
 
@@ -84,20 +85,6 @@ def _uniform(utility: Floats) -> Floats:
 
 
 @kernel
-def _project(point: Floats) -> None:
-    """Move a point to the nearest distribution. The level rises until it drops no more coordinates."""
-    level = -np.inf
-    for _ in range(len(point)):
-        total, count = 0.0, 0
-        for value in point:
-            if value > level:
-                total, count = total + value, count + 1
-        level = (total - 1) / count
-    for a in range(len(point)):
-        point[a] = max(point[a] - level, 0.0)
-
-
-@kernel
 def _expected(play: Floats, costs: Floats, j: int) -> float:
     total = 0.0
     for a in range(len(play)):
@@ -113,7 +100,7 @@ def _queue_steps(utility: Floats, costs: Floats, plays: Floats, queues: Floats, 
             for j in range(len(queues)):
                 slope += queues[j] * costs[t, a, j]
             plays[t + 1, a] = plays[t, a] - slope / (2 * horizon)
-        _project(plays[t + 1])
+        onto_simplex(plays[t + 1])
         for j in range(len(queues)):
             queues[j] = max(0.0, queues[j] + _expected(plays[t + 1], costs[t], j))
 
@@ -133,4 +120,4 @@ def _penalty_steps(utility: Floats, costs: Floats, plays: Floats, slopes: Floats
             squares += slopes[a] ** 2
         for a in range(len(slopes)):  # the step is diameter / sqrt(2 * squares)
             plays[t + 1, a] = plays[t, a] - (slopes[a] / math.sqrt(squares) if squares else 0.0)
-        _project(plays[t + 1])
+        onto_simplex(plays[t + 1])

@@ -9,9 +9,11 @@ from omnigym.game.game import Game
 from omnigym.game.rules import Rules, benchmark_limit
 from omnigym.scoring import bounds
 from omnigym.scoring.account import EXTERNAL, SWAP, VIOLATION, Account, enter, harm
+from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.tally import Case, Readout, Tally, Terms
 from omnigym.scoring.transcript import Rounds
 from omnigym.scoring.witness import Comparator, Piece, Witness
+from omnigym.scoring.worst_case import worst_case
 
 
 class Harm(Tally):
@@ -65,10 +67,10 @@ class Harm(Tally):
         return sum(bounds.measured(case, cls.kind, times) for times in sets)
 
     @classmethod
-    def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
+    def worst_case(cls, game: Game, terms: Terms, rounds: int, given: Certificate) -> float | None:
         if cls.kind == VIOLATION and not game.agents[0].constraints:
             return None
-        return float(bounds.worst_case(game, terms.bias, cls.kind, rounds))
+        return float(worst_case(game, given, cls.kind, rounds))
 
     @classmethod
     def trivial_bound(cls, game: Game, terms: Terms, rounds: int) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 from omnigym.compiled import Floats, Ints
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.game.game import Game
-from omnigym.scoring import accuracy, adaptive, bias, harm
+from omnigym.scoring import accuracy, adaptive, bias, breaches, harm, harm_strain
 from omnigym.scoring.bounds import Bounds
-from omnigym.scoring.certificate import DELTA
+from omnigym.scoring.certificate import CERTIFICATES, DELTA
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, Rule, following
 from omnigym.scoring.scan import BriefCase
 from omnigym.scoring.tally import CHANGES, Case, Finding, Tally, Terms
@@ -30,6 +30,8 @@ SCORES: dict[str, type[Tally]] = {
     "dynamic_external_regret": adaptive.DynamicExternalRegret,
     "dynamic_swap_regret": adaptive.DynamicSwapRegret,
     "squared_error": accuracy.SquaredError,
+    "harm_strain": harm_strain.HarmStrain,
+    "breaches": breaches.Breaches,
 }
 
 
@@ -39,10 +41,12 @@ def tally_of(name: str) -> type[Tally]:
     return SCORES[name]
 
 
-def worst_case_bounds(name: str, game: Game, terms: Terms, rounds: int) -> Bounds:
-    """The bounds on a score after so many rounds that need no transcript."""
+def worst_case_bounds(name: str, game: Game, terms: Terms, rounds: int, given: str = "strain") -> Bounds:
+    """The bounds on a score after so many rounds that need no transcript, if the score `given` is at most 1."""
     tally, alone = tally_of(name), [game.only(k) for k in range(len(game.agents))]
-    known = [bound for each in alone if (bound := tally.worst_case(each, terms, rounds)) is not None]
+    certificate = terms.certificate(given) if name in CERTIFICATES else terms.unweighted(given, tally.on_intervals)
+    bounds = [tally.worst_case(each, terms, rounds, certificate) for each in alone if certificate]
+    known = [bound for bound in bounds if bound is not None]
     return Bounds(None, max(known, default=None), max(tally.trivial_bound(each, terms, rounds) for each in alone))
 
 
@@ -63,7 +67,8 @@ class Scores:
             raise unknown("decision rule", rule, [BEST_RESPONSE, *DECISION_RULES])
         if not len(transcript):
             raise InputError("there are no rounds to score.")
-        self.transcript, self.terms = transcript, Terms(transcript.game, transcript.horizon, changes, delta)
+        self.transcript = transcript
+        self.terms = Terms(transcript.game, transcript.horizon, changes, delta, transcript.timing)
         self._rule, self._seed = rule, whole_number("seed", seed)
         self._case_type = BriefCase if brief else Case
         self._actions: dict[int, Ints | None] = {}  # by agent, so that a rule runs once
@@ -98,10 +103,13 @@ class Scores:
         """A score after each round, with NaN where it is undefined."""
         return self._find(name)[1].copy()
 
-    def bounds(self, name: str) -> Bounds:
-        """The bounds on a score. The theorems cover agents who play constrained best responses, and no others."""
+    def bounds(self, name: str, given: str = "strain") -> Bounds:
+        """The bounds on a score. The worst case is for a run in which `given`, "strain" or "harm_strain", is at most 1.
+
+        The theorems cover agents who play constrained best responses, and no others.
+        """
         game, found = self.transcript.game, self[name]
-        bounds = worst_case_bounds(name, game, self.terms, len(self.transcript))
+        bounds = worst_case_bounds(name, game, self.terms, len(self.transcript), given)
         if self._rule != BEST_RESPONSE and issubclass(SCORES[name], harm.Harm):
             return bounds._replace(worst_case=None)
         if found is None:

@@ -1,5 +1,6 @@
 """What every score is: running sums over a batch of games, which a finished transcript is fed through too."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omnigym.compiled import Floats, Ints, Phase, allocate, clear
-from omnigym.errors import whole_number
+from omnigym.errors import unknown, whole_number
 from omnigym.game.game import Game
-from omnigym.scoring.certificate import DELTA, BiasCertificate
-from omnigym.scoring.transcript import Rounds, Transcript
+from omnigym.scoring.certificate import CERTIFICATES, DELTA, BiasCertificate, Certificate
+from omnigym.scoring.transcript import Rounds, Timing, Transcript
 from omnigym.scoring.witness import Score, Witness
 
 CHANGES = 4
@@ -23,10 +24,39 @@ MOST_CHANGES = 1_000
 class Terms:
     """What a score depends on besides the rounds. These come from the whole game, even to score one agent."""
 
-    def __init__(self, game: Game, horizon: int, changes: int = CHANGES, delta: float = DELTA) -> None:
-        self.horizon, self.delta = horizon, delta
+    def __init__(
+        self, game: Game, horizon: int, changes: int = CHANGES, delta: float = DELTA, timing: Timing | None = None
+    ) -> None:
+        self.horizon, self.delta, self.timing = horizon, delta, timing
         self.changes = whole_number("changes", changes, 0, MOST_CHANGES)
         self.bias = BiasCertificate(game, horizon, delta)
+        self._certificates: dict[str, Certificate] = {self.bias.score: self.bias}
+
+    def certificate(self, name: str) -> Certificate:
+        """The one that "strain" or "harm_strain" tests."""
+        if not isinstance(name, str) or name not in CERTIFICATES:
+            raise unknown("certificate", name, CERTIFICATES)
+        if name not in self._certificates:
+            self._certificates[name] = CERTIFICATES[name](self.bias.game, self.horizon, self.delta)
+        return self._certificates[name]
+
+    def unweighted(self, name: str, on_intervals: bool) -> Certificate | None:
+        """That certificate as it bears on plain sums. None if weights vary, or if an interval could split a time."""
+        certificate = self.certificate(name)
+        if self.timing is None:
+            return certificate
+        weights, ends = self.timing
+        if np.ptp(weights) or (on_intervals and not ends.all()):
+            return None
+        certificate = copy.copy(certificate)
+        certificate.threshold /= float(weights[0])
+        return certificate
+
+    @property
+    def overlaps(self) -> Timing:
+        """`timing` for a kernel, which takes no rows to mean that none overlap."""
+        weights, ends = self.timing or ((), ())
+        return Timing(np.array(weights, float), np.array(ends, bool))
 
 
 @dataclass(frozen=True)
@@ -77,6 +107,7 @@ class Tally(ABC):
     state: tuple[Any, ...]
     advance: Phase
     about_agents = True  # each agent has a score of its own, and the game's is the largest
+    on_intervals = False  # it is the worst over intervals of rounds
 
     def __init__(self, game: Game, rounds: Rounds, terms: Terms, features: int) -> None:
         self.games, length = rounds.predictions.shape[:2]
@@ -111,8 +142,8 @@ class Tally(ABC):
         return None
 
     @classmethod
-    def worst_case(cls, game: Game, terms: Terms, rounds: int) -> float | None:
-        """The most that a game of one agent can score in so many rounds, if strain stays at most 1."""
+    def worst_case(cls, game: Game, terms: Terms, rounds: int, given: Certificate) -> float | None:
+        """The most that a game of one agent can score in so many rounds, while a certificate holds."""
         return None
 
     @classmethod
@@ -125,3 +156,14 @@ def finding(values: Floats, witness: Callable[[], Witness], exact: bool = True) 
     """A finding from the score after each round. `witness()` is called only if the last one is defined."""
     curve = np.where(np.isfinite(values), values, np.nan)
     return Finding(None if np.isnan(curve[-1]) else Score(curve[-1], witness(), exact), curve)
+
+
+def best_start(times: Ints, gains: Floats, timing: Timing) -> int:
+    """Of the intervals that end with the last of some rounds, the first round of that which gains the most."""
+    if not len(times):
+        return 0
+    if not len(timing.ends):
+        return int(times[::-1][np.cumsum(gains[::-1]).argmax()])
+    totals = np.cumsum((gains * timing.weights[times])[::-1])
+    opening = np.diff((np.cumsum(timing.ends) - timing.ends)[times], prepend=-1) > 0
+    return int(times[::-1][np.where(opening[::-1], totals, -np.inf).argmax()])

@@ -11,9 +11,16 @@ from omnigym.game.game import Game
 from omnigym.game.rules import Rules, evaluate, respond
 
 
+class Timing(NamedTuple):
+    """How rows overlap, where some outcome was not yet known when a later row was forecast."""
+
+    weights: Floats  # (T,): what each row's evidence counts for
+    ends: Flags  # (T,): whether it is the last row of its time. Intervals begin and end only between times
+
+
 @dataclass(frozen=True, eq=False)
 class Transcript:
-    """The rounds played. `predictions` and `outcomes` are (T, d), in the game's own units."""
+    """The rounds played. `predictions` and `outcomes` have a row for each, in the game's own units."""
 
     game: Game  # with its margin and tolerance worked out for the horizon
     horizon: int
@@ -22,6 +29,7 @@ class Transcript:
     contexts: Ints  # (T,): labels
     members: Flags  # (T, G): which subsequences hold each round
     gaps: Floats | None = None  # (T,): each round's minimax gap, for a forecaster that solves one
+    timing: Timing | None = None
 
     @cached_property
     def predictions(self) -> Floats:
@@ -29,6 +37,12 @@ class Transcript:
 
     @cached_property
     def outcomes(self) -> Floats:
+        """A column for each outcome. A class is its index."""
+        return self.game.domain.decode(self.unit_outcomes)
+
+    @cached_property
+    def encoded_outcomes(self) -> Floats:
+        """A column for each coordinate, to compare with `predictions`."""
         return self.game.from_unit(self.unit_outcomes)
 
     @cached_property

@@ -105,7 +105,7 @@ def test_text_pasted_from_a_web_page_reads_the_same(load):
         ("margin = 0.05", "margin = 2", ["margin", "0 to 1"]),
         ("margin = 0.05", "margn = 0.05", ['Did you mean "margin"']),
         ("tolerance = 0.01", 'tolerance = "length"', ["tolerance", "horizon"]),
-        ("format = 1", "format = 2", ["Upgrade"]),
+        ("format = 1", "format = 3", ["Upgrade"]),
         ('["weekday", "weekend"]', '["weekend", "weekend"]', ["different names"]),
         ('["weekend"]', '["weekends"]', ['subsequence "weekends"', 'Did you mean "weekend"']),
         ("[0, 61]", "[61, 0]", ['subsequence "january_mornings"', "last round"]),
@@ -195,8 +195,8 @@ def test_a_buffer_that_dwarfs_its_constraint_stays_finite(load):
 def test_the_stored_form_round_trips(name):
     game = omnigym.load_game(name)
     copy = game_from_json(json.loads(json.dumps(game_to_json(game), allow_nan=False)))
-    for stored, original in zip(copy.rules, game.rules, strict=True):
-        np.testing.assert_array_equal(stored, original)
+    np.testing.assert_equal(copy.rules, game.rules)
+    assert copy.domain == game.domain
     assert (copy.subsequences, copy.contexts, copy.event_names) == (game.subsequences, game.contexts, game.event_names)
     assert game_to_json(copy) == game_to_json(game)
 

@@ -135,7 +135,7 @@ def test_a_warm_start_keeps_the_wealth_bound(tmp_path):
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        (lambda c: c.issue([1, 2, 3], "new", context=0), "a number for each of casual, registered"),
+        (lambda c: c.issue([1, 2, 3], "new", context=0), "a value for each of casual, registered"),
         (lambda c: c.issue([1, np.nan], "new", context=0), "NaN"),
         (lambda c: c.issue([1, 2], "new"), "context, one of: other, working"),
         (lambda c: c.issue([1, 2], "new", context="workng"), 'Did you mean "working"'),

@@ -102,7 +102,7 @@ def test_a_damaged_file_is_refused_unless_its_content_is_whole(tmp_path_factory,
 @pytest.mark.parametrize(
     ("kind", "version", "header", "arrays", "message"),
     [
-        ("calibrator", 2, {}, {}, "newer.*Upgrade"),
+        ("calibrator", 3, {}, {}, "newer.*Upgrade"),
         ("attack", 1, {}, {}, 'kind "attack"'),
         ("calibrator", 1, {"keys": []}, {}, "damaged"),
         ("calibrator", 1, {"game": 3}, {}, "damaged"),
@@ -127,3 +127,21 @@ def test_a_game_with_python_functions_must_be_given_again(tmp_path):
         Calibrator.load(path)
     with pytest.raises(InputError, match="another game"):
         Calibrator.load(path, "grid")
+
+
+def test_two_writers_cannot_lose_a_key_in_silence(tmp_path):
+    seasoned().save(path := tmp_path / "state.npz")
+    first, second = Calibrator.load(path), Calibrator.load(path)
+    first.issue([0.25], "first")
+    second.issue([0.25], "second")
+    first.save(path)
+    with pytest.raises(InputError, match="another writer"):
+        second.save(path)
+    assert Calibrator.load(path).pending[-1] == "first"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_a_secret_seed_is_saved_for_its_owner_alone(tmp_path):
+    Calibrator("umbrella", seed=None).save(tmp_path / "new.npz")
+    Calibrator.load(tmp_path / "new.npz").save(tmp_path / "copy.npz")
+    assert [path.stat().st_mode & 0o777 for path in tmp_path.glob("*.npz")] == [0o600] * 2

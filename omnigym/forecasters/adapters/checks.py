@@ -31,14 +31,15 @@ class _Trial(NamedTuple):
         return make_forecaster(self.forecaster, self.game, self.horizon, seed=seed)
 
     def ask(self, model: Forecaster, context: Context) -> Mixture:
-        return Mixture._trusted(*ask(model, _fresh(context), self.game.d))
+        points, weights, _ = ask(model, _fresh(context), self.game.domain)
+        return Mixture._trusted(self.game.from_unit(points), weights)
 
     def play(self, model: Forecaster) -> Iterator[tuple[Context, Mixture]]:
         """Each round's context and prediction. The model learns the outcome when the next is asked for."""
         for context, outcome in self.history:
             mixture = self.ask(model, context)
             yield context, mixture
-            issued = mixture.points[mixture.weights.argmax()].clip(self.game.low, self.game.high)
+            issued = mixture.points[mixture.weights.argmax()].copy()
             tell(model, _fresh(context), issued, outcome.copy())
 
     def differ(self, one: Mixture, other: Mixture) -> bool:
@@ -143,14 +144,14 @@ def _random_history(game: Game, rounds: int, features: int, seed: int) -> list[t
     return [
         (
             Context(t, int(rng.integers(len(game.contexts))), rng.random(features) if features else None),
-            game.from_unit(rng.random(game.d)),
+            game.domain.decode(game.domain.nearest(rng.random(game.d))),
         )
         for t in range(rounds)
     ]
 
 
 def _history_of(series: Series, rounds: int) -> list[tuple[Context, Floats]]:
-    return [(series.context(t), series.game.from_unit(series.outcomes[t])) for t in range(min(rounds, len(series)))]
+    return [(series.context(t), series.game.domain.decode(series.outcomes[t])) for t in range(min(rounds, len(series)))]
 
 
 def _fresh(context: Context) -> Context:

@@ -11,8 +11,10 @@ from omnigym.compiled import Floats, Ints
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import BatchForecaster, Board
 from omnigym.forecasters.protocol import Forecaster, ForecasterError, Mixture
+from omnigym.forecasters.recent_errors import RecentErrors
 from omnigym.game.contexts import Context
-from omnigym.game.domain import as_floats
+from omnigym.game.domain import Domain
+from omnigym.game.forecasts import forecast_in, needs, point_in, predictions_in
 from omnigym.game.game import Game
 from omnigym.user_code import cause, wanted_by
 
@@ -36,8 +38,15 @@ def build(factory: Factory, game: Game, horizon: int, seed: int | None) -> Forec
     return made
 
 
-def ask(forecaster: Forecaster, context: Context, d: int) -> tuple[Floats, Floats]:
-    """The points (k, d) and weights (k,) of a user's prediction, checked."""
+class Answer(NamedTuple):
+    """A user's forecast, in the domain."""
+
+    points: Floats  # (k, d)
+    weights: Floats  # (k,)
+    point: Floats | None = None  # as raw outcomes, if it was a point where a distribution is needed
+
+
+def ask(forecaster: Forecaster, context: Context, domain: Domain) -> Answer:
     try:
         answer = forecaster.predict(context)
     except (Exception, SystemExit) as error:
@@ -45,20 +54,16 @@ def ask(forecaster: Forecaster, context: Context, d: int) -> tuple[Floats, Float
     try:
         if answer is None:
             raise InputError("predict returned None.")
-        if isinstance(answer, Mixture):
-            used = answer.weights > 0
-            points, weights = as_floats("the mixture", answer.points[used]), answer.weights[used]
-            shape = points.shape[1:]
-        else:
-            point = np.atleast_1d(as_floats("the prediction", answer))
-            points, weights, shape = point[None], np.ones(1), point.shape
-        if shape != (d,):
-            raise InputError(f"the prediction has the shape {shape}, but the game has {d} outcomes: ({d},).")
+        if not isinstance(answer, Mixture):
+            return Answer(forecast_in(domain, "the prediction", answer)[None], np.ones(1), point_in(domain, answer))
+        points, weights = answer.points[answer.weights > 0], answer.weights[answer.weights > 0]
         if len(weights) > MOST_POINTS:
             raise InputError(f"the mixture has {len(weights):,} points, over the limit of {MOST_POINTS:,}.")
+        if points.shape[1] not in (len(domain.outcomes), len(domain.coordinates)):
+            raise InputError(f"the prediction has the shape {points.shape[1:]}, but {needs(domain)}.")
+        return Answer(predictions_in(domain, "the mixture", points, strict=False), weights / weights.sum())
     except InputError as error:
         raise ForecasterError(f"round {context.round}: {error}") from None
-    return points, weights / weights.sum()
 
 
 def tell(forecaster: Forecaster, context: Context, prediction: Floats, outcome: Floats) -> None:
@@ -68,20 +73,57 @@ def tell(forecaster: Forecaster, context: Context, prediction: Floats, outcome: 
         raise ForecasterError(f"round {context.round}: update raised {cause(error)}") from error
 
 
-class _Call(NamedTuple):
+class Call(NamedTuple):
+    """A step that runs in Python."""
+
     run: Callable[[int], None]
 
 
-class UserForecasters(BatchForecaster):
-    """One of the user's objects for each game. A prediction outside the game's ranges is clipped to them."""
+class UserCode(BatchForecaster):
+    """A forecast outside the game's ranges is clipped to them. As a repair's base, a point gains its recent errors."""
+
+    def __init__(self, board: Board, capacity: int) -> None:
+        super().__init__(board, capacity)
+        self._board, self._domain = board, board.game.domain
+        self._errors: list[RecentErrors] = []
+        self._points: dict[tuple[int, int], Floats] = {}  # by game and context
+
+    def reset(self, seeds: Ints) -> None:
+        super().reset(seeds)
+        self._errors = [RecentErrors(self._domain) for _ in seeds]
+
+    def copy_from(self, other: Self, games: Ints) -> None:
+        super().copy_from(other, games)
+        self._errors = [copy.copy(other._errors[n]) for n in games]
+        self._points = {
+            (k, c): point for (n, c), point in other._points.items() for k in np.flatnonzero(games == n).tolist()
+        }
+
+    def _spread(self, n: int, c: int, point: Floats | None) -> None:
+        if point is not None and self._board.repaired:
+            self._points[n, c], self.mixtures.points[n, c, 0] = point, self._errors[n].spread(point)
+
+    def _observe(self) -> Floats:
+        """The round's raw outcomes."""
+        outcomes = self._domain.decode(self._board.rounds.outcomes[:, 0])
+        for (n, c), point in self._points.items():
+            if c == self._board.chosen[n]:
+                self._errors[n].learn(point, outcomes[n])
+        self._points = {}
+        return outcomes
+
+
+class UserForecasters(UserCode):
+    """One of the user's objects for each game."""
 
     def __init__(self, board: Board, factory: Factory) -> None:
         super().__init__(board, capacity=MOST_POINTS)
-        self._board, self._factory = board, factory
+        self._factory = factory
         self._each: list[Any] = []
-        self.predict, self.update = (_Call(self._predict),), (_Call(self._update),)
+        self.predict, self.update = (Call(self._predict),), (Call(self._update),)
 
     def reset(self, seeds: Ints) -> None:
+        super().reset(seeds)
         self._each = [build(self._factory, self._board.game, self._board.horizon, seed) for seed in seeds.tolist()]
 
     def copy_from(self, other: Self, games: Ints) -> None:
@@ -99,17 +141,14 @@ class UserForecasters(BatchForecaster):
         )
 
     def _predict(self, t: int) -> None:
-        game, out = self._board.game, self.mixtures
+        out = self.mixtures
         for n, c in np.ndindex(out.sizes.shape):
-            points, weights = ask(self._each[n], self._context(t, c), game.d)
+            points, weights, point = ask(self._each[n], self._context(t, c), self._domain)
             size = out.sizes[n, c] = len(weights)
-            out.points[n, c, :size], out.weights[n, c, :size] = game.domain.nearest(game.to_unit(points)), weights
+            out.points[n, c, :size], out.weights[n, c, :size] = points, weights
+            self._spread(n, c, point)
 
     def _update(self, t: int) -> None:
-        game, rounds = self._board.game, self._board.rounds
-        predictions, outcomes = (
-            game.from_unit(rounds.predictions[:, 0]),
-            game.from_unit(rounds.outcomes[:, 0]),
-        )
+        predictions, outcomes = self._domain.from_unit(self._board.rounds.predictions[:, 0]), self._observe()
         for n, forecaster in enumerate(self._each):
             tell(forecaster, self._context(t, self._board.chosen[n]), predictions[n], outcomes[n])

@@ -1,4 +1,4 @@
-"""Baselines that average past outcomes in one way or another. Each starts at the centre of the box."""
+"""Baselines that average past outcomes in one way or another. Each starts at the centre of the domain."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,8 @@ import numpy as np
 from omnigym import limits
 from omnigym.compiled import Floats, Ints, Phase, allocate, entry
 from omnigym.errors import real_number, whole_number
-from omnigym.forecasters.batch import BatchForecaster, Board, Mixtures, clip
+from omnigym.forecasters.batch import BatchForecaster, Board, Mixtures
+from omnigym.game.geometry import clip
 
 RUNNING_MEAN = -1.0  # stands for the rate 1 / (t + 1)
 
@@ -58,12 +59,13 @@ class _Average(BatchForecaster):
 
     def __init__(self, board: Board, start: float = 0.5) -> None:
         super().__init__(board)
-        self._start, self.state = start, Level(np.zeros((board.games, board.game.d)))
+        self._start = board.game.domain.nearest(np.full(board.game.d, start))
+        self.state = Level(np.zeros((board.games, board.game.d)))
         self.predict = (Phase(announce, self.state.level, self.mixtures),)
 
     def reset(self, seeds: Ints) -> None:
         super().reset(seeds)
-        self.state.level.fill(self._start)
+        self.state.level[:] = self._start
 
     def _blend(self, board: Board, rate: float) -> None:
         self.update = (Phase(blend, self.state.level, rate, board.rounds.outcomes),)

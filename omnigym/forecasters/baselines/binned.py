@@ -48,4 +48,5 @@ class Binned(BatchForecaster):
         sums = np.zeros((board.games, board.game.d, whole_number("bins", bins, 1, 1000) + 1))
         self.state = Pressure(sums)
         self.predict = (Phase(predict, sums, self.mixtures),)
+        self.keep_in_domain(board)
         self.update = (Phase(update, sums, board.rounds),)

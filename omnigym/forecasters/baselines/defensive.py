@@ -66,4 +66,5 @@ class Defensive(BatchForecaster):
         sums = np.zeros((board.games, board.game.d, CELLS + 1))
         self.state = Pressure(sums)
         self.predict = (Phase(predict, sums, self.mixtures),)
+        self.keep_in_domain(board)
         self.update = (Phase(update, sums, gram, board.rounds),)

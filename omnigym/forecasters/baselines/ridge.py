@@ -6,7 +6,8 @@ import numpy as np
 
 from omnigym.compiled import Floats, Ints, Phase, allocate, entry, kernel, row
 from omnigym.errors import real_number, whole_number
-from omnigym.forecasters.batch import BatchForecaster, Board, Mixtures, Schedule, clip
+from omnigym.forecasters.batch import BatchForecaster, Board, Mixtures, Schedule
+from omnigym.game.geometry import clip
 
 
 class Regression(NamedTuple):
@@ -92,6 +93,7 @@ class Ridge(BatchForecaster):
         self.state = Regression(lagged, allocate("the regression", games, size, size + d), np.zeros((games, size, d)))
         scratch = np.zeros(size + d)
         self.predict = (Phase(predict, self.state, board.schedule, scratch, self.mixtures),)
+        self.keep_in_domain(board)
         self.update = (Phase(update, self.state, board.schedule, board.chosen, board.rounds.outcomes, scratch),)
 
     def reset(self, seeds: Ints) -> None:

@@ -9,14 +9,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from omnigym.compiled import Flags, Floats, Ints, allocate, kernel
-from omnigym.forecasters.batch import Board
+from omnigym.forecasters.batch import Board, Mixtures, mean_of
+from omnigym.forecasters.minimax.solver import Problem
+from omnigym.scoring.transcript import Rounds
 
 _CEILING = 2.0**100  # only outcomes that react to the draw can push a wealth this high
 _SMALLEST_UNIT = 2.0**-600
 
 
 class Bettors(NamedTuple):
-    """Money is counted in `unit`s, which shrink to keep wealth finite."""
+    """Money is counted in `unit`s, which shrink to keep wealth finite. `guard` has one axis of bets for M and d."""
 
     wealth: Floats  # (N, G, M, d, K, 2): betting on "too high", then on "too low"
     stakes: Floats  # (N, G, M, d): the sum of sign * rate * wealth
@@ -38,14 +40,43 @@ class Bettors(NamedTuple):
 
 
 @kernel
-def gather(bettors: Bettors, members: Flags, stakes: Floats) -> None:
-    """Sum the stakes on each event, over the subsequences that hold this round."""
-    stakes[:] = 0.0
+def gather(bettors: Bettors, members: Flags, problem: Problem) -> None:
+    """Sum the stakes on each event and coordinate, over the subsequences that hold this round."""
+    problem.stakes[:] = 0.0
     for g in range(len(members)):
         if members[g]:
-            for m in range(stakes.shape[0]):
-                for i in range(stakes.shape[1]):
-                    stakes[m, i] += bettors.stakes[g, m, i]
+            own = bettors.stakes[g].flat
+            for k in range(len(problem.stakes)):
+                problem.stakes[k] += own[k]
+
+
+@kernel
+def wager_on_bias(problem: Problem, field: Floats) -> float:
+    """The solver's `Wager`."""
+    d = len(field)
+    for i in range(d):
+        total = field[i]
+        for m in range(len(problem.events)):
+            total += problem.stakes[m * d + i] if problem.events[m] else 0.0
+        field[i] = total
+    return 0.0
+
+
+@kernel
+def anchor_pull(bettors: Bettors, deposit: float, d: int) -> float:
+    return (bettors.anchor[0] + deposit * bettors.unit[0]) / (2 * d)
+
+
+@kernel
+def settle_anchor(bettors: Bettors, deposit: float, played: Rounds, base: Mixtures, n: int, c: int) -> float:
+    """Pay out the bet that the base's forecast was the more accurate. Returns the anchor's wealth."""
+    d, drift = played.outcomes.shape[1], 0.0
+    for i in range(d):
+        drift += (played.predictions[0, i] - mean_of(base, n, c, i)) * (
+            played.predictions[0, i] - played.outcomes[0, i]
+        )
+    bettors.anchor[0] = (bettors.anchor[0] + deposit * bettors.unit[0]) * (1 + drift / (2 * d))
+    return bettors.anchor[0]
 
 
 @kernel

@@ -9,11 +9,10 @@ from omnigym.compiled import Floats, Ints, Phase, entry, kernel, row
 from omnigym.errors import real_number
 from omnigym.forecasters.anchored import Anchored
 from omnigym.forecasters.baselines.averages import MovingAverage
-from omnigym.forecasters.batch import Board, Mixtures, Schedule, mean_of
-from omnigym.forecasters.minimax.bettors import Bettors, gather, keep_finite, settle
-from omnigym.forecasters.minimax.simplex import Simplex
+from omnigym.forecasters.batch import Board, Mixtures, Schedule
+from omnigym.forecasters.minimax.bettors import Bettors, gather, keep_finite, settle, wager_on_bias
 from omnigym.forecasters.minimax.solver import Problem, solve
-from omnigym.game.rules import Rules, respond
+from omnigym.game.rules import respond
 from omnigym.scoring.transcript import Rounds
 
 GAP = 0.001  # for weights that sum to 1
@@ -41,70 +40,45 @@ def _total_weight(bettors: Bettors, deposit: float, t: int) -> float:
 
 @entry
 def predict(
-    batch: Bettors,
-    deposit: float,
-    rules: Rules,
-    schedule: Schedule,
-    start: Mixtures,
-    problem: Problem,
-    simplex: Simplex,
-    out: Mixtures,
-    t: int,
+    batch: Bettors, deposit: float, schedule: Schedule, start: Mixtures, problem: Problem, out: Mixtures, t: int
 ) -> None:
     members = schedule.members[t % len(schedule.members)]
     for n in range(len(batch.unit)):
         bettors = row(batch, n)
         total = _total_weight(bettors, deposit, t)
         for c in range(len(members)):
-            gather(bettors, members[c], problem.stakes)
-            for i in range(len(problem.anchor)):
-                problem.anchor[i] = mean_of(start, n, c, i)
-            size, gap = solve(problem, simplex, rules, 0.0, GAP * total, out.points[n, c], out.weights[n, c])
-            out.sizes[n, c], out.gaps[n, c] = size, gap / total
+            gather(bettors, members[c], problem)
+            out.gaps[n, c] = solve(problem, wager_on_bias, 0.0, GAP * total, start, out, n, c) / total
 
 
 @kernel
-def _expected_errors(rules: Rules, points: Floats, weights: Floats, outcome: Floats, scratch: Problem) -> None:
+def _expected_errors(points: Floats, weights: Floats, outcome: Floats, scratch: Problem) -> None:
     """Leave E_psi[E(p) * (p - y)] for each event in `scratch.stakes`."""
     scratch.stakes[:] = 0.0
     for k in range(len(weights)):
-        respond(rules, points[k], scratch.values, scratch.actions, scratch.events)
+        respond(scratch.rules, points[k], scratch.values, scratch.actions, scratch.events)
         for m in range(len(scratch.events)):
             if scratch.events[m]:
                 for i in range(len(outcome)):
-                    scratch.stakes[m, i] += weights[k] * (points[k, i] - outcome[i])
+                    scratch.stakes[m * len(outcome) + i] += weights[k] * (points[k, i] - outcome[i])
 
 
 @entry
 def update(
-    batch: Bettors,
-    weighting: Weighting,
-    rules: Rules,
-    rounds: Rounds,
-    chosen: Ints,
-    issued: Mixtures,
-    scratch: Problem,
-    t: int,
+    batch: Bettors, weighting: Weighting, rounds: Rounds, chosen: Ints, issued: Mixtures, scratch: Problem, t: int
 ) -> None:
     for n in range(len(chosen)):
-        bettors, played, c = row(batch, n), row(rounds, n), chosen[n]
-        _expected_errors(
-            rules,
-            issued.points[n, c],
-            issued.weights[n, c, : issued.sizes[n, c]],
-            played.outcomes[0],
-            scratch,
-        )
+        bettors, played, c, d = row(batch, n), row(rounds, n), chosen[n], len(weighting.returns)
+        _expected_errors(issued.points[n, c], issued.weights[n, c, : issued.sizes[n, c]], played.outcomes[0], scratch)
         richest = 0.0
-        for m in range(len(scratch.stakes)):
-            for i in range(len(weighting.returns)):
-                growth = math.exp(weighting.rate * scratch.stakes[m, i])
+        for m in range(len(scratch.events)):
+            for i in range(d):
+                growth = math.exp(weighting.rate * scratch.stakes[m * d + i])
                 weighting.returns[i, 0, 0], weighting.returns[i, 0, 1] = growth, 1 / growth
             for g in range(played.members.shape[1]):
                 if played.members[0, g]:
                     richest = max(
-                        richest,
-                        settle(bettors, g, m, t, weighting.deposit, weighting.ones, weighting.returns),
+                        richest, settle(bettors, g, m, t, weighting.deposit, weighting.ones, weighting.returns)
                     )
         keep_finite(bettors, richest)
 
@@ -122,12 +96,10 @@ class Hedge(Anchored):
         if rate is None:
             rate = min(1.0, math.sqrt(math.log(count * board.horizon) / board.horizon))
         weighting = Weighting(real_number("rate", rate, 0, 1), 1 / count, np.ones(1), np.zeros((game.d, 1, 2)))
-        self.state, (problem, simplex) = Bettors.blank(board, rungs=1), Problem.blank(game)
-        given = game.rules, board.schedule, self.base.mixtures
-        self.predict += (Phase(predict, self.state, weighting.deposit, *given, problem, simplex, self.mixtures),)
-        self.update += (
-            Phase(update, self.state, weighting, game.rules, board.rounds, board.chosen, self.mixtures, problem),
-        )
+        self.state, problem = Bettors.blank(board, rungs=1), Problem.blank(game, game.n_events * game.d)
+        given = weighting.deposit, board.schedule, self.base.mixtures
+        self.predict += (Phase(predict, self.state, *given, problem, self.mixtures),)
+        self.update += (Phase(update, self.state, weighting, board.rounds, board.chosen, self.mixtures, problem),)
 
     def reset(self, seeds: Ints) -> None:
         super().reset(seeds)

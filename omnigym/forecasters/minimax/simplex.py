@@ -1,11 +1,11 @@
 """The least gap over the columns so far, by a revised simplex that keeps its basis as columns are added.
 
-    minimise    sum_c psi_c * cost_c + sum_i short_i
-    subject to  sum_c psi_c * field_ci + short_i - spare_i = 0    for each coordinate i
-                sum_c psi_c = 1,   and psi, short, spare >= 0
+    minimise    sum_c psi_c * cost_c + sum_f slack_f * limit_f
+    subject to  sum_c psi_c * field_c + sum_f slack_f * normal_f = 0
+                sum_c psi_c = 1,   and psi, slack >= 0
 
-The duals of the first d rows are the worst outcome y. A variable is a column's number, or -1 - 2i for
-short_i, or -2 - 2i for spare_i.
+The domain is where normal_f.y <= limit_f for each facet f, and the duals of the first d rows are the worst outcome y
+in it. A variable is a column's number, or -1 - f for a slack.
 """
 
 from typing import NamedTuple, Self
@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from omnigym.compiled import Floats, Ints, kernel
+from omnigym.game.geometry import Shape, lowest_vertex
 
 _PROFIT = 1e-13  # the least reduced cost worth a pivot
 _PIVOT = 1e-10  # the least entry to divide by
@@ -26,30 +27,56 @@ class Simplex(NamedTuple):
     dual: Floats  # (d + 1,)
     direction: Floats  # (d + 1,): the entering variable, in terms of the basis
     weights: Floats  # (d + 1,): the mixture, by row
+    normals: Floats  # (facets, d)
+    limits: Floats  # (facets,)
+    spans: Ints  # (facets, 2): the coordinates outside of which a normal is 0
 
     @classmethod
-    def blank(cls, d: int, limit: int) -> Self:
+    def blank(cls, shape: Shape, limit: int) -> Self:
+        """A chain's facets run from z_1 <= 1 to z_n >= 0. Classes have sum <= 1, sum >= 1, then each y_i >= 0."""
+        d, normals, limits = len(shape.edges), [], []
+        for first, stop, categorical in shape.parts.tolist():
+            axes = np.eye(d)[first:stop]
+            if categorical:
+                normals += [axes.sum(0), -axes.sum(0), *-axes]
+            else:
+                normals += [axes[0], *np.diff(axes, axis=0), -axes[-1]]
+            limits += [1.0, *[-1.0] * categorical, *[0.0] * len(axes)]
+        spans = np.array([np.flatnonzero(normal)[[0, -1]] + [0, 1] for normal in normals], np.int64)
+        columns, basis = (np.zeros((limit, d)), np.zeros(limit)), np.zeros(d + 1, np.int64)
         vectors = np.zeros(d + 1), np.zeros(d + 1), np.zeros(d + 1)
-        return cls(
-            np.zeros((limit, d)),
-            np.zeros(limit),
-            np.zeros(d + 1, np.int64),
-            np.zeros((d + 1, d + 1)),
-            *vectors,
-        )
+        return cls(*columns, basis, np.zeros((d + 1, d + 1)), *vectors, np.array(normals), np.array(limits), spans)
 
 
 @kernel
-def start(simplex: Simplex, column: int) -> None:
-    """The basis in which one column has all the weight."""
-    d = len(simplex.basis) - 1
-    simplex.inverse[:] = 0.0
-    for i in range(d):
-        field = simplex.fields[column, i]
-        simplex.basis[i] = -1 - 2 * i if field < 0 else -2 - 2 * i
-        simplex.inverse[i, i] = 1.0 if field < 0 else -1.0
-        simplex.inverse[i, d] = abs(field)
-    simplex.basis[d], simplex.inverse[d, d] = column, 1.0
+def start(simplex: Simplex, shape: Shape, column: int) -> None:
+    """The basis in which one column has all the weight, with the facets that meet at its worst vertex."""
+    d, field, inverse = len(simplex.basis) - 1, simplex.fields[column], simplex.inverse
+    inverse[:] = 0.0
+    facet = 0
+    for k in range(len(shape.parts)):
+        first, stop, at = shape.parts[k, 0], shape.parts[k, 1], lowest_vertex(shape, k, field)[0]
+        for i in range(first, stop):
+            if not shape.parts[k, 2]:
+                simplex.basis[i] = -1 - (facet + i - first + (i >= at))
+                for j in range(min(i, at), max(i + 1, at)):
+                    inverse[i, j] = 1.0 if i < at else -1.0
+            elif i == at:
+                simplex.basis[i], inverse[i, i] = -1 - (facet + (field[i] >= 0)), 1.0 if field[i] < 0 else -1.0
+            else:
+                simplex.basis[i], inverse[i, i], inverse[i, at] = -1 - (facet + 2 + i - first), -1.0, 1.0
+            for j in range(first, stop):
+                inverse[i, d] -= inverse[i, j] * field[j]
+        facet += stop - first + 1 + shape.parts[k, 2]
+    simplex.basis[d], inverse[d, d] = column, 1.0
+
+
+@kernel
+def _along(simplex: Simplex, facet: int, vector: Floats) -> float:
+    total = 0.0
+    for i in range(np.uint64(simplex.spans[facet, 0]), np.uint64(simplex.spans[facet, 1])):
+        total += simplex.normals[facet, i] * vector[i]
+    return total
 
 
 @kernel
@@ -59,7 +86,7 @@ def _price(simplex: Simplex, columns: int) -> tuple[int, float]:
     dual[:] = 0.0
     for r in range(d + 1):
         variable = simplex.basis[r]
-        cost = simplex.costs[variable] if variable >= 0 else float(variable & 1)
+        cost = simplex.costs[variable] if variable >= 0 else simplex.limits[-1 - variable]
         for i in range(d + 1):
             dual[i] += cost * simplex.inverse[r, i]
     entering, least = 0, np.inf
@@ -69,11 +96,10 @@ def _price(simplex: Simplex, columns: int) -> tuple[int, float]:
             reduced -= dual[i] * simplex.fields[column, i]
         if reduced < least:
             entering, least = column, reduced
-    for i in range(d):
-        if 1 - dual[i] < least:
-            entering, least = -1 - 2 * i, 1 - dual[i]
-        if dual[i] < least:
-            entering, least = -2 - 2 * i, dual[i]
+    for facet in range(len(simplex.limits)):
+        reduced = simplex.limits[facet] - _along(simplex, facet, dual)
+        if reduced < least:
+            entering, least = -1 - facet, reduced
     return entering, least
 
 
@@ -88,7 +114,7 @@ def _leaving(simplex: Simplex, entering: int) -> int:
             for i in range(d):
                 rate += simplex.inverse[r, i] * simplex.fields[entering, i]
         else:
-            rate = simplex.inverse[r, (-1 - entering) >> 1] * (1.0 if entering & 1 else -1.0)
+            rate = _along(simplex, -1 - entering, simplex.inverse[r])
         simplex.direction[r] = rate
         if rate > _PIVOT:
             ratio = (max(simplex.inverse[r, d], 0.0) + 1e-15) / rate  # of tied rows, the largest pivot wins

@@ -4,72 +4,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnigym.compiled import Flags, Floats, Ints, Phase, entry, kernel, row
+from omnigym.compiled import Flags, Floats, Ints, Phase, entry, row
 from omnigym.forecasters.anchored import Anchored, Maker
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures, Schedule, mean_of
-from omnigym.forecasters.minimax.bettors import Bettors, gather, keep_finite, settle
-from omnigym.forecasters.minimax.simplex import Simplex
+from omnigym.forecasters.minimax.bettors import (
+    Bettors,
+    anchor_pull,
+    gather,
+    keep_finite,
+    settle,
+    settle_anchor,
+    wager_on_bias,
+)
 from omnigym.forecasters.minimax.solver import Problem, solve
 from omnigym.game.game import Game
-from omnigym.game.rules import Rules
 from omnigym.scoring.certificate import BiasCertificate, Certificate
 from omnigym.scoring.transcript import Rounds
 
 ALLOWED_GAP, ANCHOR_DEPOSIT = BiasCertificate.allowed_gap, BiasCertificate.anchor_deposit
 
 
-class Wagers(NamedTuple):
+class Betting(NamedTuple):
     rates: Floats  # (K,)
     watched: Flags  # (M,): the events that have bettors
     deposit: float  # for each bettor, each round
     returns: Floats  # (d, K, 2), scratch: what this round multiplies a wealth by
 
 
-@kernel
-def _anchor_wealth(bettors: Bettors) -> float:
-    return bettors.anchor[0] + ANCHOR_DEPOSIT * bettors.unit[0]
-
-
 @entry
-def predict(
-    batch: Bettors,
-    rules: Rules,
-    schedule: Schedule,
-    base: Mixtures,
-    problem: Problem,
-    simplex: Simplex,
-    out: Mixtures,
-    t: int,
-) -> None:
-    members, d = schedule.members[t % len(schedule.members)], len(problem.anchor)
+def predict(batch: Bettors, schedule: Schedule, base: Mixtures, problem: Problem, out: Mixtures, t: int) -> None:
+    members = schedule.members[t % len(schedule.members)]
     for n in range(len(batch.unit)):
         bettors = row(batch, n)
-        pull, unit = _anchor_wealth(bettors) / (2 * d), bettors.unit[0]
+        pull, unit = anchor_pull(bettors, ANCHOR_DEPOSIT, len(problem.anchor)), bettors.unit[0]
         for c in range(len(members)):
-            gather(bettors, members[c], problem.stakes)
-            for i in range(d):
-                problem.anchor[i] = mean_of(base, n, c, i)
-            size, gap = solve(problem, simplex, rules, pull, ALLOWED_GAP * unit, out.points[n, c], out.weights[n, c])
-            out.sizes[n, c], out.gaps[n, c] = size, gap / unit
+            gather(bettors, members[c], problem)
+            out.gaps[n, c] = solve(problem, wager_on_bias, pull, ALLOWED_GAP * unit, base, out, n, c) / unit
 
 
 @entry
-def update(batch: Bettors, wagers: Wagers, rounds: Rounds, chosen: Ints, base: Mixtures, t: int) -> None:
-    d, rates = len(wagers.returns), wagers.rates
+def update(batch: Bettors, betting: Betting, rounds: Rounds, chosen: Ints, base: Mixtures, t: int) -> None:
+    d, rates = len(betting.returns), betting.rates
     for n in range(len(chosen)):
         bettors, played = row(batch, n), row(rounds, n)
-        drift = 0.0
         for i in range(d):
             error = played.predictions[0, i] - played.outcomes[0, i]
-            drift += (played.predictions[0, i] - mean_of(base, n, chosen[n], i)) * error
             for k in range(len(rates)):
-                wagers.returns[i, k, 0], wagers.returns[i, k, 1] = 1 + rates[k] * error, 1 - rates[k] * error
-        richest = bettors.anchor[0] = _anchor_wealth(bettors) * (1 + drift / (2 * d))
+                betting.returns[i, k, 0], betting.returns[i, k, 1] = 1 + rates[k] * error, 1 - rates[k] * error
+        richest = settle_anchor(bettors, ANCHOR_DEPOSIT, played, base, n, chosen[n])
         for g in range(played.members.shape[1]):
-            for m in range(len(wagers.watched)):
-                if played.members[0, g] and played.events[0, m] and wagers.watched[m]:
-                    richest = max(richest, settle(bettors, g, m, t, wagers.deposit, rates, wagers.returns))
+            for m in range(len(betting.watched)):
+                if played.members[0, g] and played.events[0, m] and betting.watched[m]:
+                    richest = max(richest, settle(bettors, g, m, t, betting.deposit, rates, betting.returns))
         keep_finite(bettors, richest)
 
 
@@ -83,7 +70,7 @@ def collapse(mixtures: Mixtures, t: int) -> None:
 
 
 class Unbiased(Anchored):
-    """The paper's forecaster: unbiased on every event and interval, against any adversary."""
+    """Our version of the paper's forecaster: unbiased on every event and interval, against any adversary."""
 
     state: Bettors
     certificate: type[Certificate] | None = BiasCertificate
@@ -94,13 +81,11 @@ class Unbiased(Anchored):
         game, bets, watched = board.game, BiasCertificate(board.game, board.horizon), self.watched(board.game)
         share = game.n_events / int(watched.sum()) / bets.bettors
         deposit, self._endowment = (share, 0.0) if self.every_interval else (0.0, share * board.horizon)
-        wagers = Wagers(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)))
+        betting = Betting(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)))
         self.state = Bettors.blank(board, len(bets.rates))
-        anchors = self.base.mixtures
-        self.predict += (
-            Phase(predict, self.state, game.rules, board.schedule, anchors, *Problem.blank(game), self.mixtures),
-        )
-        self.update = Phase(update, self.state, wagers, board.rounds, board.chosen, anchors), *self.update
+        anchors, problem = self.base.mixtures, Problem.blank(game, game.n_events * game.d)
+        self.predict += (Phase(predict, self.state, board.schedule, anchors, problem, self.mixtures),)
+        self.update = Phase(update, self.state, betting, board.rounds, board.chosen, anchors), *self.update
 
     def watched(self, game: Game) -> Flags:
         return np.ones(game.n_events, bool)

@@ -1,0 +1,47 @@
+"""What a rendered frame shows, and its text form."""
+
+from dataclasses import dataclass
+
+from omnigym.compiled import Floats
+from omnigym.game.game import Game
+from omnigym.scoring.bounds import Bounds
+from omnigym.scoring.scores import worst_case_bounds
+from omnigym.scoring.tally import Terms
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The round just played. Points are in the domain, and absent before the first round."""
+
+    game: Game
+    terms: Terms
+    objective: str
+    scores: Floats  # after each round so far
+    prediction: Floats | None = None
+    outcome: Floats | None = None
+    mixture: tuple[Floats, Floats] | None = None  # points and weights
+    given: str = "strain"  # the certificate that the bound rests on
+
+    def bounds(self, rounds: int) -> Bounds:
+        return worst_case_bounds(self.objective, self.game, self.terms, rounds, self.given)
+
+    def text(self) -> str:
+        game, rounds = self.game, len(self.scores)
+        lines = [f"{game.name}: {rounds:,} of {self.terms.horizon:,} rounds played"]
+        if self.prediction is None or self.outcome is None:
+            return lines[0] + "\n"
+        if self.mixture is not None:
+            lines += [
+                f"  {f'{weight:.0%} on':<10} {self._point(point)}" for point, weight in zip(*self.mixture, strict=True)
+            ]
+        lines += [f"  forecast   {self._point(self.prediction)}", f"  outcome    {self._point(self.outcome)}"]
+        actions = game.respond(self.prediction[None])[0][0]
+        lines += [f"  {agent.name} plays {agent.actions[a]}" for agent, a in zip(game.agents, actions, strict=True)]
+        bounds = self.bounds(rounds)
+        bound = "" if bounds.worst_case is None else f", bound {bounds.worst_case:.4g}{' (vacuous)' * bounds.vacuous}"
+        return "\n".join([*lines, f"  {self.objective} {self.scores[-1]:.4g}{bound}", ""])
+
+    def _point(self, point: Floats) -> str:
+        return ", ".join(
+            f"{name} {value:.5g}" for name, value in zip(self.game.coordinates, self.game.from_unit(point), strict=True)
+        )

@@ -1,0 +1,168 @@
+"""Outcomes and forecasts as users have them, checked and moved into a domain."""
+
+import statistics
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omnigym.compiled import Floats
+from omnigym.errors import InputError, unknown
+from omnigym.game.domain import Categorical, Domain, as_floats
+
+SLACK = 0.011  # how far rounding can take probabilities from a sum of 1
+_DRAWS = 1000  # that stand for some quantiles
+_score = np.vectorize(statistics.NormalDist().inv_cdf)
+
+
+class Samples:
+    """A forecast as equally likely outcomes: `values` is (k, outcomes), or (k,) in a game with one outcome."""
+
+    def __init__(self, values: ArrayLike) -> None:
+        self.values = np.array(values) if isinstance(values, np.ndarray) else np.array(values, object)
+        if self.values.ndim not in (1, 2) or not self.values.size:
+            raise InputError(f"samples must have the shape (k, outcomes) or (k,), not {self.values.shape}.")
+
+    def expectation(self, domain: Domain) -> Floats:
+        return np.asarray(domain.encode(raw_outcomes(domain, "the samples", self.values)).mean(0))
+
+
+class Quantiles:
+    """A forecast as quantiles: `values` is (levels, outcomes), or (levels,) in a game with one outcome.
+
+    Between and beyond the levels, values are taken to be linear in a normal distribution's quantiles.
+    """
+
+    def __init__(self, levels: ArrayLike, values: ArrayLike) -> None:
+        levels, values = as_floats("the levels", levels), as_floats("the quantiles", values)
+        if (
+            levels.ndim != 1
+            or len(set(levels.tolist())) < max(len(levels), 2)
+            or not np.all((levels > 0) & (levels < 1))
+        ):
+            raise InputError(f"quantiles need two or more different levels between 0 and 1, not {levels.tolist()}.")
+        if values.ndim not in (1, 2) or len(values) != len(levels):
+            raise InputError(f"there are {len(levels)} levels, but the quantiles have the shape {values.shape}.")
+        self.levels, self.values = np.sort(levels), values[levels.argsort()].reshape(len(levels), -1)
+        for k, i in np.argwhere(np.diff(self.values, axis=0) < 0)[:1]:
+            raise InputError(
+                f"the quantiles{f' of outcome {i}' * (values.ndim == 2)} cross: the {self.levels[k]:g} quantile is "
+                f"{self.values[k, i]:g}, but the {self.levels[k + 1]:g} quantile is {self.values[k + 1, i]:g}."
+            )
+
+    def expectation(self, domain: Domain) -> Floats:
+        return expect_quantiles(domain, self.levels, self.values[None])[0]
+
+
+def expect_quantiles(domain: Domain, levels: Floats, values: Floats) -> Floats:
+    """(T, d): predictions from quantiles (T, levels, outcomes) that do not cross, at rising levels."""
+    if len(domain.numbers) < len(domain.outcomes) or values.shape[2] != len(domain.outcomes):
+        raise InputError(f"quantiles need a number for each outcome, and this game has: {_names(domain)}.")
+    known, wanted = _score(levels), _score((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    below = (np.searchsorted(known, wanted) - 1).clip(0, len(known) - 2)
+    shares = ((wanted - known[below]) / np.diff(known)[below])[:, None]
+    blocks = np.array_split(values, 1 + len(values) // 256)
+    return np.vstack([domain.encode(q[:, below] + shares * np.diff(q, axis=1)[:, below]).mean(1) for q in blocks])
+
+
+def raw_outcomes(domain: Domain, what: str, values: Any) -> Floats:
+    """(T, outcomes): numbers as they are, and each class as its index. A class is given by its name or its index."""
+    classes = {k: each for k, each in enumerate(domain.outcomes) if isinstance(each, Categorical)}
+    rows = np.array(values, object) if classes else as_floats(what, values)
+    rows = rows[:, None] if rows.ndim == 1 and len(domain.outcomes) == 1 else rows
+    if rows.ndim != 2 or rows.shape[1] != len(domain.outcomes):
+        raise InputError(f"{what} must have the shape (rounds, {len(domain.outcomes)}), not {rows.shape}.")
+    for k, outcome in classes.items():
+        indices: dict[Any, int] = {key: i for i, name in enumerate(outcome.classes) for key in (i, name)}
+        for t, value in enumerate(rows[:, k].tolist()):
+            if not isinstance(value, str | int | float | np.generic) or value not in indices:
+                raise unknown(f'class of "{outcome.name}"', value, outcome.classes, _place(what, t, rows))
+            rows[t, k] = indices[value]
+    return as_floats(what, rows) if classes else rows
+
+
+def outcomes_in(domain: Domain, what: str, values: Any) -> Floats:
+    """(T, d): outcomes, which must lie within their ranges."""
+    raw = raw_outcomes(domain, what, values)
+    _check_ranges(
+        what, raw, [(0, np.inf, "") if isinstance(o, Categorical) else (o.low, o.high, o.name) for o in domain.outcomes]
+    )
+    return domain.encode(raw)
+
+
+def point_in(domain: Domain, forecast: Any, what: str = "the prediction") -> Floats | None:
+    """A forecast as raw outcomes, if it names a value for each where a full prediction would say more."""
+    if domain.is_box or isinstance(forecast, Samples | Quantiles):
+        return None
+    values = np.array(forecast, object).reshape(1, -1)
+    return raw_outcomes(domain, what, values)[0] if values.size == len(domain.outcomes) else None
+
+
+def forecast_in(domain: Domain, what: str, forecast: Any) -> Floats:
+    """(d,): one forecast of any form. A number outside its range counts as that end."""
+    if isinstance(forecast, Samples | Quantiles):
+        return forecast.expectation(domain)
+    if (point := point_in(domain, forecast, what)) is not None:
+        return domain.encode(point)
+    full = np.atleast_1d(as_floats(what, forecast))
+    if full.shape != (len(domain.coordinates),):
+        raise InputError(f"{what} has the shape {full.shape}, but {needs(domain)}.")
+    return domain.encode(full) if domain.is_box else predictions_in(domain, what, full[None], strict=False)[0]
+
+
+def predictions_in(domain: Domain, what: str, values: Any, strict: bool = True) -> Floats:
+    """(T, d): forecasts of any form. If `strict`, a number outside its range is refused."""
+    if isinstance(values, list | tuple) and any(isinstance(each, Samples | Quantiles) for each in values):
+        return np.array([forecast_in(domain, f"{what}, row {t}", each) for t, each in enumerate(values)])
+    d = len(domain.coordinates)
+    if not domain.is_box and np.shape(values if hasattr(values, "shape") else np.array(values, object))[1:] != (d,):
+        return outcomes_in(domain, what, values) if strict else domain.encode(raw_outcomes(domain, what, values))
+    rows = raw_outcomes(domain, what, values) if domain.is_box else as_floats(what, values)
+    if strict:
+        _check_ranges(what, rows, [(each.low, each.high, each.name) for each in domain.coordinates])
+    unit = domain.to_unit(rows)
+    for outcome, part in zip(domain.outcomes, () if domain.is_box else domain.parts, strict=False):
+        own = unit[:, part]
+        if isinstance(outcome, Categorical):
+            for t in np.flatnonzero(
+                (np.abs(own.sum(1) - 1) > SLACK + 0.005 * (own.shape[1] - 2)) | (own.min(1) < -1e-9)
+            )[:1]:
+                raise InputError(
+                    f'{_place(what, t, rows)}: the chances of "{outcome.name}" must be at least 0 and sum to 1, but '
+                    f"{', '.join(f'{each:g}' for each in own[t])} sum to {own[t].sum():g}."
+                )
+            own /= np.where(np.abs(own.sum(1) - 1) > 1e-12, own.sum(1), 1)[:, None]
+        else:
+            for t, i in np.argwhere(np.diff(own.clip(0, 1)) > SLACK)[:1]:
+                first, second = (domain.coordinates[part.start + i + k].name for k in range(2))
+                raise InputError(
+                    f'{_place(what, t, rows)}: no distribution of "{outcome.name}" gives {first} the value '
+                    f"{rows[t, part.start + i]:g} and {second} the value {rows[t, part.start + i + 1]:g}."
+                )
+    nearest = domain.nearest(unit)
+    inside = np.abs(nearest - unit).max(1, keepdims=True) < 1e-12  # then leave it: a border may be that near
+    return np.where(inside, unit.clip(0, 1), nearest)
+
+
+def needs(domain: Domain) -> str:
+    """What a forecast must hold, as the end of an error."""
+    full = f", or {len(domain.coordinates)} numbers in the order of game.coordinates" * (not domain.is_box)
+    return f"it needs a value for each of {_names(domain)}{full}"
+
+
+def _check_ranges(what: str, rows: Floats, ranges: list[tuple[float, float, str]]) -> None:
+    low, high = np.array([each[:2] for each in ranges]).T
+    room = 1e-9 * (high - low)
+    for t, i in np.argwhere((rows < low - room) | (rows > high + room))[:1]:
+        raise InputError(
+            f'{_place(what, t, rows)}: {rows[t, i]:g} is outside the range of "{ranges[i][2]}", '
+            f"{low[i]:g} to {high[i]:g}."
+        )
+
+
+def _place(what: str, t: Any, rows: np.ndarray) -> str:
+    return f"{what}, row {t}" if len(rows) > 1 else what
+
+
+def _names(domain: Domain) -> str:
+    return ", ".join(outcome.name for outcome in domain.outcomes)

@@ -1,0 +1,89 @@
+"""Outcomes that come late: copies of the repair take turns, so that none is asked again while it waits."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym import limits
+from omnigym.compiled import Flags, Floats, Ints
+from omnigym.game.game import Game
+from omnigym.repair.correction import Correction
+
+LONGEST_DELAY = 10_000
+
+
+class Wait(NamedTuple):
+    """What is needed to learn from a forecast whose outcome is awaited. Points are in the domain."""
+
+    copy: int
+    round: int
+    members: Flags
+    gap: float
+    base: Floats
+    prediction: Floats
+
+
+class Turns:
+    def __init__(self, game: Game, horizon: int, method: str, seed: int, max_delay: int) -> None:
+        self.game, self.horizon, self.method, self.seed, self.max_delay = game, horizon, method, seed, max_delay
+        self.rounds, self.copies = 0, [Correction(game, horizon, method)]
+        self.waits: dict[str, Wait] = {}  # the oldest first
+
+    @property
+    def certified(self) -> bool:
+        return all(copy.certified for copy in self.copies)
+
+    def issue(self, key: str, base: Floats, members: Flags) -> Floats:
+        """The prediction for a new key, in the game's own units."""
+        overdue = [other for other, wait in self.waits.items() if self.rounds - wait.round > self.max_delay]
+        busy = {wait.copy for other, wait in self.waits.items() if other not in overdue}
+        copy = self.copy_at(min(set(range(len(busy) + 1)) - busy))
+        point, gap = self.copies[copy].draw(base, members, self._uniform(f"key {key}"))
+        issued = self.game.from_unit(point)  # the bets are on what the agents are told, to the last bit
+        for other in overdue:
+            del self.waits[other]
+        self.waits[key] = Wait(copy, self.rounds, members, gap, base, self.game.to_unit(issued).clip(0, 1))
+        self.rounds += 1
+        return issued
+
+    def observe(self, key: str, outcome: Floats) -> None:
+        wait = self.waits.pop(key)
+        self.copies[wait.copy].learn(wait.base, wait.members, wait.prediction, wait.gap, outcome)
+
+    def replay(self, bases: Floats, members: Flags, outcomes: Floats) -> None:
+        """Play some rounds whose outcomes are already known."""
+        uniforms = np.array([self._uniform(f"row {self.rounds + t}") for t in range(len(bases))])
+        self.copies[0].replay(bases, members, outcomes, uniforms)
+        self.rounds += len(bases)
+
+    def copy_at(self, index: int) -> int:
+        """Make sure of a copy that is at most one past the last. A new one starts from all that copy 0 has learned."""
+        if index == len(self.copies):
+            state = self.copies[0].arrays()
+            size = (index + 1) * sum(array.nbytes for array in state.values())
+            limits.check_limit("bytes for the copies that await outcomes", size, limits.STATE_BYTES)
+            self.copies.append(Correction(self.game, self.horizon, self.method))
+            self.copies[-1].restore(state)
+        return index
+
+    def _uniform(self, use: str) -> float:
+        digest = hashlib.sha256(f"{self.seed} {use}".encode(errors="surrogatepass")).digest()
+        return (int.from_bytes(digest[:8]) >> 11) * 2.0**-53
+
+
+def replay_with_delays(
+    game: Game, horizon: int, method: str, seed: int, bases: Floats, members: Flags, outcomes: Floats, due: Ints
+) -> tuple[Floats, bool]:
+    """What a Calibrator would have issued under the keys 0, 1, ..., and whether it would be certified.
+
+    Points are in the domain. Row t's outcome is observed just before forecast number due[t] is issued.
+    """
+    turns, issued = Turns(game, horizon, method, seed, LONGEST_DELAY), np.empty_like(bases)
+    coming = np.argsort(due, kind="stable")[::-1].tolist()
+    for t in range(len(bases)):
+        while coming and due[coming[-1]] <= t:
+            if str(row := coming.pop()) in turns.waits:
+                turns.observe(str(row), outcomes[row])
+        issued[t] = turns.issue(str(t), bases[t], members[t])
+    return game.to_unit(issued).clip(0, 1), turns.certified

@@ -1,0 +1,163 @@
+"""Bets on the harms themselves. Each is fair: if the outcome is the prediction, it wins nothing.
+
+With a the action played at the prediction p, an agent has these:
+
+    violation    for each constraint j   always placed                          c_j(a, y) - max(tau, c_j(a, p))
+    regret       for each pair a, b      placed if b looks no better than a     u(b, y) - u(a, y)
+    false alarm  for each b and j        placed if j rules out b, and b looks   tau - c_j(b, y), with its buffer
+                                         better or nothing looks feasible
+
+An agent's slots hold its J violations, then its A*A regrets, then its A*J false alarms.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from omnigym.compiled import Flags, Floats, Ints, allocate, entry, kernel
+from omnigym.game.agent import Agent
+from omnigym.game.game import Game
+from omnigym.game.rules import Rules, constraint_form, respond, utility_form
+
+NONE = -1
+_NEGLIGIBLE = 1e-12  # a gain or a loss this small is rounding
+
+
+class Ranges(NamedTuple):
+    """What some bets can pay, and what each is divided by: the most that it can lose, or 0 if it is left out."""
+
+    low: Floats
+    high: Floats
+    divisor: Floats
+
+
+class AgentBets(NamedTuple):
+    violation: Ranges  # low and high are (A, J), by the action played, and the divisor is (J,)
+    regret: Ranges  # (A, A), by the action played and then the other
+    alarm: Ranges  # (A, J)
+    always_feasible: bool  # whether the agent has an action that is feasible at every prediction
+
+    @classmethod
+    def of(cls, game: Game, agent: Agent) -> Self:
+        tolerance, small = game.rules.tolerance, max(game.rounding, _NEGLIGIBLE)
+
+        def divisor(low: Floats, high: Floats) -> Floats:
+            return np.where(high > small, np.where(low < -small, -low, high), 0.0)
+
+        least, most = game.domain.extremes(agent.costs)
+        safe = bool((most + agent.buffers <= tolerance + game.rounding).all(1).any())
+        low, high = least - (tolerance if safe else np.maximum(tolerance, most)), most - tolerance
+        violation = Ranges(low, high, divisor(low.min(0), high.max(0)))
+        low, high = game.domain.extremes(agent.utility - agent.utility[:, None])
+        regret = Ranges(low, high, divisor(low, high))
+        low, high = tolerance - most - agent.buffers, tolerance - least - agent.buffers
+        return cls(violation, regret, Ranges(low, high, divisor(low, high) * (low < -game.rounding)), safe)
+
+    @property
+    def divisors(self) -> Floats:
+        """By slot."""
+        return np.concatenate([self.violation.divisor, self.regret.divisor.ravel(), self.alarm.divisor.ravel()])
+
+
+class Bets(NamedTuple):
+    """The n bets that are not left out, and room to list those that are placed."""
+
+    starts: Ints  # (agents,): each one's first slot
+    numbers: Ints  # (slots,): the bet in each, or NONE
+    rates: Floats  # (n, K): each rate over the bet's divisor. A false alarm has the rate 1, and then zeros
+    alarms: Ints  # (alarms, 2): the bet, and its constraint's form
+    placed: Ints  # (n, 3): the bet, the form that it wins and the form that it loses; either may be NONE
+    constants: Floats  # (n,): the rest of a placed bet's payoff
+
+    @classmethod
+    def of(cls, game: Game, rates: Floats) -> Self:
+        each = [AgentBets.of(game, agent).divisors for agent in game.agents]
+        divisors, starts = np.concatenate(each), np.cumsum([0, *map(len, each)])
+        forms = np.full(len(divisors), NONE)
+        for stop, (first, actions, constraints) in zip(starts[1:], game.rules.blocks.tolist(), strict=True):
+            forms[stop - actions * constraints : stop] = first + actions + np.arange(actions * constraints)
+        kept = divisors > 0
+        forms, table = forms[kept], allocate("the bets", int(kept.sum()), len(rates))
+        table[:] = np.where(forms[:, None] == NONE, rates, np.arange(len(rates)) == 0) / divisors[kept, None]
+        alarms = np.column_stack([np.arange(len(forms)), forms])[forms != NONE]
+        scratch = np.zeros((len(forms), 3), np.int64), np.zeros(len(forms))
+        return cls(starts[:-1], np.where(kept, kept.cumsum() - 1, NONE), table, alarms, *scratch)
+
+
+@kernel
+def _list(bets: Bets, count: int, slot: int, won: int, lost: int, constant: float) -> int:
+    bet = bets.numbers[slot]
+    if bet == NONE:
+        return count
+    bets.placed[count, 0], bets.placed[count, 1], bets.placed[count, 2] = bet, won, lost
+    bets.constants[count] = constant
+    return count + 1
+
+
+@kernel
+def place(bets: Bets, rules: Rules, values: Floats, actions: Ints, events: Flags) -> int:
+    """List the bets that are placed at a prediction, given the agents' response to it. Returns how many there are."""
+    count = 0
+    for agent in range(len(actions)):
+        slot, a, choices, constraints = (
+            bets.starts[agent],
+            actions[agent],
+            rules.blocks[agent, 1],
+            rules.blocks[agent, 2],
+        )
+        own, stuck = utility_form(rules, agent, a), False
+        for j in range(constraints):
+            m = constraint_form(rules, agent, a, j)
+            count = _list(bets, count, slot + j, m, NONE, -max(rules.tolerance, values[m]))
+            stuck |= events[m]
+        regrets, alarms = slot + constraints + a * choices, slot + constraints + choices * choices
+        for b in range(choices):
+            other = utility_form(rules, agent, b)
+            better = values[other] > values[own] + rules.rounding
+            if not better:
+                count = _list(bets, count, regrets + b, other, own, 0.0)
+            for j in range(constraints if better or stuck else 0):
+                m = constraint_form(rules, agent, b, j)
+                if events[m]:
+                    count = _list(
+                        bets, count, alarms + b * constraints + j, NONE, m, rules.tolerance - rules.buffers[m]
+                    )
+    return count
+
+
+@kernel
+def payoff(bets: Bets, k: int, values: Floats) -> float:
+    """What the k-th placed bet pays, given every form at the outcome."""
+    won, lost = bets.placed[k, 1], bets.placed[k, 2]
+    return (values[won] if won != NONE else 0.0) - (values[lost] if lost != NONE else 0.0) + bets.constants[k]
+
+
+@kernel
+def is_void(bets: Bets, rules: Rules, alarm: int, values: Floats) -> bool:
+    """Whether a false alarm's constraint was truly breached. Its action is then in no benchmark, so its wealth goes."""
+    m = bets.alarms[alarm, 1]
+    return values[m] + rules.buffers[m] > rules.rounding
+
+
+@entry
+def _pay_all(
+    bets: Bets,
+    rules: Rules,
+    predictions: Floats,
+    payoffs: Floats,
+    values: Floats,
+    actions: Ints,
+    events: Flags,
+    out: Floats,
+) -> None:
+    for t in range(len(predictions)):
+        respond(rules, predictions[t], values, actions, events)
+        for k in range(place(bets, rules, values, actions, events)):
+            out[t, bets.placed[k, 0]] = payoff(bets, k, payoffs[t])
+
+
+def payoffs_of(bets: Bets, game: Game, predictions: Floats, outcomes: Floats) -> Floats:
+    """(T, n): what each bet pays in each round, or NaN where it is not placed."""
+    out = allocate("the bets' payoffs", len(predictions), len(bets.rates)) + np.nan
+    _pay_all(bets, game.rules, np.array(predictions, order="C"), game.payoffs(outcomes), *game.blank_response(), out)
+    return out
