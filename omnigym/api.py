@@ -1,7 +1,6 @@
 """The calls that run something and write its report."""
 
 import inspect
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omnigym import storage
+from omnigym.adversaries.library import AdversaryLike
 from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
 from omnigym.auditing.audit import run_audit
 from omnigym.data.log import read_log
@@ -18,7 +18,7 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown_argument, whole_number
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
-from omnigym.progress import Progress, silent
+from omnigym.progress import Progress, announce, silent
 from omnigym.report.audit_results import AuditResults
 from omnigym.report.replay import Frames, account, rescore, rounds_in
 from omnigym.report.results import Results, refuse_to_replace
@@ -28,10 +28,11 @@ from omnigym.stressing import shrink as shrinking
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.plan import EPISODES, plan_stress
 from omnigym.stressing.rerun import Departs, Rerun, forecaster_of
-from omnigym.stressing.resume import complete, result_of
-from omnigym.stressing.run import run_all
+from omnigym.stressing.resume import Study
+from omnigym.stressing.run import Run
 from omnigym.stressing.study_file import read_study
 from omnigym.stressing.summary import FORMAT as STRESS_FORMAT
+from omnigym.user_code import keeping_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +45,7 @@ STUDY_FORMAT = 1
 def stress(
     game: GameLike = "grid",
     forecasters: Mapping[str, ForecasterLike] | Iterable[ForecasterLike] | ForecasterLike | None = None,
-    adversaries: Iterable[str | os.PathLike[str]] | str | None = None,
+    adversaries: Mapping[str, AdversaryLike] | Iterable[AdversaryLike] | AdversaryLike | None = None,
     horizons: Iterable[int] | int | None = None,
     seeds: Iterable[int] | int | None = None,
     out: storage.PathLike | None = None,
@@ -55,24 +56,39 @@ def stress(
     episodes: int = EPISODES,
     workers: int = 1,
     progress: Progress | None = None,
+    minutes: float | None = None,
+    timeout: float | None = None,
+    from_scratch: bool = False,
     **environment: Any,
 ) -> Results:
     """Attack each forecaster with scripted, searching and freshly trained adversaries, and compare them.
 
-    Each adversary is prepared once for each seed, in `steps` rounds of training (0 trains nothing) or
-    `search_steps` of tuning, and then judged on `episodes` that it has not seen. `environment` takes an
-    environment's other arguments, such as `view`, `data`, `columns` and `radius`. The run is stored in `out`.
+    An adversary is a name, or your own function, class or model. Each is prepared once for each seed, in `steps`
+    rounds of training (0 trains nothing) or `search_steps` of tuning, and then judged on `episodes` that it has not
+    seen. Learners start from the best attack so far, unless `from_scratch`. `minutes` fits the run into a time, and
+    `timeout` is the most seconds for one call to your code. `environment` takes an environment's other arguments,
+    such as `view`, `data`, `columns` and `radius`. The run is stored in `out`, even if it is interrupted.
     """
     for key in environment.keys() & {"forecaster", "objective", "horizon"}:
         raise InputError(f"stress takes a list of {key}s, not one {key}: write {key}s=[...].")
     plain = {key: value.item() if isinstance(value, np.number) else value for key, value in environment.items()}
-    base = configure(game, **plain)  # these go into results.json, which takes no NumPy scalars
-    plan = plan_stress(base, forecasters, objectives, adversaries, horizons, seeds, steps, search_steps, episodes)
-    refuse_to_replace(out, "stress", STRESS_FORMAT)
-    with storage.reserved(out):
-        results = Results.of(plan, run_all(plan.jobs, workers, progress or silent))
-        if not results.rows:
-            raise InputError(f"no adversary applies. {' '.join(results.notes)}")
+    base, out = configure(game, **plain), out and Path(out).absolute()  # results.json takes no NumPy scalars
+    with keeping_folder():
+        asked = forecasters, objectives, adversaries, horizons, seeds, steps, search_steps, episodes, from_scratch
+        run = Run(plan_stress(base, *asked), workers, minutes, timeout, progress or silent)
+        refuse_to_replace(out, "stress", STRESS_FORMAT)
+        with storage.reserved(out):
+            try:
+                run.complete(may_cap=steps in (None, 0) and search_steps is None)
+            except KeyboardInterrupt as interruption:
+                vars(interruption)["results"] = results = Results.of(run.plan, run.results)
+                if results.rows and out is not None:
+                    results.save(out)
+                    announce(progress or silent, f"The {len(results.rows):,} finished rows are in {out}.")
+                raise
+            results = Results.of(run.plan, run.results)
+            if not results.rows:
+                raise InputError(f"no adversary applies. {' '.join(results.notes)}")
     if out is not None:
         results.save(out)
     return results
@@ -105,7 +121,7 @@ def audit(
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     log = read_log(loaded, data, columns, predictions=predictions, **table)
     refuse_to_replace(out, "audit", AUDIT_FORMAT)
-    with storage.reserved(out):
+    with storage.reserved(out), keeping_folder():
         found = run_audit(log, forecaster, seed, delta=delta, changes=changes, progress=progress)
     results = AuditResults(**vars(found))
     if out is not None:
@@ -120,6 +136,7 @@ def run_study(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    timeout: float | None = None,
 ) -> dict[str, Any]:
     """Run the grids in a TOML file, on local processes or on the Dask cluster at `scheduler`.
 
@@ -127,23 +144,31 @@ def run_study(
     """
     folder, report = folder_for(config, out).absolute(), progress or silent
     whole_number("workers", workers, 1)
-    runs = read_study(Path(config))
-    refuse_to_replace(folder, "study", STUDY_FORMAT)
-    jobs = complete(runs, folder, workers, scheduler, report)
+    with keeping_folder():
+        work = Study(read_study(Path(config)), folder, report)
+        refuse_to_replace(folder, "study", STUDY_FORMAT)
+        jobs = work.complete(workers, scheduler, timeout)
 
-    study: dict[str, Any] = {"format": STUDY_FORMAT, "jobs": jobs, "runs": [], "rows": [], "verdicts": []}
-    for done, run in enumerate(runs):
-        report("reports", done, len(runs))
-        results = Results.of(run.plan, [result_of(folder, key) for key in run.keys])
+    study: dict[str, Any] = {
+        "format": STUDY_FORMAT,
+        "jobs": jobs,
+        "runs": [],
+        "ranking": [],
+        "rows": [],
+        "verdicts": [],
+    }
+    for done, run in enumerate(work.runs):
+        report("reports", done, len(work.runs))
+        results = Results.of(run.plan, work.results_of(done))
         if results.rows:
             results.save(folder / run.folder)
         place = {"grid": run.grid, "game": run.game}
         where = run.folder if results.rows else None  # no adversary applied, and the notes say why
         study["runs"].append(place | {"folder": where, "config": results.config, "notes": results.notes})
-        study["rows"] += [place | row for row in results.rows]
-        study["verdicts"] += [place | verdict for verdict in results.verdicts]
+        for part in "ranking", "rows", "verdicts":
+            study[part] += [place | record for record in getattr(results, part)]
     storage.write_json(folder / "results.json", study)
-    report("reports", len(runs), len(runs))
+    report("reports", len(work.runs), len(work.runs))
     return study
 
 
@@ -164,7 +189,8 @@ def replay(
     frames = frames_of(stored, chosen, forecaster) if step or (rounds and not gif) else None
     notes = [frames.note] if frames else []
     if shrink:
-        short = shrinking.shrink(stored, forecaster)
+        with keeping_folder():
+            short = shrinking.shrink(stored, forecaster)
         short.attack.save(shrink)
         how = {key: getattr(short, key) for key in ("method", "explanation", "fresh_seeds")}
         facts["shrunk"] = rescore(short.attack) | how | {"kept": short.kept.tolist(), "path": str(shrink)}
@@ -188,7 +214,8 @@ def frames_of(attack: Attack, rounds: Sequence[int], named: str | None = None) -
     if forecaster.kind.told_the_mean:
         return Frames(attack, rounds, {}, f'"{forecaster.name}" has none.')
     try:
-        return Frames(attack, rounds, Rerun(attack, forecaster).mixtures(rounds))
+        with keeping_folder():
+            return Frames(attack, rounds, Rerun(attack, forecaster).mixtures(rounds))
     except InputError as error:
         if named and not isinstance(error, Departs):
             raise

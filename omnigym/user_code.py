@@ -1,17 +1,22 @@
 """Users' own code: finding it from "package.module:Name" or "file.py:Name", and calling it."""
 
+import contextlib
+import contextvars
 import functools
 import hashlib
 import importlib
 import inspect
+import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from omnigym.errors import InputError, unknown
+
+_START = contextvars.ContextVar[Path | None]("start", default=None)  # the folder that a run began in
 
 
 class UserCodeError(InputError):
@@ -36,10 +41,10 @@ class Reference:
 
     def load(self) -> Any:
         source, place = self.source, f'{self.role} "{self.source}:{self.name}"'
-        if source.endswith(".py") and not Path(source).is_file():
+        if source.endswith(".py") and not located(source).is_file():
             raise InputError(f"{place}: there is no file {source}.")
         try:
-            found: object = _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
+            found: object = _run_file(located(source).resolve()) if source.endswith(".py") else _import(source)
         except (Exception, SystemExit) as error:
             raise InputError(f"{place}: loading {source} raised {cause(error)}") from error
         for part in self.name.split("."):
@@ -47,6 +52,25 @@ class Reference:
                 raise unknown("name", part, [each for each in dir(found) if not each.startswith("_")], where=source)
             found = getattr(found, part)
         return found
+
+
+@contextlib.contextmanager
+def keeping_folder(folder: Path | None = None) -> Iterator[None]:
+    """Work in a folder, by default the one that the run began in, and undo any change of folder by users' code."""
+    before = Path.cwd()
+    token = _START.set(start := folder or _START.get() or before)
+    try:
+        os.chdir(start)
+        yield
+    finally:
+        _START.reset(token)
+        os.chdir(before)
+
+
+def located(path: str | os.PathLike[str]) -> Path:
+    """A path as the user meant it, whatever their code has done to the working folder since."""
+    start = _START.get()
+    return Path(path) if start is None or start == Path.cwd() else start / path
 
 
 def wanted_by(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,22 +90,26 @@ def cause(error: BaseException) -> str:
 
 
 def _import(name: str) -> ModuleType:
-    if "" not in sys.path:
-        sys.path.append("")  # `python -m` looks in the working folder, and an installed command does not
+    if (start := str(_START.get() or "")) not in sys.path:
+        sys.path.append(start)  # `python -m` looks in the working folder, and an installed command does not
     return importlib.import_module(name)
 
 
 def _run_file(path: Path) -> ModuleType:
-    return _run_source(path, path.read_bytes())
+    module, moved_to = _run_source(path, path.read_bytes())
+    if moved_to and _START.get():  # its code expects the folder that it chose, which has been undone since
+        os.chdir(moved_to)
+    return module
 
 
 @functools.cache
-def _run_source(path: Path, source: bytes) -> ModuleType:
-    """Run a file as a module, once for each version of it. It can import the files beside it."""
+def _run_source(path: Path, source: bytes) -> tuple[ModuleType, Path | None]:
+    """Run a file, once for each version of it. Returns its module, and the folder that it changed to, if any."""
     module = ModuleType(f"_omnigym_{path.stem}_{hashlib.sha256(source).hexdigest()[:12]}".replace(".", "_"))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look it up
     if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+        sys.path.append(str(path.parent))  # so that it can import the files beside it
+    os.chdir(before := _START.get() or Path.cwd())
     exec(compile(source, path, "exec"), module.__dict__)
-    return module
+    return module, None if Path.cwd() == before else Path.cwd()

@@ -10,11 +10,10 @@ from omnigym.adversaries import exact, greedy, scripted, search
 from omnigym.adversaries.learned import learners
 from omnigym.adversaries.learned.network import load_adversary
 from omnigym.adversaries.protocol import Adversary
-from omnigym.adversaries.user import UserFunction, UserModel
-from omnigym.errors import InputError
+from omnigym.adversaries.user import adopt
 from omnigym.ids import IDS
 from omnigym.registry import look_up
-from omnigym.user_code import name_of
+from omnigym.user_code import Reference, located, name_of
 
 ADVERSARIES: dict[str, Callable[..., Adversary]] = {
     "random": scripted.Random,
@@ -32,31 +31,43 @@ ADVERSARIES: dict[str, Callable[..., Adversary]] = {
     "sac": learners.SAC,
     "dqn": learners.DQN,
 }
+AdversaryLike = Any  # text, a path, or whatever `adopt` takes
 
 
 @dataclass(frozen=True, eq=False)
 class AdversarySpec:
     """An adversary's name, parsed."""
 
-    name: str
+    name: str  # as the user would write it
     make: Callable[[], Adversary]
+    is_users: bool = False
+    source: str = ""  # the file or module that was named as holding it
 
 
-def parse_adversary(adversary: Any) -> AdversarySpec:
-    """From a name with any options, a saved adversary's path, the id of a shipped one, or the user's own object."""
+def parse_adversary(adversary: AdversaryLike) -> AdversarySpec:
+    """From a name with any options, a saved or shipped adversary's, "file.py:Name", or the user's own object.
+
+    This runs none of the user's code.
+    """
     if not isinstance(adversary, str | os.PathLike):
-        return AdversarySpec(name_of(adversary), partial(_adopt, adversary))
+        name = name_of(adversary.func if isinstance(adversary, partial) else adversary)
+        return AdversarySpec(name, partial(adopt, adopt(adversary)), is_users=True)
     text = str(adversary)
-    saved = text.endswith(".npz") or text in IDS
-    return AdversarySpec(text, partial(load_adversary, text) if saved else look_up("adversary", text, ADVERSARIES))
+    if text in IDS:
+        return AdversarySpec(text, partial(load_adversary, text))
+    if text.endswith(".npz"):
+        return AdversarySpec(text, partial(_saved, text), source=text)
+    if text.partition(":")[0] not in ADVERSARIES and (reference := Reference.parse("adversary", text)):
+        return AdversarySpec(text, partial(_loaded, reference), is_users=True, source=reference.source)
+    return AdversarySpec(text, look_up("adversary", text, ADVERSARIES))
 
 
-def _adopt(given: Any) -> Adversary:
-    if isinstance(given, Adversary):
-        return given
-    if not hasattr(given, "predict") and not callable(given):
-        raise InputError(f"a policy is a stable-baselines3 model or a function of the observation, not {given!r}.")
-    return UserModel(given) if hasattr(given, "predict") else UserFunction(given)
+def _saved(path: str) -> Adversary:
+    return load_adversary(located(path))
+
+
+def _loaded(reference: Reference) -> Adversary:
+    return adopt(reference.load())
 
 
 def names_of(kind: str) -> list[str]:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,6 +18,7 @@ Out = Annotated[Path | None, Option(help="The folder to write.  [default: run, o
 Json = Annotated[bool, Option("--json", help="Print the results as JSON, alone on standard output.")]
 FailIfBroken = Annotated[bool, Option("--fail-if-broken", help="Exit with status 1 if a forecaster is broken.")]
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
+Timeout = Annotated[float | None, Option(help="The most seconds for one call to your own code.  [default: 120]")]
 
 SCORING: dict[str, Any] = {
     "margin": Annotated[str | None, Option(help='Replaces the game\'s: a number, "horizon" or "length".')],
@@ -56,12 +58,15 @@ def taking(options: Mapping[str, Any], but: tuple[str, ...] = ()) -> Callable[[C
 
 
 def folder(out: Path | None) -> Path:
-    """The folder asked for, or else a new one, so that no earlier run is lost."""
-    path, count = out or Path("run"), 1
-    while out is None and path.exists():
-        count += 1
-        path = Path(f"run-{count}")
-    return path
+    with run_folder(out) as path:
+        return path
+
+
+def run_folder(out: Path | None) -> AbstractContextManager[Path]:
+    """The folder asked for, or else a new one, so that no other run is lost."""
+    from omnigym.storage import new_folder
+
+    return nullcontext(out) if out else new_folder("run")
 
 
 def _number(text: str) -> float | str:

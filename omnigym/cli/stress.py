@@ -1,5 +1,8 @@
 """`omnigym stress`."""
 
+import contextlib
+import signal
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -14,14 +17,14 @@ def stress(
     game: o.Game = "grid",
     forecaster: Annotated[
         list[str] | None,
-        Option(help="name[:option=value], module:Name or file.py:Name. May be repeated.  [default: seven built-ins]"),
+        Option(help="name[:option=value], module:Name or file.py:Name. May be repeated.  [default: nine built-ins]"),
     ] = None,
     objective: Annotated[
         list[str] | None, Option(help="A score to raise. May be repeated.  [default: strain, violation]")
     ] = None,
     adversary: Annotated[
         list[str] | None,
-        Option(help="A name or a saved .npz. May be repeated.  [default: six scripts, cross-entropy and ppo]"),
+        Option(help="A name, a saved .npz, module:Name or file.py:Name. May be repeated.  [default: ten built-ins]"),
     ] = None,
     horizon: Annotated[
         list[int] | None, Option(help="Rounds in an episode. May be repeated.  [default: 1000, or the table's rows]")
@@ -30,6 +33,11 @@ def stress(
     steps: Annotated[int | None, Option(help="Rounds of training for each learner; 0 trains nothing.")] = None,
     search_steps: Annotated[int | None, Option(help="Rounds of tuning for each script.")] = None,
     episodes: Annotated[int, Option(help="Unseen episodes on which each adversary is judged.")] = 32,
+    from_scratch: Annotated[
+        bool, Option("--from-scratch", help="Do not let learners start from the best attack so far.")
+    ] = False,
+    minutes: Annotated[float | None, Option(help="Fit the whole run into this time.")] = None,
+    timeout: o.Timeout = None,
     out: o.Out = None,
     workers: o.Workers = None,
     as_json: o.Json = False,
@@ -37,12 +45,11 @@ def stress(
     **environment: Any,
 ) -> None:
     """Attack forecasters with scripted, searching and freshly trained adversaries, and compare them."""
-    folder = o.folder(out)
     from omnigym import api
     from omnigym.engine.threads import cores
     from omnigym.report.terminal import comparison
 
-    with progress_bars() as progress:
+    with o.run_folder(out) as folder, progress_bars() as progress, _terminated_as_interrupted():
         results = api.stress(
             game,
             forecaster,
@@ -56,6 +63,9 @@ def stress(
             episodes=episodes,
             workers=cores() if workers is None else workers,
             progress=progress,
+            minutes=minutes,
+            timeout=timeout,
+            from_scratch=from_scratch,
             **environment,
         )
     if as_json:
@@ -65,6 +75,16 @@ def stress(
 
     if fail_if_broken and any(verdict.broken for verdict in results.verdicts):
         raise Exit(1)
-    failed = [verdict for verdict in results.verdicts if verdict.error]
-    if failed and (fail_if_broken or all(verdict.broken is None for verdict in results.verdicts)):
-        raise InputError(f'"{failed[0].forecaster}" failed: {failed[0].error}')
+    failed = [row for row in results.rows if row.error]
+    if failed and (fail_if_broken or len(failed) == len(results.rows)):
+        raise InputError('"{adversary}" against "{forecaster}" failed: {error}'.format(**failed[0]))
+
+
+@contextlib.contextmanager
+def _terminated_as_interrupted() -> Iterator[None]:
+    """So that a run which a batch system stops keeps its finished rows too."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

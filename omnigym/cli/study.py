@@ -20,6 +20,7 @@ def study(
     scheduler: Annotated[
         str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")
     ] = None,
+    timeout: o.Timeout = None,
     as_json: o.Json = False,
 ) -> None:
     """Run a resumable grid of stress tests, here or on a Dask cluster."""
@@ -33,7 +34,7 @@ def study(
         logging.disable(logging.ERROR)  # Dask logs tracebacks for what the errors here put in words
     with progress_bars() as progress:
         workers = cores() if workers is None else workers
-        results = run_study(config, out, workers=workers, scheduler=scheduler, progress=progress)
+        results = run_study(config, out, workers=workers, scheduler=scheduler, progress=progress, timeout=timeout)
     if as_json:
         show_json(results)
     else:

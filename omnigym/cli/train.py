@@ -34,8 +34,7 @@ def train(
     environment |= {key: value for key, value in named.items() if value is not None}
     from omnigym.stressing.train import train_adversary
 
-    folder = o.folder(out or (Path("run") if resume else None))
-    with progress_bars() as progress:
+    with o.run_folder(out or (Path("run") if resume else None)) as folder, progress_bars() as progress:
         done = train_adversary(env_id, environment, adversary, steps, seed, setting or [], folder, resume, progress)
     if as_json:
         show_json(done)

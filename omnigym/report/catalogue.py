@@ -11,6 +11,7 @@ from omnigym.game.library import BUILT_IN, random_game
 from omnigym.ids import IDS
 from omnigym.registry import options_of, summary_of
 from omnigym.scoring.scores import SCORES
+from omnigym.stressing.job import Transfer
 
 
 def catalogue() -> dict[str, dict[str, str]]:
@@ -22,7 +23,7 @@ def catalogue() -> dict[str, dict[str, str]]:
         },
         "games": games | _described({"random": random_game}),
         "forecasters": _described(FORECASTERS),
-        "adversaries": _described(ADVERSARIES),
+        "adversaries": _described(ADVERSARIES | {"transfer": Transfer}),
         "objectives": _described(SCORES),
     }
 

@@ -14,7 +14,7 @@ from omnigym.scoring.transcript import Transcript
 from omnigym.scoring.witness import Witness
 
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4ea3", "#8c6d31")
-INK = "#3d4654"
+INK, _SECOND_INK = "#3d4654", "#9aa3b0"
 _POINTS, _BLOCKS, _BOUND_POINTS = 240, 100, 16
 
 
@@ -35,10 +35,13 @@ class Chart:
     shaded: tuple[int, int] | None = None  # the first round and the last
     times: Sequence[str] | None = None  # each round's, to label the axis with
     about: str = ""  # which run it shows, for a reader who has the figure without the page
+    across: str = ""  # what the horizontal axis shows, if it is a share from 0 to 1 and not the rounds
 
 
-def score_chart(name: str, title: str, runs: Mapping[str, Scores], colours: Mapping[str, str]) -> Chart:
-    """A score over time in some runs of one game and length, beside its worst-case bound."""
+def score_chart(
+    name: str, title: str, runs: Mapping[str, Scores], colours: Mapping[str, str], given: Sequence[str] = ("strain",)
+) -> Chart:
+    """A score over time in some runs of one game and length, beside the worst-case bound given each strain."""
     lines = []
     for label, scores in runs.items():
         score = scores[name]
@@ -46,30 +49,46 @@ def score_chart(name: str, title: str, runs: Mapping[str, Scores], colours: Mapp
         lines.append(_sampled(label + remark, colours[label], scores.curve(name)))
     first = next(iter(runs.values()))
     rounds = _spread(len(first.transcript), _BOUND_POINTS, power=2)  # a bound bends most at the start
-    bounds = [worst_case_bounds(name, first.transcript.game, first.terms, int(t) + 1) for t in rounds]
-    if bounds[-1].worst_case is not None:
-        label = f"bound: {figure(bounds[-1].worst_case)}" + " (vacuous)" * bounds[-1].vacuous
-        heights = np.array([each.worst_case for each in bounds], float)
-        lines.append(Line(label, INK, rounds, heights, dashed=True, framed=not bounds[-1].vacuous))
+    for strain, colour in zip(given, (INK, _SECOND_INK), strict=False):
+        bounds = [worst_case_bounds(name, first.transcript.game, first.terms, int(t) + 1, strain) for t in rounds]
+        if bounds[-1].worst_case is not None:
+            label = "bound" + f" given {strain.replace('_', ' ')}" * (list(given) != ["strain"])
+            label += f": {figure(bounds[-1].worst_case)}" + " (vacuous)" * bounds[-1].vacuous
+            heights = np.array([each.worst_case for each in bounds], float)
+            lines.append(Line(label, colour, rounds, heights, dashed=True, framed=not bounds[-1].vacuous))
     return Chart(title, lines)
 
 
-def outcome_chart(witness: Witness, played: Transcript) -> Chart:
+def outcome_chart(witness: Witness, played: Transcript, unattacked: Transcript | None = None) -> Chart:
     """Forecasts beside outcomes, for the outcome that the witness names, or else the one forecast worst.
 
     Long runs are drawn in blocks, each with its range: means alone would hide an attack that alternates.
     """
     i, size = witness.outcome, math.ceil(len(played) / _BLOCKS)
     if i is None:
-        i = int(np.abs(played.unit_predictions - played.unit_outcomes).sum(0).argmax())
+        errors = np.abs(played.unit_predictions - played.unit_outcomes).sum(0)
+        if witness.constraint is not None:  # among those that the constraint uses
+            k = witness.agent or 0
+            errors = np.abs(played.game.agents[k].costs[played.actions[:, k], witness.constraint, :-1]).sum(0) * errors
+        i = int(errors.argmax())
     starts = np.arange(0, len(played), size)
     counts = np.diff(starts, append=len(played))
     lines = []
-    for label, colour, values in (("outcome", INK, played.outcomes), ("forecast", COLOURS[0], played.predictions)):
+    for label, colour, values in (
+        ("outcome", INK, played.encoded_outcomes),
+        ("forecast", COLOURS[0], played.predictions),
+    ):
         sums, least, most = (fold.reduceat(values[:, i], starts) for fold in (np.add, np.minimum, np.maximum))
         band = (least, most) if size > 1 else None
         lines.append(Line(label, colour, starts + (counts - 1) / 2, sums / counts, band=band))
-    title = played.game.coordinates[i] + f": the mean and range of every {size:,} rounds" * (size > 1)
+    if unattacked is not None:
+        for label, colour, values in (
+            ("data", INK, unattacked.encoded_outcomes),
+            ("forecast unattacked", COLOURS[1], unattacked.predictions),
+        ):
+            means = np.add.reduceat(values[:, i], starts) / counts
+            lines.append(Line(label, colour, lines[0].rounds, means, dashed=True))
+    title = played.game.domain.coordinates[i].phrase + f": the mean and range of every {size:,} rounds" * (size > 1)
     return Chart(title, lines, _part(witness, played))
 
 
@@ -78,7 +97,9 @@ def evidence_chart(witness: Witness, runs: Mapping[str, Transcript]) -> Chart | 
     played = next(iter(runs.values()))
     game, k = played.game, witness.agent or 0
     if witness.event is not None and witness.outcome is not None:
-        title = f"Running error in {game.coordinates[witness.outcome]} when {game.event_names[witness.event]}"
+        title = (
+            f"Running error in {game.domain.coordinates[witness.outcome].phrase} when {game.event_names[witness.event]}"
+        )
     elif witness.constraint is not None:
         title = f'Running total of "{game.agents[k].constraints[witness.constraint]}" for {game.agents[k].name}'
     else:
@@ -98,7 +119,7 @@ def _terms(witness: Witness, played: Transcript) -> Floats:
     actions, events = alone.respond(played.unit_predictions)
     if witness.event is not None:
         held = events[:, witness.event - played.game.rules.blocks[k, 0]]
-        return np.asarray(held * (played.predictions - played.outcomes)[:, witness.outcome])
+        return np.asarray(held * (played.predictions - played.encoded_outcomes)[:, witness.outcome])
     costs = agent.split(alone.payoffs(played.unit_outcomes))[1]
     return np.asarray((costs[np.arange(len(played)), actions[:, 0]] * agent.cost_scales)[:, witness.constraint])
 

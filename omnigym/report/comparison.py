@@ -1,13 +1,14 @@
 """A stress test's rows and verdicts, as tables and sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from omnigym.report.tables import Cell, Table, figure
-from omnigym.stressing.records import Row, Verdict, grouped
+from omnigym.report.tables import Cell, Table
+from omnigym.stressing.records import Rank, Row, Verdict, grouped
 from omnigym.stressing.summary import Summary
 
-KINDS = ("scripted", "search", "learned")
+KINDS = ("scripted", "search", "learned", "user")
 LABELS = {True: Cell("broken", tone="bad"), False: Cell("not broken", tone="good"), None: Cell("failed", tone="warn")}
+HARM_LABELS = {True: Cell("harmful", tone="bad"), False: Cell("not harmful", tone="good"), None: Cell("")}
 
 
 def verdict_text(verdict: Verdict) -> str:
@@ -19,6 +20,11 @@ def verdict_text(verdict: Verdict) -> str:
     else:
         found = f"strain {verdict.strain:.2f} over {verdict.episodes:,} episodes"
         text = f"not broken by these attacks: {found}. {reach(verdict)}"
+    if verdict.harmful:
+        text += f" Harmful under {verdict.harm_adversary}, with harm strain {verdict.harm_strain:.2f}."
+        text += f" {verdict.harm_witness}"
+    elif verdict.harmful is not None:
+        text += f" Not harmful under these attacks: harm strain {verdict.harm_strain:.2f}."
     return " ".join([text, *cautions(verdict)])
 
 
@@ -37,19 +43,26 @@ def cautions(verdict: Verdict) -> Iterator[str]:
 
 
 def verdict_table(summary: Summary) -> Table:
+    def strain(value: float | None, adversary: str | None) -> Cell:
+        return Cell("") if value is None else Cell(f"{value:.2f}", adversary or "")
+
     rows = [
         [
-            Cell(verdict.forecaster),
+            Cell(verdict.forecaster, "uncertified" * (verdict.certified is False)),
             LABELS[verdict.broken],
-            Cell(verdict.adversary or "none"),
-            Cell(figure(verdict.strain), "uncertified" * (verdict.certified is False)),
+            HARM_LABELS[verdict.harmful],
+            strain(verdict.strain, verdict.adversary),
+            strain(verdict.harm_strain, verdict.harm_adversary),
             Cell(f"{verdict.episodes:,}", "some failed" * bool(verdict.error and verdict.episodes)),
             Cell(f"{verdict.detectable:.1%}" if verdict.detectable else "none"),
         ]
         for verdict in summary.verdicts
     ]
-    headings = "forecaster", "verdict", "adversary", "strain", "episodes", "detectable"
-    note = "Detectable is the smallest steady error that would have shown, as a share of an outcome's range."
+    headings = "forecaster", "bias", "harm", "strain", "harm strain", "episodes", "detectable"
+    note = (
+        "Broken means biased where agents decide. Detectable is the smallest steady error that would have shown, as a "
+        "share of an outcome's range. Other attacks may succeed where these did not."
+    )
     return Table("Verdicts", headings, rows, note, labels=3)
 
 
@@ -61,33 +74,51 @@ def contests(summary: Summary) -> list[list[Row]]:
 def by_kind(rows: list[Row]) -> Table:
     """For one contest, each forecaster's worst adversary of each kind."""
     kinds = [kind for kind in KINDS if any(row.kind == kind for row in rows)]
-    cells = _matrix(rows, "kind", kinds)
+    cells = _matrix(rows, "kind", kinds, lambda row: mean_cell(row, f" {row.adversary}{_origin(row)}"))
     return Table(_title(rows[0]), ["forecaster", *(f"worst {kind}" for kind in kinds)], cells)
 
 
 def by_adversary(rows: list[Row]) -> Table:
     """For one contest, every forecaster against every adversary."""
     adversaries = list(dict.fromkeys(row.adversary for row in rows))
-    return Table(_title(rows[0]), ["forecaster", *adversaries], _matrix(rows, "adversary", adversaries))
+    return Table(_title(rows[0]), ["forecaster", *adversaries], _matrix(rows, "adversary", adversaries, mean_cell))
+
+
+def budgets(rows: list[Row]) -> Table | None:
+    """For one contest, the rounds that each adversary played in preparation, if any did."""
+
+    def spent(row: Row) -> Cell:
+        ending = {True: "converged", False: "not converged", None: _origin(row).strip()}[row.converged]
+        tone = "warn" if row.out_of_time or row.converged is False else ""
+        return Cell(f"{row.prepared_rounds:,}", "time cut" if row.out_of_time else ending, tone)  # type: ignore[arg-type]
+
+    names = list(dict.fromkeys(row.adversary for row in rows if row.prepared_rounds or row.out_of_time))
+    return Table(_title(rows[0]), ["forecaster", *names], _matrix(rows, "adversary", names, spent)) if names else None
+
+
+def mean_cell(row: Row | Rank, more: str = "") -> Cell:
+    """A mean, with half the width of its interval."""
+    digits = 4 if row.objective == "squared_error" else 2 if abs(row["mean"]) < 10 else 1
+    return Cell(f"{row.mean:z,.{digits}f}", f"±{row['high'] - row['mean']:,.{digits}f}{more}")
+
+
+def _origin(row: Row) -> str:
+    return f" from {row.started_from}" if row.started_from else ""
 
 
 def _title(row: Row) -> str:
-    bound = "" if row.bound is None else f"; bound {figure(row.bound)}{' (vacuous)' * row.vacuous}"
-    return f"{row.objective} after {row.horizon:,} rounds{bound}"
+    return f"{row.objective} after {row.horizon:,} rounds"
 
 
-def _matrix(rows: list[Row], key: str, columns: list[str]) -> list[list[Cell]]:
+def _matrix(rows: list[Row], key: str, columns: list[str], show: Callable[[Row], Cell]) -> list[list[Cell]]:
+    def worst(group: list[Row]) -> Cell:
+        played = [row for row in group if row.mean is not None]
+        if not played:
+            return Cell("failed" if group else "not run", tone="warn")
+        return show(max(played, key=lambda row: row["mean"]))
+
     groups = grouped(rows, lambda row: (row.forecaster, row[key]))
     return [
-        [Cell(label), *(_worst(groups[label, column], named=key != "adversary") for column in columns)]
+        [Cell(label), *(worst(groups[label, column]) for column in columns)]
         for label in dict.fromkeys(row.forecaster for row in rows)
     ]
-
-
-def _worst(rows: list[Row], named: bool) -> Cell:
-    worst = max((row for row in rows if not row.error), key=lambda row: row.mean or 0, default=None)
-    if worst is None or worst.mean is None or worst.high is None:
-        return Cell("failed" if rows else "skipped", tone="warn")
-    digits = 4 if worst.objective == "squared_error" else 2 if abs(worst.mean) < 10 else 1
-    spread = f"±{worst.high - worst.mean:,.{digits}f}" + f" {worst.adversary}" * named
-    return Cell(f"{worst.mean:z,.{digits}f}", spread)

@@ -37,6 +37,7 @@ _STYLE = {
     "ytick.color": INK,
     "ytick.left": False,
     "lines.linewidth": 1.4,
+    "lines.markersize": 3,
 }
 
 
@@ -82,7 +83,7 @@ def _draw(chart: Chart) -> Figure:
     for line in chart.lines:
         if not line.framed:
             axes.set_ylim(axes.get_ylim())
-        marker = "o" if len(line.rounds) == 1 else ""
+        marker = "o" if len(line.rounds) == 1 or (chart.across and not line.dashed) else ""
         axes.plot(line.rounds, line.values, color=line.colour, linestyle="--" if line.dashed else "-", marker=marker)
         if line.band:
             axes.fill_between(line.rounds, *line.band, color=line.colour, alpha=0.15, linewidth=0)
@@ -90,7 +91,10 @@ def _draw(chart: Chart) -> Figure:
         axes.axvspan(*chart.shaded, color="#f0b429", alpha=0.16, linewidth=0)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(_tick)
-    _label_rounds(axes, chart.times)
+    if chart.across:
+        axes.set(xlim=(-0.02, 1.02), xlabel=chart.across)
+    else:
+        _label_rounds(axes, chart.times)
     return figure
 
 

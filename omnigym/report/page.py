@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from omnigym import storage
+from omnigym.game.domain import Categorical
 from omnigym.game.game import Game
 from omnigym.report.text import amount, printable
 from omnigym.version import VERSION
@@ -16,7 +17,7 @@ PAGE, FIGURES, TABLES = "report.html", "figures.pdf", "tables.tex"
 
 
 def write_report(folder: storage.PathLike, template: str, content: dict[str, Any], latex: str) -> None:
-    """Write the page, its figures as PDF and its tables as LaTeX."""
+    """Write the page, its figures as PDF and its tables as LaTeX. An earlier report stays until all are ready."""
     from omnigym.report.drawing import Figures  # matplotlib takes a while to load
 
     album, home = Figures(), Path(folder)
@@ -29,10 +30,13 @@ def write_report(folder: storage.PathLike, template: str, content: dict[str, Any
         lstrip_blocks=True,
     )
     templates.filters["svg"] = lambda chart: Markup(album.svg(chart))
-    storage.write_atomically(home / PAGE, templates.get_template(template).render(content, version=VERSION))
+    page, figures = templates.get_template(template).render(content, version=VERSION), album.pdf()
+    storage.write_atomically(home / PAGE, page)
     storage.write_atomically(home / TABLES, latex)
-    if figures := album.pdf():
+    if figures:
         storage.write_atomically(home / FIGURES, figures)
+    else:
+        (home / FIGURES).unlink(missing_ok=True)  # an earlier run's would be taken for this one's
 
 
 def remove_report(folder: storage.PathLike) -> None:
@@ -44,11 +48,16 @@ def remove_report(folder: storage.PathLike) -> None:
 
 def facts_of(game: Game) -> dict[str, str]:
     """The game in brief."""
-    ranges = zip(game.coordinates, game.low, game.high, strict=True)
+    outcomes = (
+        f"{each.name}, one of {', '.join(each.classes)}"
+        if isinstance(each, Categorical)
+        else f"{each.name} from {each.low:,.6g} to {each.high:,.6g}"
+        for each in game.domain.outcomes
+    )
     margin = "|S|^(-1/4) on a set of rounds S" if game.margin == "length" else amount(float(game.margin))
     scale = "of each constraint's largest size; the agents' tables give it in your units"
     return {
-        "Outcomes": "; ".join(f"{name} from {low:,.6g} to {high:,.6g}" for name, low, high in ranges),
+        "Outcomes": "; ".join(outcomes),
         "Margin": f"{margin}, as a share {scale}",
         "Tolerance": f"{amount(float(game.tolerance))}, on the same scale",
     }

@@ -9,7 +9,9 @@ import numpy as np
 
 from omnigym.envs.frame import Frame
 from omnigym.errors import InputError
+from omnigym.game.domain import Categorical
 from omnigym.scoring.certificate import rounds_to_refute
+from omnigym.scoring.verdict import STRAINS
 from omnigym.stressing.attack import Attack
 
 FORMAT = 1
@@ -18,8 +20,9 @@ FORMAT = 1
 def rescore(attack: Attack) -> dict[str, Any]:
     """What `omnigym replay --json` prints. `differs` holds the stored figures that the rounds do not bear out."""
     about, scores = attack.about, attack.scores
-    found = {"score": float(scores[about["objective"]] or 0), "strain": float(scores.strain or 0)}
-    breaks_after = rounds_to_refute(scores.curve("strain"))
+    found = {"score": float(scores[about["objective"]] or 0)} | {name: float(scores[name] or 0) for name in STRAINS}
+    breaks_after, harms_after = (rounds_to_refute(scores.curve(name)) for name in ("strain", "harm_strain"))
+    known = {key: value for key, value in found.items() if key in about or key != "harm_strain"}  # older files lack it
     return {
         "format": FORMAT,
         **{key: str(about.get(key, "unknown")) for key in ("forecaster", "adversary", "objective", "view")},
@@ -29,7 +32,9 @@ def rescore(attack: Attack) -> dict[str, Any]:
         **found,
         "broken": breaks_after is not None,
         "breaks_after": breaks_after,
-        "differs": {key: repr(about.get(key)) for key, value in found.items() if not _agrees(about.get(key), value)},
+        "harmful": harms_after is not None,
+        "harms_after": harms_after,
+        "differs": {key: repr(about.get(key)) for key, value in known.items() if not _agrees(about.get(key), value)},
         "description": describe(attack),
     }
 
@@ -44,7 +49,7 @@ def describe(attack: Attack, objective: str | None = None) -> str:
         who += f" (shrunk from {about['shrunk_from']} rounds)"
     if score is None:
         return f"{who} left {objective} undefined, which counts as 0."
-    evidence = str(score.witness)
+    evidence = attack.sentence(score.witness)
     reach = "to" if score.exact else "to at least"
     digits = 7 if abs(score - 1) < 1e-3 else 4  # a shrunk attack ends just past the threshold
     return f"{who} took {objective} {reach} {score:.{digits}g}: {evidence[0].lower()}{evidence[1:]}"
@@ -54,12 +59,16 @@ def account(attack: Attack) -> Iterator[str]:
     """The attack for a terminal, in a few lines."""
     facts = rescore(attack)
     yield facts["description"]
-    if facts["broken"]:
-        if facts["objective"] != "strain":
-            yield describe(attack, "strain")
-        yield "Broken: strain passed 1 after {breaks_after:,} rounds, of a horizon of {horizon:,}.".format(**facts)
-    else:
-        yield "Not broken by this attack: strain reached {strain:.3g} in {rounds:,} rounds.".format(**facts)
+    for name, label, after in ("strain", "broken", "breaks_after"), ("harm_strain", "harmful", "harms_after"):
+        words = name.replace("_", " ")
+        if not facts[label]:
+            how = "by" if label == "broken" else "under"
+            yield f"Not {label} {how} this attack: {words} reached {facts[name]:.3g} in {facts['rounds']:,} rounds."
+            continue
+        if facts["objective"] != name:
+            yield describe(attack, name)
+        horizon = attack.transcript.horizon
+        yield f"{label.capitalize()}: {words} passed 1 after {facts[after]:,} rounds, of a horizon of {horizon:,}."
     if facts["view"] == "peek":
         yield "The adversary saw each draw. That breaks the protocol, and no guarantee applies."
     for key, stored in facts["differs"].items():
@@ -93,13 +102,14 @@ class Frames:
 
     def __getitem__(self, t: int) -> Frame:
         attack, played = self.attack, self.attack.transcript
-        shown = played.unit_predictions[t], played.unit_outcomes[t], self._mixtures.get(t)
+        shown = played.unit_predictions[t], played.unit_outcomes[t], self._mixtures.get(t), attack.given
         return Frame(played.game, attack.scores.terms, attack.about["objective"], self._curve[: t + 1], *shown)
 
     def text(self, t: int) -> str:
         played = self.attack.transcript
         context = f", context {played.game.contexts[played.contexts[t]]}" * (len(played.game.contexts) > 1)
-        return f"Round {t:,}{context}\n" + self[t].text().partition("\n")[2].rstrip()
+        when = "" if self.attack.times is None else f", {self.attack.times[t]}"
+        return f"Round {t:,}{when}{context}\n" + self[t].text().partition("\n")[2].rstrip()
 
     def to_json(self, t: int) -> dict[str, Any]:
         played, game, mixture = self.attack.transcript, self.attack.transcript.game, self._mixtures.get(t)
@@ -108,7 +118,10 @@ class Frames:
             "context": game.contexts[played.contexts[t]],
             "mixture": mixture and {"points": game.from_unit(mixture[0]).tolist(), "weights": mixture[1].tolist()},
             "prediction": played.predictions[t].tolist(),
-            "outcome": played.outcomes[t].tolist(),
+            "outcome": [
+                each.classes[int(value)] if isinstance(each, Categorical) else value
+                for each, value in zip(game.domain.outcomes, played.outcomes[t].tolist(), strict=True)
+            ],
             "actions": {each.name: each.actions[a] for each, a in zip(game.agents, played.actions[t], strict=True)},
             "score": float(self._curve[t]),
         }

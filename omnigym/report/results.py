@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omnigym import storage
-from omnigym.errors import InputError
+from omnigym.errors import InputError, option
 from omnigym.report import stress_page
 from omnigym.report.comparison import by_kind, contests, verdict_table, verdict_text
-from omnigym.report.page import remove_report, write_report
+from omnigym.report.page import write_report
+from omnigym.report.ranking import rankings
 from omnigym.report.tables import latex
 from omnigym.stressing.summary import Summary
 
@@ -29,11 +30,13 @@ def refuse_to_replace(folder: storage.PathLike | None, command: str, newest: int
         return
     own = isinstance(stored, dict) and _OWN_KEY[command] in stored
     if not own or stored.get("format") not in range(1, newest + 1):
-        raise InputError(f"{path} is from another command, or a newer omnigym. Choose another folder with --out.")
+        raise InputError(
+            f"{path} is from another command, or a newer omnigym. Choose another folder with {option('out')}."
+        )
 
 
 class Results(Summary):
-    """`rows`, `verdicts`, `notes` and `config` are as in `results.json`."""
+    """`ranking`, `rows`, `verdicts`, `notes` and `config` are as in `results.json`."""
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each forecaster, objective, horizon and adversary."""
@@ -42,12 +45,11 @@ class Results(Summary):
         return pd.DataFrame(self.rows)
 
     def to_latex(self) -> str:
-        """The verdicts, and a comparison for each objective and horizon. The tables need booktabs."""
-        return latex([verdict_table(self), *map(by_kind, contests(self))])
+        """The verdicts, and a ranking and a comparison for each objective and horizon. The tables need booktabs."""
+        return latex([verdict_table(self), *(each.table() for each in rankings(self)), *map(by_kind, contests(self))])
 
     def save(self, folder: storage.PathLike) -> None:
         """Write the attacks, the adversaries and `results.json`, and only then the report."""
-        remove_report(folder)
         super().save(folder)
         write_report(folder, "stress.html", stress_page.content(self), self.to_latex())
 

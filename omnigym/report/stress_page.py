@@ -10,7 +10,9 @@ from omnigym.report import comparison
 from omnigym.report.agents import agent_table, hardest_hit
 from omnigym.report.charts import COLOURS, Chart, evidence_chart, outcome_chart, score_chart
 from omnigym.report.page import facts_of
+from omnigym.report.ranking import legend, rankings
 from omnigym.report.tables import Cell, Table, bound_cell, figure
+from omnigym.scoring.verdict import STRAINS
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.records import Row, Verdict
 from omnigym.stressing.summary import Summary
@@ -39,18 +41,26 @@ def content(summary: Summary) -> dict[str, Any]:
     plotted = ranked if len(ranked) <= len(COLOURS) else ranked[:half] + ranked[-half:]
     contests = comparison.contests(summary)
     longest = sorted(contests, key=lambda rows: -rows[0].horizon)[:MOST_CONTESTS]
-    candidates = [(verdict.attack, "strain") for verdict in judged if verdict.attack] + [
+    candidates = [(verdict.attack, "strain") for verdict in judged if verdict.attack]
+    candidates += [(each.harm_attack, "harm_strain") for each in judged if each.harmful and each.harm_attack]
+    candidates += [
         (row.attack, row.objective)
         for rows in longest
         for row in rows
-        if row.attack and row.objective != "strain" and row.horizon == longest[0][0].horizon
+        if row.attack and row.objective not in STRAINS and row.horizon == longest[0][0].horizon
     ]
+    calm = {(each.forecaster, each.horizon): summary.attacks[each.attack] for each in summary.unattacked}
     stories: dict[str, list[Story]] = {}
     for name, objective in _affordable(summary, candidates):
         attack = summary.attacks[name]
-        stories.setdefault(attack.about["label"], []).append(_story(name, attack, objective))
+        label, horizon = attack.about["label"], attack.transcript.horizon
+        stories.setdefault(label, []).append(_story(name, attack, objective, calm.get((label, horizon))))
+    standings = rankings(summary)
     return {
         "config": summary.config,
+        "complete": summary.complete,
+        "rankings": standings,
+        "legend": list(legend(standings)),
         "verdicts": [_card(verdict) for verdict in summary.verdicts],
         "panels": list(_panels(summary, longest, dict(zip(plotted, COLOURS, strict=False)))),
         "unplotted": len(ranked) - len(plotted),
@@ -59,20 +69,25 @@ def content(summary: Summary) -> dict[str, Any]:
         "untold": len(candidates) - sum(map(len, stories.values())),
         "by_kind": list(map(comparison.by_kind, contests)),
         "by_adversary": list(map(comparison.by_adversary, longest)),
+        "budgets": list(filter(None, map(comparison.budgets, longest))),
         "notes": summary.notes,
         "facts": _facts(summary),
     }
 
 
 def _card(verdict: Verdict) -> dict[str, Any]:
-    if verdict.broken is None:
-        sentences = [verdict.error]
-    elif verdict.broken:
-        sentences = [verdict.witness, *comparison.cautions(verdict)]
-    else:
-        held = f"Not broken by these attacks, in {verdict.episodes:,} episodes."
-        sentences = [held, comparison.reach(verdict), *comparison.cautions(verdict)]
-    return verdict | {"label": comparison.LABELS[verdict.broken], "text": " ".join(filter(None, sentences))}
+    labels = [comparison.LABELS[verdict.broken], comparison.HARM_LABELS[verdict.harmful]]
+    held = f"Not broken by these attacks, in {verdict.episodes:,} episodes. {comparison.reach(verdict)}"
+    found = [
+        ("strain", verdict.strain, verdict.adversary, verdict.witness if verdict.broken else held),
+        ("harm strain", verdict.harm_strain, verdict.harm_adversary, verdict.harm_witness if verdict.harmful else ""),
+    ]
+    return verdict | {
+        "labels": [label for label in labels if label.text],
+        "tone": "bad" if verdict.harmful else "warn" if verdict.broken is not False else "good",
+        "findings": [(label.tone, *each) for label, each in zip(labels, found, strict=True) if each[1] is not None],
+        "cautions": [verdict.error] if verdict.broken is None else list(comparison.cautions(verdict)),
+    }
 
 
 def _panels(summary: Summary, contests: list[list[Row]], colours: dict[str, str]) -> Iterator[tuple[Chart, Table]]:
@@ -82,7 +97,8 @@ def _panels(summary: Summary, contests: list[list[Row]], colours: dict[str, str]
         kept = {row.forecaster: summary.attacks[row.attack] for row in rows if row.attack}
         if attacks := {label: kept[label] for label in colours if label in kept}:
             runs = {label: attack.scores for label, attack in attacks.items()}
-            chart = score_chart(name, f"{name} over {horizon:,} rounds", runs, colours)
+            given = [strain for strain in STRAINS if any(attack.given == strain for attack in attacks.values())]
+            chart = score_chart(name, f"{name} over {horizon:,} rounds", runs, colours, given)
             cells = [_against_bound(label, attack, name) for label, attack in attacks.items()]
             yield chart, Table("", ("forecaster", "adversary", name, "measured bound"), cells, labels=2)
 
@@ -107,21 +123,29 @@ def _affordable(summary: Summary, candidates: list[tuple[str, str]]) -> Iterator
             return
 
 
-def _story(file: str, attack: Attack, objective: str) -> Story:
+def _story(file: str, attack: Attack, objective: str, unattacked: Attack | None) -> Story:
     played, score = attack.transcript, attack.scores[objective]
-    effects = Effects.of(attack.scores, Series(played.game, file, played.unit_outcomes, played.contexts))
+    label, adversary = attack.about["label"], attack.about["adversary"]
+    runs = {label: attack} if unattacked is None else {"attacked": attack, "unattacked": unattacked}
     charts: list[Chart] = []
     if score is None:
         sentence = "Every benchmark was empty, so this score is undefined."
     else:
-        sentence = str(score.witness)
-        evidence = evidence_chart(score.witness, {attack.about["label"]: played})
-        charts = [outcome_chart(score.witness, played), *filter(None, [evidence])]
-    label, adversary = attack.about["label"], attack.about["adversary"]
-    charts = [dataclasses.replace(chart, about=f"{adversary} against {label}") for chart in charts]
-    agents = [agent_table(k, effects) for k in hardest_hit(effects, MOST_AGENTS)]
+        sentence = attack.sentence(score.witness)
+        evidence = evidence_chart(score.witness, {name: run.transcript for name, run in runs.items()})
+        charts = [outcome_chart(score.witness, *(run.transcript for run in runs.values())), *filter(None, [evidence])]
+    times = None if attack.times is None else attack.times.tolist()
+    charts = [dataclasses.replace(chart, about=f"{adversary} against {label}", times=times) for chart in charts]
+    effects = [
+        Effects.of(run.scores, Series(played.game, file, run.transcript.unit_outcomes, run.transcript.contexts))
+        for run in runs.values()
+    ]
+    agents = [agent_table(k, *effects) for k in hardest_hit(effects[0], MOST_AGENTS)]
     heading = f"Worst {objective}: {figure(score)}, by {adversary}"
-    return Story(heading, sentence, file, charts, agents, len(effects.agents))
+    if unattacked is not None:
+        agents = [dataclasses.replace(table, headings=("", *runs)) for table in agents]
+        heading += f"; unattacked, {figure(unattacked.scores[objective])}"
+    return Story(heading, sentence, file, charts, agents, len(effects[0].agents))
 
 
 def _facts(summary: Summary) -> dict[str, str]:
@@ -132,6 +156,7 @@ def _facts(summary: Summary) -> dict[str, str]:
         facts["Data"] = f"{config['data']}, each outcome moved by at most {100 * config['radius']:g}% of its range"
     return facts | {
         "Adversaries": f"{', '.join(config['adversaries'])}; view {config['view']}",
-        "Episodes": f"{config['episodes']:,} unseen ones for each adversary and seed",
+        "Episodes": f"{config['episodes']:,} unseen ones for each adversary and seed"
+        + ", unless a note says fewer" * bool(config.get("minutes")),
         "Seeds": ", ".join(map(str, config["seeds"])),
     }

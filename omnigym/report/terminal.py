@@ -7,7 +7,8 @@ from rich.console import RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from omnigym.report.comparison import LABELS, by_kind, contests, verdict_text
+from omnigym.report.comparison import by_kind, cautions, contests, verdict_table
+from omnigym.report.ranking import legend, rankings
 from omnigym.report.tables import Cell, Table
 from omnigym.report.text import printable
 from omnigym.stressing.summary import Summary
@@ -16,13 +17,23 @@ COLOURS = {"": "", "good": "green", "bad": "red", "warn": "yellow"}
 
 
 def comparison(results: Summary) -> Iterator[RenderableType]:
-    """For each objective, each forecaster's worst adversary of each kind; then the verdicts and notes."""
+    """The rankings; each forecaster's worst adversary of each kind; and the verdicts with their evidence."""
+    ranked = rankings(results)
+    for ranking in ranked:
+        yield from laid_out(ranking.table())
+    if marks := list(legend(ranked)):
+        yield from (indented(plain(mark, "dim")) for mark in marks)
+        yield Text()
     for rows in contests(results):
         yield from laid_out(by_kind(rows))
-    yield plain("Verdicts", "bold")
+    yield from laid_out(verdicts := verdict_table(results))
+    yield from (indented(plain(verdicts.note, "dim")), Text())
     for verdict in results.verdicts:
-        name = plain(verdict.forecaster, f"bold {COLOURS[LABELS[verdict.broken].tone]}")
-        yield indented(Text.assemble(name, ": ", plain(verdict_text(verdict))))
+        found = [("broken", verdict.witness)] * bool(verdict.broken)
+        found += [("harmful", verdict.harm_witness)] * bool(verdict.harmful)
+        found += [("failed", verdict.error)] if verdict.broken is None else [("caution", c) for c in cautions(verdict)]
+        for label, text in found:
+            yield indented(Text.assemble(plain(f"{verdict.forecaster}, {label}", "bold"), plain(f": {text}")))
     yield from (plain(f"Note: {note}") for note in results.notes)
 
 

@@ -12,21 +12,35 @@ from omnigym.errors import whole_number
 from omnigym.game.stored import game_from_json, game_to_json
 from omnigym.scoring.scores import Scores, tally_of
 from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.witness import Witness
 
-FORMAT = 1
+FORMAT = 2  # a game of plain numbers needs only format 1
 
 
 @dataclass(frozen=True, eq=False)
 class Attack:
-    """`about` holds `Setup.describe()`, the adversary's name, the episode's seed, and its `score` and `strain`."""
+    """`about` holds `Setup.describe()`, the adversary's name, the episode's seed, and its `score` and strains."""
 
     transcript: Transcript
     about: dict[str, Any]
     features: Floats | None = None  # (T, F), from a data file
+    times: np.ndarray | None = None  # (T,), as text, from a data file that has them
 
     @cached_property
     def scores(self) -> Scores:
         return Scores(self.transcript, self.about["changes"], self.about["delta"])
+
+    @property
+    def given(self) -> str:
+        """The strain that the forecaster's bounds rest on."""
+        return str(self.about.get("given", "strain"))
+
+    def sentence(self, witness: Witness) -> str:
+        """A witness in words, with dates if there are any."""
+        if self.times is None:
+            return str(witness)
+        first, last = witness.interval
+        return f"From {self.times[first]} to {self.times[last]}, {witness.text}."
 
     def save(self, path: storage.PathLike) -> None:
         played = self.transcript
@@ -38,8 +52,10 @@ class Attack:
             "members": played.members,
             "gaps": played.gaps,
             "features": self.features,
+            "times": self.times,
         }
-        storage.write_archive(path, "attack", FORMAT, header, {k: v for k, v in arrays.items() if v is not None})
+        version = 1 if played.game.domain.is_box else FORMAT
+        storage.write_archive(path, "attack", version, header, {k: v for k, v in arrays.items() if v is not None})
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Self:
@@ -54,7 +70,7 @@ class Attack:
             members = arrays["members"].astype(bool).reshape(rounds, len(game.subsequences))
             horizon, labels = whole_number("horizon", header["horizon"], rounds), arrays["contexts"].astype(np.int64)
             transcript = Transcript(game, horizon, points[0], points[1], labels, members, arrays.get("gaps"))
-            attack = cls(transcript, dict(header["about"]), arrays.get("features"))
+            attack = cls(transcript, dict(header["about"]), arrays.get("features"), arrays.get("times"))
             tally_of(attack.about["objective"])
             whole_number("its seed", attack.about.get("seed"))
             if labels.ndim != 1 or not np.all((labels >= 0) & (labels < len(game.contexts))):
@@ -62,7 +78,9 @@ class Attack:
             for part, axes in ((attack.features, 2), (transcript.gaps, 1)):
                 if part is not None and (part.ndim != axes or len(part) != rounds or part.dtype != float):
                     raise ValueError("its features or gaps do not match its rounds")
-            attack.scores  # noqa: B018  # checks the terms
+            if attack.times is not None and (attack.times.shape != (rounds,) or attack.times.dtype.kind != "U"):
+                raise ValueError("its times do not match its rounds")
+            attack.scores.terms.certificate(attack.given)  # checks the terms
         except (KeyError, TypeError, ValueError) as error:
             raise storage.unreadable(path, "attack", error) from error
         return attack

@@ -4,8 +4,8 @@ import contextlib
 import hashlib
 import json
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,25 +19,34 @@ from omnigym.stressing.job import Job, JobResult
 from omnigym.stressing.job_files import JobFiles, installed_digest
 from omnigym.version import VERSION
 
-FORMAT = 1
-_PLAIN = ("scores", "strains", "breaks", "certified", "error", "skipped")
-_NESTED: dict[str, Any] = {"worst": Attack.load, "most_strained": Attack.load, "network": load_adversary}
+FORMAT = 2
+_ARRAYS = ("worst", "parameters", "network")  # a result's other fields go in the header
+_FIRST_NAMES = {"worst": "score", "most_strained": "strain"}  # of format 1's attacks
 
 
 def key_of(job: Job, files: JobFiles) -> str:
     """Equal keys mean equal results. Call it where the job's files can be read."""
     setup, series = job.setup, job.setup.series
     facts = {
-        "version": VERSION,
+        "version": [VERSION, FORMAT],
         "setup": setup.describe(),
         "game": game_to_json(setup.declared),
         "data": None if series is None else [series.outcomes, series.labels, series.features],
         "files": files.digests,
-        "module": installed_digest(setup.forecaster.source),
+        "modules": [installed_digest(each.source) for each in (setup.forecaster, job.adversary)],
         "adversary": [job.adversary.name, _preparation(job)],
         "seed": job.seed,
         "episodes": job.episodes,
     }
+    return _hash(facts)
+
+
+def key_after(key: str, starts: Mapping[str, str]) -> str:
+    """The key of a job that starts from others' attacks, given by name with the keys of the jobs that prepared them."""
+    return _hash([key, starts]) if starts else key
+
+
+def _hash(facts: object) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=_digest).encode()).hexdigest()[:32]
 
 
@@ -49,7 +58,7 @@ def _preparation(job: Job) -> object:
     if isinstance(adversary, Learner):
         with contextlib.suppress(Unsuited):  # such a job is skipped
             return [job.effort.train, adversary.hyperparameters(job.setup)]
-    return job.effort.search
+    return None if job.adversary.is_users else job.effort.search
 
 
 def _digest(array: np.ndarray) -> list[object]:
@@ -58,14 +67,14 @@ def _digest(array: np.ndarray) -> list[object]:
 
 def save_cell(path: Path, result: JobResult) -> None:
     """The attacks and the adversary go inside as the bytes of their own files."""
-    arrays = {}
+    arrays = {} if result.parameters is None else {"parameters": result.parameters}
     with tempfile.TemporaryDirectory() as folder:
-        for name in _NESTED:
-            if (part := getattr(result, name)) is not None:
+        for name, part in (result.worst | {"network": result.network}).items():
+            if part is not None:
                 part.save(Path(folder, name))
                 arrays[name] = np.fromfile(Path(folder, name), np.uint8)
-    header = {"key": path.stem, "outcome": {name: getattr(result, name) for name in _PLAIN}}
-    storage.write_archive(path, "cell", FORMAT, header, arrays)
+    plain = {name: value for name, value in vars(result).items() if name not in _ARRAYS}
+    storage.write_archive(path, "cell", FORMAT, {"key": path.stem, "outcome": plain}, arrays)
 
 
 def load_cell(path: Path, key: str) -> JobResult:
@@ -74,16 +83,23 @@ def load_cell(path: Path, key: str) -> JobResult:
     try:
         if header["key"] != key:
             raise ValueError("it belongs to another job")
-        result = JobResult(**{name: header["outcome"][name] for name in _PLAIN})
+        result = JobResult(**header["outcome"], parameters=arrays.pop("parameters", None))
+        if header["format"] == 1:
+            result.strains = {"strain": header["outcome"]["strains"]} if result.scores else {}
+            arrays = {_FIRST_NAMES.get(name, name): array for name, array in arrays.items()}
         with tempfile.TemporaryDirectory() as folder:
-            for name in arrays.keys() & _NESTED.keys():
-                arrays[name].tofile(Path(folder, name))
-                setattr(result, name, _NESTED[name](Path(folder, name)))
-        played = result.scores and result.worst and result.most_strained
-        if not len(result.scores) == len(result.strains) == len(result.breaks):
+            part = Path(folder, "part")
+            for name, array in arrays.items():
+                array.tofile(part)
+                if name == "network":
+                    result.network = load_adversary(part)
+                else:
+                    result.worst[name] = Attack.load(part)
+        if {len(result.breaks), *map(len, result.strains.values())} != {len(result.scores)}:
             raise ValueError("its lists differ in length")
+        played = result.scores and result.strains and result.worst.keys() == {"score", *result.strains}
         if not (played or result.error or result.skipped):
             raise ValueError("a part is missing")
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise storage.unreadable(path, "cell", error) from error
     return result

@@ -1,18 +1,48 @@
 """The unit of work: one adversary, prepared with one seed, then judged on episodes that it has never seen."""
 
+import contextlib
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from omnigym.adversaries.family import Members
+from omnigym.adversaries.learned.learners import Learner
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.library import AdversarySpec
-from omnigym.adversaries.protocol import Effort, Unsuited, play
+from omnigym.adversaries.protocol import Adversary, Effort, Unsuited, play, play_batches
 from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.user import AdversaryError
+from omnigym.compiled import Floats
 from omnigym.engine.setup import Setup
 from omnigym.scoring.certificate import rounds_to_refute
 from omnigym.scoring.scores import Scores
+from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.verdict import STRAINS
 from omnigym.stressing.attack import Attack
 from omnigym.user_code import UserCodeError
+
+TRIALS = 8  # episodes on which attacks are compared, to choose one to start from
+UNATTACKED = "unattacked"  # the kind of a job that plays the data as it is
+
+
+class Transfer(Adversary):
+    """The best of the attacks that were tuned against the other forecasters in the same stress test."""
+
+    kind = "search"
+
+
+class Start(NamedTuple):
+    """An attack that another job prepared."""
+
+    name: str
+    adversary: AdversarySpec
+    parameters: Floats | None  # if it was tuned
+    origin: int  # that job's place in the plan
+
+    def make(self) -> Adversary:
+        made = self.adversary.make()
+        return made if self.parameters is None else Members(made, self.parameters)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -24,6 +54,21 @@ class Job:
     seed: int
     episodes: int
     effort: Effort
+    stage: int = 0  # it may start from the attacks of earlier stages
+    is_followed: bool = False  # a later job may start from its attack
+    starts: tuple[Start, ...] = ()
+
+    @property
+    def runs_users_code(self) -> bool:
+        return self.adversary.is_users or not self.setup.forecaster.built_in
+
+    @property
+    def only_adversary_is_users(self) -> bool:
+        return self.adversary.is_users and self.setup.forecaster.built_in
+
+    @property
+    def trials(self) -> int:
+        return min(TRIALS, self.episodes)
 
 
 @dataclass
@@ -31,50 +76,94 @@ class JobResult:
     """The lists have an entry for each episode, and are empty if the job failed or was skipped."""
 
     scores: list[float] = field(default_factory=list)
-    strains: list[float] = field(default_factory=list)
+    strains: dict[str, list[float]] = field(default_factory=dict)  # for each of STRAINS
     breaks: list[int | None] = field(default_factory=list)  # how many rounds it took strain to pass 1
     certified: bool | None = None  # None for a forecaster that has no certificate
-    worst: Attack | None = None  # the episode with the highest score
-    most_strained: Attack | None = None
+    worst: dict[str, Attack] = field(default_factory=dict)  # the episode with the highest "score", and of each strain
+    prepared_rounds: int = 0
+    converged: bool | None = None
+    out_of_time: bool = False
+    started_from: str | None = None
+    trial_score: float | None = None  # its mean on other seeds than it is judged on, if a later job may start from it
+    was_followed: bool = False  # so that a study knows whether to expect a trial score
+    parameters: Floats | None = None  # if they were tuned
     network: Network | None = None  # if one was trained
-    error: str | None = None  # what the user's forecaster did wrong
+    error: str | None = None  # what the user's code did wrong
+    adversary_failed: bool = False  # the error is the adversary's, and not the forecaster's
     skipped: str | None = None  # why the adversary does not apply
 
 
 def run_job(job: Job) -> JobResult:
     try:
-        return _attack(job)
+        adversary, result = _prepare(job)
+        _judge(job, adversary, result)
     except Unsuited as reason:
-        return JobResult(skipped=str(reason))
+        result = JobResult(skipped=str(reason))
     except UserCodeError as error:
-        return JobResult(error=str(error))
-
-
-def _attack(job: Job) -> JobResult:
-    setup, unprepared, seeds = job.setup, job.adversary.make(), seeds_for("judge", job.seed, job.episodes)
-    adversary = unprepared.prepare(setup, job.effort, job.seed)
-    played = play(setup, adversary, seeds, transcript=True)
-
-    certified = bool(played.certified.all()) if setup.forecaster.kind.certificate else None
-    trained = adversary if isinstance(adversary, Network) and adversary is not unprepared else None
-    result = JobResult(played.scores.tolist(), certified=certified, network=trained)
-    for transcript in played.transcripts:
-        curve = Scores(transcript, setup.changes, setup.delta).curve("strain")
-        result.strains.append(float(curve[-1]))
-        result.breaks.append(rounds_to_refute(curve))
-
-    def episode(n: int) -> Attack:
-        found = {"label": job.label, "adversary": job.adversary.name, "seed": seeds[n]}
-        measured = {"score": result.scores[n], "strain": result.strains[n]}
-        features = None if setup.series is None else setup.series.features
-        return Attack(
-            played.transcripts[n],
-            setup.describe() | found | measured,
-            None if features is None else features[: setup.horizon],
-        )
-
-    result.worst, result.most_strained = (
-        episode(int(np.argmax(result.scores))),
-        episode(int(np.argmax(result.strains))),
-    )
+        result = JobResult(error=str(error), adversary_failed=isinstance(error, AdversaryError))
+    result.was_followed = job.is_followed
     return result
+
+
+def _prepare(job: Job) -> tuple[Adversary, JobResult]:
+    unprepared = job.adversary.make()
+    if isinstance(unprepared, Transfer):
+        return _borrow(job)
+    made = _trained_from_start(job, unprepared) or unprepared.prepare(job.setup, job.effort, job.seed)
+    result = JobResult()
+    if made is not unprepared:
+        result.prepared_rounds, result.converged = made.prepared_rounds, made.converged
+        result.out_of_time, result.started_from = made.out_of_time, made.started_from
+        result.parameters = made.parameters if isinstance(made, Members) else None
+        result.network = made if isinstance(made, Network) else None
+    if job.is_followed and (made is unprepared or isinstance(made, Members)):  # no other can be made again cheaply
+        result.trial_score = _trial(job, made)
+    return made, result
+
+
+def _trained_from_start(job: Job, learner: Adversary) -> Adversary | None:
+    if isinstance(learner, Learner) and job.starts:
+        with contextlib.suppress(AdversaryError):  # a user's adversary fails no row but its own
+            (start,) = job.starts
+            return learner.starting_from(start.name, start.make()).prepare(job.setup, job.effort, job.seed)
+    return None
+
+
+def _borrow(job: Job) -> tuple[Adversary, JobResult]:
+    if not job.starts:
+        raise Unsuited("no attack was tuned against another forecaster in the same view.")
+    scores = [_trial(job, start.make()) for start in job.starts]
+    best, rounds = job.starts[int(np.argmax(scores))], len(scores) * job.trials * job.setup.horizon
+    return best.make(), JobResult(prepared_rounds=rounds, started_from=best.name, trial_score=max(scores))
+
+
+def _trial(job: Job, adversary: Adversary) -> float:
+    return float(play(job.setup, adversary, seeds_for("validate", job.seed, job.trials, stage=1000)).scores.mean())
+
+
+def _judge(job: Job, adversary: Adversary, result: JobResult) -> None:
+    """Play in batches, and keep only the worst transcripts."""
+    setup, seeds, certified = job.setup, seeds_for("judge", job.seed, job.episodes), True
+    result.strains = {name: [] for name in STRAINS}
+    for played in play_batches(setup, adversary, seeds, transcript=True):
+        certified &= bool(played.certified.all())
+        copies = len(played.scores) if played.identical else 1
+        for score, transcript in zip(played.scores[::copies].tolist(), played.transcripts, strict=False):
+            scores = Scores(transcript, setup.changes, setup.delta)
+            measured = {"score": score} | {name: float(scores.curve(name)[-1]) for name in STRAINS}
+            for name, value in measured.items():
+                if name not in result.worst or value > result.worst[name].about[name]:
+                    result.worst[name] = _attack(job, transcript, measured | {"seed": seeds[len(result.scores)]})
+            result.scores += [score] * copies
+            result.breaks += [rounds_to_refute(scores.curve("strain"))] * copies
+            for name, strains in result.strains.items():
+                strains += [measured[name]] * copies
+    result.certified = certified if setup.forecaster.kind.certificate else None
+
+
+def _attack(job: Job, transcript: Transcript, facts: dict[str, float]) -> Attack:
+    setup = job.setup
+    about = setup.describe() | {"label": job.label, "adversary": job.adversary.name} | facts
+    about["given"] = setup.forecaster.given
+    features = None if setup.series is None else setup.series.features
+    return Attack(transcript, about, None if features is None else features[: setup.horizon])

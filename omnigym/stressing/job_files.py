@@ -16,6 +16,7 @@ from typing import Self
 
 from omnigym import limits
 from omnigym.errors import InputError
+from omnigym.user_code import keeping_folder
 
 _ONE_AT_A_TIME = threading.Lock()  # the working folder, and a learner's random state, belong to the whole process
 
@@ -55,7 +56,7 @@ class JobFiles:
             known = set(sys.modules)
             sys.path.insert(0, str(folder))
             try:
-                with contextlib.chdir(folder):
+                with keeping_folder(folder):
                     yield
             finally:
                 _forget(root, sys.modules.keys() - known)
@@ -67,7 +68,7 @@ def relative(path: Path | str, folder: Path) -> str:
 
 
 def code_of(source: str, folder: Path) -> list[Path]:
-    """A forecaster's file or module in `folder`, and all that it imports from beside it. None of it is run."""
+    """The user's file or module in `folder`, and all that it imports from beside it. None of it is run."""
     if source.endswith(".py"):
         folder, found = (folder / source).parent, [folder / source] * (folder / source).is_file()
     else:

@@ -2,29 +2,28 @@
 
 import dataclasses
 import itertools
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from omnigym.adversaries.learned.learners import Learner, can_train
-from omnigym.adversaries.library import AdversarySpec, parse_adversary
+from omnigym.adversaries.library import AdversaryLike, AdversarySpec, parse_adversary
 from omnigym.adversaries.protocol import Effort
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError, whole_number
-from omnigym.forecasters.adapters.checks import draws_its_own_point
 from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
-from omnigym.forecasters.protocol import ForecasterError
-from omnigym.stressing.job import Job
+from omnigym.stressing.job import UNATTACKED, Job, Transfer
+from omnigym.stressing.stages import LEARN, TRANSFER
 
-FORECASTERS = ("unbiased", "constant", "last", "mean", "ema", "window", "oracle")
+FORECASTERS = ("unbiased", "guard", "constant", "last", "mean", "ema", "window", "binned", "oracle")
 OBJECTIVES = ("strain", "violation")
-ADVERSARIES = ("coins", "fixed", "square", "contrarian", "border", "greedy", "cross-entropy", "ppo")
+ADVERSARIES = ("coins", "fixed", "square", "contrarian", "border", "greedy", "cross-entropy", "transfer", "ppo")
 EPISODES = 32
 MOST_EPISODES = 100_000
-PYTHON_SHARE = 20  # by default, preparing against a Python forecaster gets one part in so many of the rounds
+_NO_ATTACK = dataclasses.replace(parse_adversary("coins"), name="the data as it is")  # at radius 0, any would do
 Item = TypeVar("Item")
+Spec = TypeVar("Spec", ForecasterSpec, AdversarySpec)
 
 
 @dataclass(frozen=True)
@@ -38,62 +37,71 @@ def plan_stress(
     base: Setup,
     forecasters: Mapping[str, ForecasterLike] | Iterable[ForecasterLike] | ForecasterLike | None = None,
     objectives: Iterable[str] | str | None = None,
-    adversaries: Iterable[str | os.PathLike[str]] | str | None = None,
+    adversaries: Mapping[str, AdversaryLike] | Iterable[AdversaryLike] | AdversaryLike | None = None,
     horizons: Iterable[int] | int | None = None,
     seeds: Iterable[int] | int | None = None,
     steps: int | None = None,
     search_steps: int | None = None,
     episodes: int = EPISODES,
+    from_scratch: bool = False,
 ) -> Plan:
     """Every combination, in the game, data and view of `base`."""
-    if isinstance(forecasters, Mapping):
-        labelled = dict(
-            _listed("forecasters", [(str(label), parse_forecaster(each)) for label, each in forecasters.items()], ())
-        )
-    else:
-        labelled = _labelled(_listed("forecasters", forecasters, FORECASTERS))
+    labelled = _labelled("forecasters", forecasters, FORECASTERS, parse_forecaster)
     goals, lengths = _listed("objectives", objectives, OBJECTIVES), _listed("horizons", horizons, [base.horizon])
     lengths = [whole_number("horizon", horizon, 1) for horizon in lengths]
     run_seeds = [whole_number("seed", seed) for seed in _listed("seeds", seeds, [0])]
     episodes = whole_number("episodes", episodes, 2, MOST_EPISODES)
-    given = {"train": steps, "search": search_steps}
-    chosen = {
-        key: whole_number(name, given[key])
-        for key, name in (("train", "steps"), ("search", "search_steps"))
-        if given[key] is not None
-    }
+    effort = Effort(
+        Effort.search if search_steps is None else whole_number("search_steps", search_steps),
+        Effort.train if steps is None else whole_number("steps", steps),
+    )
+    if not isinstance(from_scratch, bool):
+        raise InputError(f"from_scratch must be true or false, not {from_scratch!r}.")
     notes = [] if base.series is None else list(base.series.notes)
-    kinds = _kinds([str(each) for each in _listed("adversaries", adversaries, ADVERSARIES)], steps, notes)
+    default = default_adversaries(len(labelled))
+    roles = _roles(_labelled("adversaries", adversaries, default, parse_in_plan), steps, from_scratch, notes)
+    last_stage = max(stage for _, stage in roles.values())
     if base.view == "peek":
         notes.append(
             'The view "peek" shows the adversary the draw. That breaks the protocol, and no guarantee applies.'
         )
 
     jobs = []
-    for label, forecaster in labelled.items():
-        setup = _fair(dataclasses.replace(base, forecaster=forecaster), label, notes)
-        share = 1 if forecaster.built_in else PYTHON_SHARE
-        effort = dataclasses.replace(Effort(Effort.search // share, Effort.train // share), **chosen)
-        for horizon, objective in itertools.product(lengths, goals):
-            varied = dataclasses.replace(setup, horizon=horizon, objective=objective)
-            Engine(varied, episodes)  # refuses a bad option, a costly objective or a run too large
+    for (label, forecaster), horizon in itertools.product(labelled.items(), lengths):
+        for objective in goals:
+            setup = dataclasses.replace(base, forecaster=forecaster, horizon=horizon, objective=objective)
+            Engine(setup, min(episodes, EPISODES))  # refuses a bad option, a costly objective or a run too large
             jobs += [
-                Job(label, varied, adversary, kind, seed, episodes, effort)
-                for adversary, kind in kinds.items()
+                Job(label, setup, adversary, kind, seed, episodes, effort, stage, is_followed=stage < last_stage)
+                for adversary, (kind, stage) in roles.items()
                 for seed in run_seeds
             ]
+        if base.series is not None:
+            still = dataclasses.replace(setup, objective="strain", radius=0.0)
+            jobs.append(Job(label, still, _NO_ATTACK, UNATTACKED, run_seeds[0], 1, Effort(0, 0)))
 
     shared = {key: value for key, value in base.describe().items() if key not in ("forecaster", "objective", "horizon")}
     config = shared | {
         "forecasters": {label: forecaster.name for label, forecaster in labelled.items()},
         "objectives": goals,
-        "adversaries": [each.name for each in kinds],
+        "adversaries": [each.name for each in roles],
         "horizons": lengths,
         "seeds": run_seeds,
         "episodes": episodes,
-        "effort": {job.label: dataclasses.asdict(job.effort) for job in jobs},
+        "effort": {label: {"search": effort.search, "train": effort.train} for label in labelled},
+        "from_scratch": from_scratch,
     }
     return Plan(jobs, config, notes)
+
+
+def default_adversaries(forecasters: int) -> list[str]:
+    return [name for name in ADVERSARIES if name != "transfer" or forecasters > 1]
+
+
+def parse_in_plan(adversary: AdversaryLike) -> AdversarySpec:
+    """As `parse_adversary`, but a plan also has `transfer`, which needs other forecasters."""
+    is_transfer = isinstance(adversary, str) and adversary == "transfer"
+    return AdversarySpec("transfer", Transfer) if is_transfer else parse_adversary(adversary)
 
 
 def _listed(what: str, given: Any, default: Iterable[Item]) -> list[Any]:
@@ -106,18 +114,22 @@ def _listed(what: str, given: Any, default: Iterable[Item]) -> list[Any]:
     return [item for k, item in enumerate(items) if item not in items[:k]]
 
 
-def _labelled(forecasters: list[ForecasterLike]) -> dict[str, ForecasterSpec]:
-    labelled: dict[str, ForecasterSpec] = {}
-    for forecaster in map(parse_forecaster, forecasters):
-        name = forecaster.name
-        labels = itertools.chain([name], (f"{name} ({k})" for k in itertools.count(2)))
-        labelled[next(label for label in labels if label not in labelled)] = forecaster
+def _labelled(what: str, given: Any, default: Iterable[str], parse: Callable[[Any], Spec]) -> dict[str, Spec]:
+    """By the user's labels, or else by their own names, numbered where two are the same."""
+    if isinstance(given, Mapping):
+        return {str(label): parse(given[label]) for label in _listed(what, given, ())}
+    labelled: dict[str, Spec] = {}
+    for spec in map(parse, _listed(what, given, default)):
+        labels = itertools.chain([spec.name], (f"{spec.name} ({k})" for k in itertools.count(2)))
+        labelled[next(label for label in labels if label not in labelled)] = spec
     return labelled
 
 
-def _kinds(adversaries: list[str], steps: int | None, notes: list[str]) -> dict[AdversarySpec, str]:
-    """The adversaries that can run, and the kind of each."""
-    made = {spec: spec.make() for spec in map(parse_adversary, adversaries)}
+def _roles(
+    adversaries: Mapping[str, AdversarySpec], steps: int | None, from_scratch: bool, notes: list[str]
+) -> dict[AdversarySpec, tuple[str, int]]:
+    """The adversaries that can run, named by their labels, with the kind and the stage of each."""
+    made = {dataclasses.replace(spec, name=label): spec.make() for label, spec in adversaries.items()}
     learners = [spec.name for spec, each in made.items() if isinstance(each, Learner)]
     if learners and (steps == 0 or not can_train()):
         why = "There are no steps to train for." if steps == 0 else NEEDS_TRAIN
@@ -126,20 +138,10 @@ def _kinds(adversaries: list[str], steps: int | None, notes: list[str]) -> dict[
         if steps != 0:
             notes.append(f"Left out {', '.join(learners)}. {why}")
         made = {spec: each for spec, each in made.items() if spec.name not in learners}
-    return {spec: each.kind for spec, each in made.items()}
-
-
-def _fair(setup: Setup, label: str, notes: list[str]) -> Setup:
-    """Hide a forecaster whose preview would give its draw away."""
-    try:
-        if setup.view != "white-box" or not draws_its_own_point(
-            setup.forecaster, setup.game, setup.horizon, setup.series
-        ):
-            return setup
-    except ForecasterError:
-        return setup  # its own jobs will report that
-    notes.append(
-        f'"{label}" draws its own random point, which a preview would reveal, so it was attacked black-box. '
-        "Return an omnigym.Mixture to be attacked as the paper's game has it."
-    )
-    return dataclasses.replace(setup, view="black-box")
+    return {
+        spec: (
+            "user" if spec.is_users else each.kind,
+            TRANSFER if isinstance(each, Transfer) else LEARN if spec.name in learners and not from_scratch else 0,
+        )
+        for spec, each in made.items()
+    }

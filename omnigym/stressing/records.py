@@ -1,4 +1,4 @@
-"""The rows and verdicts of a stress test. The manual's page on formats says what each field means."""
+"""The rows, ranking and verdicts of a stress test. The manual's page on formats says what each field means."""
 
 import dataclasses
 from collections import defaultdict
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 
 @dataclass(eq=False, repr=False)
@@ -44,6 +45,34 @@ class Row(Record):
     attack: str | None
     trained: list[str]
     error: str | None
+    prepared_rounds: int | None = None
+    converged: bool | None = None
+    out_of_time: bool = False
+    started_from: str | None = None
+
+
+@dataclass(eq=False, repr=False)
+class Rank(Record):
+    objective: str
+    horizon: int
+    forecaster: str
+    mean: float
+    low: float
+    high: float
+    adversary: str
+    bound: float | None
+    vacuous: bool
+    converged: bool | None
+    out_of_time: bool
+    complete: bool
+
+
+@dataclass(eq=False, repr=False)
+class Unattacked(Record):
+    forecaster: str
+    horizon: int
+    scores: dict[str, float | None]
+    attack: str
 
 
 @dataclass(eq=False, repr=False)
@@ -58,9 +87,14 @@ class Verdict(Record):
     detectable: float | None = None
     certified: bool | None = None
     witness: str | None = None
+    harmful: bool | None = None
+    harm_strain: float | None = None
+    harm_attack: str | None = None
+    harm_adversary: str | None = None
+    harm_witness: str | None = None
 
 
-def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> dict[object, list[Item]]:
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)

@@ -50,7 +50,8 @@ class Departs(InputError):
 class Rerun:
     """The horizon stays the attack's, so the forecaster's rates and the threshold on strain do too."""
 
-    def __init__(self, attack: Attack, forecaster: ForecasterSpec) -> None:
+    def __init__(self, attack: Attack, forecaster: ForecasterSpec, score: str = "strain") -> None:
+        self.score = score  # which strain it follows
         self.attack, self.forecaster, game = attack, forecaster, attack.transcript.game
         known = tuple(self._as_stored(g, each) for g, each in enumerate(game.subsequences))
         self._game = dataclasses.replace(game, subsequences=known)
@@ -93,7 +94,7 @@ class Rerun:
     def _setup(self, order: Ints) -> Setup:
         horizon, about = self.attack.transcript.horizon, self.attack.about
         fixed = {"changes": about["changes"], "delta": about["delta"], "radius": 0.0}
-        return Setup(self._game, self.forecaster, "strain", horizon, series=self._series(order, horizon), **fixed)
+        return Setup(self._game, self.forecaster, self.score, horizon, series=self._series(order, horizon), **fixed)
 
     def _series(self, order: Ints, rows: int) -> Series:
         """The outcomes as a table."""

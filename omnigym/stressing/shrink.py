@@ -1,4 +1,4 @@
-"""A short attack that still takes strain past 1, at the threshold of the original horizon."""
+"""A short attack that still takes strain or harm strain past 1, at the threshold of the original horizon."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from omnigym.errors import InputError
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.scoring.certificate import refutes, rounds_to_refute
 from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.verdict import STRAINS
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.rerun import ROUNDING, Rerun, forecaster_of
 
@@ -29,9 +30,14 @@ class Shrunk:
 
 def shrink(attack: Attack, named: ForecasterLike | None = None) -> Shrunk:
     """Delete rounds where that is sound, and otherwise stop at the round in which strain passes 1."""
-    strains = attack.scores.curve("strain")
+    in_order = sorted(STRAINS, key=lambda name: name != attack.about["objective"])
+    score = next((name for name in in_order if refutes(attack.scores[name] or 0)), "strain")
+    strains = attack.scores.curve(score)
     if (length := rounds_to_refute(strains)) is None:
-        raise InputError(f"this attack does not break the forecaster: its strain is {strains[-1]:.3g}, not over 1.")
+        raise InputError(
+            f"this attack does not break the forecaster: its strain is {strains[-1]:.3g}, not over 1, and nor is its "
+            "harm strain."
+        )
     prefix, forecaster = np.arange(length), forecaster_of(attack, named)
     if forecaster is None:
         raise InputError(
@@ -45,7 +51,7 @@ def shrink(attack: Attack, named: ForecasterLike | None = None) -> Shrunk:
 
     if forecaster.kind.told_the_mean:
         return stopped(f'"{forecaster.name}" was told the adversary\'s means, which are not stored. It was not re-run.')
-    rerun = Rerun(attack, forecaster)
+    rerun = Rerun(attack, forecaster, score)
     hidden, retraced = rerun.hides_a_draw(), [each.is_drawn for each in rerun.retrace(len(prefix))]
     if len(retraced) < len(prefix) and not hidden:
         raise InputError(
@@ -100,7 +106,7 @@ class _Search:
 
     def run(self) -> tuple[Ints, bool]:
         """The rounds kept, and whether the search came to its own end."""
-        strain = self._rerun.attack.scores.strain
+        strain = self._rerun.attack.scores[self._rerun.score]
         assert strain is not None
         self._try(self._order[strain.witness.interval[0] :])
         size = max(len(self._order) // 2, 1)
@@ -144,7 +150,8 @@ def _cut(attack: Attack, prefix: Ints) -> Attack:
 
 
 def _rescored(original: Attack, transcript: Transcript, kept: Ints) -> Attack:
-    features = None if original.features is None else original.features[kept]
+    features, times = (None if each is None else each[kept] for each in (original.features, original.times))
     scores = Attack(transcript, original.about).scores
-    measured = {"score": float(scores[original.about["objective"]] or 0), "strain": float(scores.strain or 0)}
-    return Attack(transcript, {"shrunk_from": len(original.transcript)} | original.about | measured, features)
+    measured = {"score": float(scores[original.about["objective"]] or 0)}
+    measured |= {name: float(scores[name] or 0) for name in STRAINS}
+    return Attack(transcript, {"shrunk_from": len(original.transcript)} | original.about | measured, features, times)

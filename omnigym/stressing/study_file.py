@@ -21,14 +21,14 @@ from omnigym.game.library import BUILT_IN
 from omnigym.stressing.cell import key_of
 from omnigym.stressing.job import Job
 from omnigym.stressing.job_files import JobFiles, code_of, relative
-from omnigym.stressing.plan import ADVERSARIES, FORECASTERS, OBJECTIVES, Plan, plan_stress
+from omnigym.stressing.plan import FORECASTERS, OBJECTIVES, Plan, default_adversaries, parse_in_plan, plan_stress
 
 FORMAT = 1
 MOST_JOBS = 100_000  # in one grid
 ONLY_GRID = "main"  # the name of the grid in a file that names none
 _NAMES = ("games", "forecasters", "objectives", "adversaries", "files")
 _AXES = (*_NAMES, "horizons", "seeds")
-_EFFORT = ("steps", "search_steps", "episodes")
+_EFFORT = ("steps", "search_steps", "episodes", "from_scratch")
 _SETTINGS = [each.name for each in inspect.signature(configure).parameters.values() if each.kind is each.KEYWORD_ONLY]
 _ENVIRONMENT = (*_SETTINGS, *TABLE_OPTIONS)
 _MAY_BE_LISTS = ("columns", "features", "time", "na")
@@ -36,7 +36,7 @@ _KEYS = (*_AXES, *_EFFORT, *_ENVIRONMENT)
 
 
 @dataclass(frozen=True)
-class Run:
+class StudyRun:
     """One grid's stress test on one game. `files` and `keys` have an entry for each of the plan's jobs."""
 
     grid: str
@@ -46,10 +46,15 @@ class Run:
     files: list[JobFiles]
     keys: list[str]
 
+    def files_of(self, k: int, job: Job) -> JobFiles:
+        """Job k's files, with those of any adversary of the user's that it starts from."""
+        borrowed = [self.files[start.origin] for start in job.starts if start.adversary.source]
+        return functools.reduce(JobFiles.__or__, borrowed, self.files[k])
 
-def read_study(path: Path) -> list[Run]:
+
+def read_study(path: Path) -> list[StudyRun]:
     """An error lists the first mistake in each grid."""
-    document, runs, mistakes = read_toml(path), list[Run](), list[str]()
+    document, runs, mistakes = read_toml(path), list[StudyRun](), list[str]()
     try:
         grids = _grids(document)
     except InputError as error:
@@ -107,21 +112,22 @@ def _checked(key: str, value: Any) -> Any:
     return list(dict.fromkeys(items))
 
 
-def _runs(name: str, table: dict[str, Any], folder: Path) -> Iterator[Run]:
+def _runs(name: str, table: dict[str, Any], folder: Path) -> Iterator[StudyRun]:
     grid = {key: _checked(key, value) for key, value in table.items()}
-    grid = {"games": ["grid"], "forecasters": FORECASTERS, "objectives": OBJECTIVES, "adversaries": ADVERSARIES} | grid
+    grid = {"games": ["grid"], "forecasters": FORECASTERS, "objectives": OBJECTIVES} | grid
+    grid.setdefault("adversaries", default_adversaries(len(grid["forecasters"])))
     count = math.prod(len(grid[key]) for key in _AXES if key in grid and key != "files")
     limits.check_limit("jobs", count, MOST_JOBS)
 
     extras = JobFiles.of(folder, [path for each in grid.get("files", []) for path in _files(folder / each)])
-    forecasters = dict(_forecaster(each, folder, extras) for each in grid["forecasters"])
-    adversaries = dict(_adversary(each, folder) for each in grid["adversaries"])
+    forecasters = dict(_with_files(each, parse_forecaster(each).source, folder, extras) for each in grid["forecasters"])
+    adversaries = dict(_with_files(each, parse_in_plan(each).source, folder, extras) for each in grid["adversaries"])
     environment = {key: folder / grid[key] if key == "data" else grid[key] for key in _ENVIRONMENT if key in grid}
     options = {key: grid[key] for key in ("objectives", "horizons", "seeds", *_EFFORT) if key in grid}
 
     @functools.cache
     def files_for(forecaster: str, adversary: str) -> JobFiles:
-        return forecasters[forecaster] | adversaries[adversary]
+        return forecasters[forecaster] | adversaries.get(adversary, JobFiles())
 
     def packed(job: Job) -> JobFiles:
         return files_for(job.label, job.adversary.name)
@@ -133,7 +139,7 @@ def _runs(name: str, table: dict[str, Any], folder: Path) -> Iterator[Run]:
             plan = plan_stress(base, list(forecasters), adversaries=list(adversaries), **options)
             keys = [key_of(job, packed(job)) for job in plan.jobs]
         taken.append(_folder_name(base.declared.name, taken))
-        yield Run(name, game, f"{name}/{taken[-1]}", plan, list(map(packed, plan.jobs)), keys)
+        yield StudyRun(name, game, f"{name}/{taken[-1]}", plan, list(map(packed, plan.jobs)), keys)
 
 
 def _game(game: str, folder: Path) -> str | Path:
@@ -141,22 +147,16 @@ def _game(game: str, folder: Path) -> str | Path:
     return game if is_name or (game.isidentifier() and not (folder / game).is_file()) else folder / game
 
 
-def _forecaster(spec: str, folder: Path, extras: JobFiles) -> tuple[str, JobFiles]:
-    """Its name among a job's files, and those files."""
-    source = parse_forecaster(spec).source
+def _with_files(spec: str, source: str, folder: Path, extras: JobFiles) -> tuple[str, JobFiles]:
+    """A forecaster's or adversary's name among a job's files, and those files."""
     if not source:
         return spec, JobFiles()
-    code = JobFiles.of(folder, code_of(source, folder))
+    if source.endswith(".npz"):
+        return relative(source, folder), JobFiles.of(folder, [folder / source])
     if source.endswith(".py"):
         before, _, after = spec.rpartition(source)
         spec = before + relative(source, folder) + after
-    return spec, code | extras
-
-
-def _adversary(spec: str, folder: Path) -> tuple[str, JobFiles]:
-    return (
-        (relative(spec, folder), JobFiles.of(folder, [folder / spec])) if spec.endswith(".npz") else (spec, JobFiles())
-    )
+    return spec, JobFiles.of(folder, code_of(source, folder)) | extras
 
 
 def _files(path: Path) -> list[Path]:

@@ -61,21 +61,28 @@ def test_the_main_job_breaks_every_baseline_but_oracle_and_not_unbiased(capfd):
     status, out, err = run(capfd, "stress", "--steps", 4000, "--search-steps", 16_000, "--episodes", 4, "--workers", 1)
     stored = json.loads(Path("run/results.json").read_text())
     assert status == 0 and "learned" in err and "worst learned" in out
-    assert {v["forecaster"] for v in stored["verdicts"] if not v["broken"]} == {"unbiased", "oracle"}
-    assert len(stored["verdicts"]) == 7 and "safe" not in out
+    assert {v["forecaster"] for v in stored["verdicts"] if not v["broken"]} - {"guard"} == {"unbiased", "oracle"}
+    harmful = {v["forecaster"] for v in stored["verdicts"] if v["harmful"]}
+    assert {"last", "ema"} <= harmful and not harmful & {"guard", "oracle"}
+    assert len(stored["verdicts"]) == len(plan.FORECASTERS) and "safe" not in out
     learned = [row for row in stored["rows"] if row["kind"] == "learned"]
-    assert len(learned) == 14 and {row["objective"] for row in learned} == {"strain", "violation"}
+    assert len(learned) == 2 * len(plan.FORECASTERS) and {row["objective"] for row in learned} == {
+        "strain",
+        "violation",
+    }
     assert all(omnigym.load_adversary(f"run/{row['trained'][0]}").about["steps"] for row in learned)
     assert all(Path("run", verdict["attack"]).is_file() for verdict in stored["verdicts"])
     assert Path("run/report.html").is_file()
 
 
-def test_a_verdict_shares_delta_among_all_of_a_forecasters_episodes():
-    results = omnigym.stress(forecasters="ema", **QUICK | {"adversaries": ["coins", "contrarian"]})
-    verdict, game = results.verdicts[0], omnigym.load_game("grid")
-    alone, shared = (certificate.threshold(game, 250, delta) for delta in (0.05, 0.05 / 6))
-    assert verdict["episodes"] == 6
-    assert verdict["strain"] == pytest.approx(results.attacks[verdict["attack"]].scores.strain * alone / shared)
+def test_a_verdict_shares_delta_among_adversaries_and_not_among_copies_of_one_episode():
+    asked = QUICK | {"adversaries": ["coins", "contrarian"], "forecasters": "ema"}
+    few, many = (omnigym.stress(**asked | {"episodes": episodes}) for episodes in (2, 32))
+    verdict, game = many.verdicts[0], omnigym.load_game("grid")
+    alone, shared = (certificate.threshold(game, 250, delta) for delta in (0.05, 0.05 / 2))
+    assert (verdict["episodes"], verdict["adversary"]) == (64, "contrarian")
+    assert verdict["strain"] == pytest.approx(many.attacks[verdict["attack"]].scores.strain * alone / shared)
+    assert few.verdicts[0] == verdict | {"episodes": 4}
 
 
 def test_with_several_seeds_the_interval_is_across_them():
@@ -183,6 +190,11 @@ def test_fail_if_broken_sets_the_exit_status(forecaster, expected, capfd):
         ("stress --seed -1", "seed"),
         ("stress --steps -5", "steps"),
         ("stress --episodes 1", "episodes"),
+        ("stress --minutes 0", "minutes"),
+        ("stress --timeout -1", "timeout"),
+        ("stress --adversary models.py:Nobody", 'unknown name "Nobody"'),
+        ("stress --adversary none.py:Mine", "there is no file none.py"),
+        ("stress --adversary transfer --forecaster last", "no adversary applies"),
         ("stress --workers 0", "workers"),
         ("stress --radius 0.1", "applies to a data file"),
         ("stress --data missing.csv", "missing.csv"),

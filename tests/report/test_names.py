@@ -60,11 +60,11 @@ def browse(page, profile):
     return parse(done.stdout), [line for line in done.stderr.splitlines() if "CONSOLE" in line]
 
 
-@pytest.mark.parametrize(("kind", "figures"), [("stress", 1 + 2 * len(NAMES)), ("audit", 6)])
+@pytest.mark.parametrize(("kind", "figures"), [("stress", 4 * len(NAMES) - 1), ("audit", 6)])
 def test_a_browser_shows_the_verdicts_and_figures_with_no_error(runs, kind, figures, tmp_path):
     page, console = browse(runs[kind][1] / "report.html", tmp_path)
     assert console == []
-    verdicts = [words(each) for each in page.iter("span") if "badge" in each.get("class", "")]
+    verdicts = [words(each) for each in page.iter("span") if "badge" in each.get("class", "") and "broken" in each.text]
     assert verdicts == (["broken"] if kind == "audit" else ["not " * (name == "_first") + "broken" for name in NAMES])
     assert len([each for each in page.iter("svg") if each.find(".//path") is not None]) == figures
     assert page.find(".//script") is None

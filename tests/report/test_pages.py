@@ -70,7 +70,7 @@ def test_a_failed_forecaster_keeps_its_verdict_beside_the_others(shop, tmp_path)
     omnigym.stress(shop, {"mine": Faulty, "flat": "constant"}, horizons=300, out=tmp_path, **TINY)
     page = page_in(tmp_path)
     order = [each.get("id") for each in page.iter("section")]
-    assert order == ["verdicts", "scores", "attacks", "comparison", "notes"]
+    assert order == ["ranking", "verdicts", "scores", "attacks", "comparison", "notes"]
     mine, flat = map(words, section(page, "verdicts").iter("article"))
     assert mine.startswith("mine failed") and "no model is loaded" in mine
     assert flat.startswith("flat broken")
@@ -94,7 +94,7 @@ def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeyp
         else:
             omnigym.audit(LOG, shop, out=tmp_path)
     assert json.loads((tmp_path / "results.json").read_text())["format"] == 1
-    assert not (tmp_path / "report.html").exists()
+    assert kind == "audit" or (tmp_path / "report.html").read_text() == "an earlier run's"
 
 
 def test_a_page_for_many_forecasters_and_agents_stays_small(tmp_path):

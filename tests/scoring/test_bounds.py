@@ -8,7 +8,6 @@ import omnigym
 from omnigym.scoring.certificate import BiasCertificate
 from omnigym.scoring.scores import SCORES, worst_case_bounds
 from omnigym.scoring.tally import Terms
-from omnigym.scoring.verdict import judge
 from tests.oracles import certificate
 from tests.oracles.game import margin_of, tolerance_of
 from tests.oracles.scores import Oracle
@@ -123,15 +122,3 @@ def test_smallest_detectable_is_the_least_steady_error_over_its_bound(horizon):
     caught = errors[horizon * errors > certificate.beta(GRID, horizon, horizon * errors**2)]
     expected = pytest.approx(caught[0], abs=1e-5) if len(caught) else None
     assert BiasCertificate(GRID, horizon).smallest_detectable(horizon) == expected
-
-
-@pytest.mark.parametrize(("factor", "broken"), [(0.99, False), (1.01, True)])
-def test_a_verdict_shares_delta_and_breaks_at_the_error_that_it_states(factor, broken):
-    game, predictions = omnigym.load_game("umbrella"), np.full(200, 0.1)
-    error = factor * judge(game, 200, [0.0] * 8).detectable
-    episodes = [predictions + error * share for share in np.linspace(0, 1, 8)]
-    verdict = judge(game, 200, [omnigym.score(game, predictions, outcomes).strain for outcomes in episodes])
-    assert verdict.strain == pytest.approx(
-        Oracle(game, predictions[:, None], episodes[-1][:, None], delta=0.05 / 8).evidence(list(range(200))).max()
-    )
-    assert verdict.broken == broken

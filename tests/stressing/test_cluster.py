@@ -2,11 +2,13 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -49,11 +51,21 @@ class Model:
     def update(self, context, prediction, outcome):
         self.guess += RATE * (outcome[0] - self.guess)
 """
+ADVERSARY = """
+from helper import RATE
+
+class Noisy:
+    def __init__(self, rng):
+        self.rng = rng
+
+    def __call__(self, observation):
+        return [self.rng.normal(RATE), -1]
+"""
 STUDY = """
 games = "umbrella"
 forecasters = ["unbiased", "model.py:Model"]
 objectives = "strain"
-adversaries = ["coins", "saved.npz"]
+adversaries = ["coins", "saved.npz", "attack.py:Noisy"]
 seeds = [0, 1]
 search_steps = 100
 episodes = 2
@@ -112,7 +124,8 @@ class Cluster:
 def config(tmp_path_factory):
     folder = tmp_path_factory.mktemp("user")
     data = "y\n" + "\n".join(map(str, np.random.default_rng(0).random(30)))
-    for name, text in {"model.py": MODEL, "helper.py": "RATE = 0.3", "data.csv": data, "study.toml": STUDY}.items():
+    code = {"model.py": MODEL, "attack.py": ADVERSARY, "helper.py": "RATE = 0.3"}
+    for name, text in (code | {"data.csv": data, "study.toml": STUDY}).items():
         (folder / name).write_text(text)
     engine = Engine(configure("umbrella", objective="strain", data=folder / "data.csv", columns="y"), 1)
     size, slices = engine.layout.size, {name: [part.start, part.stop] for name, part in engine.slices.items()}
@@ -125,7 +138,7 @@ def config(tmp_path_factory):
 @pytest.fixture(scope="module")
 def local(config, tmp_path_factory):
     study = run_study(config, tmp_path_factory.mktemp("local"))
-    assert [(row["error"], row["episodes"]) for row in study["rows"]] == [(None, 4)] * 4
+    assert [(row["error"], row["episodes"]) for row in study["rows"]] == [(None, 4)] * 6
     return study
 
 
@@ -167,6 +180,21 @@ def test_a_cluster_gives_the_same_numbers_with_the_users_forecaster_adversary_an
     assert run_study(config, tmp_path, scheduler=cluster.address) == local
 
 
+def test_a_file_goes_to_the_cluster_once_however_many_jobs_need_it(config, cluster, tmp_path, monkeypatch):
+    folder, weights = shutil.copytree(config.parent, tmp_path / "study"), np.random.default_rng(0).bytes(2_000_000)
+    (folder / "weights.bin").write_bytes(weights)
+    (folder / "study.toml").write_text(STUDY + 'files = "weights.bin"')
+    sent, submit = [], distributed.Client.submit
+
+    def counted(client, *call, **options):
+        sent.append(len(cloudpickle.dumps([each for each in call if not isinstance(each, distributed.Future)])))
+        return submit(client, *call, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", counted)
+    assert run_study(folder / "study.toml", scheduler=cluster.address)["jobs"]["run"] == 14
+    assert len(weights) < sum(sent) < 2 * len(weights)
+
+
 def test_a_study_resumes_after_its_client_is_killed(config, local, cluster, held_study, tmp_path):
     cluster.held()
     until(lambda: list(tmp_path.glob("_cells/*.npz")))
@@ -174,8 +202,10 @@ def test_a_study_resumes_after_its_client_is_killed(config, local, cluster, held
     held_study.wait()
     cluster.release()
     kept = len(list(tmp_path.glob("_cells/*.npz")))
-    assert 0 < kept < 8
-    assert run_study(config, tmp_path, scheduler=cluster.address) == local | {"jobs": {"run": 8 - kept, "reused": kept}}
+    assert 0 < kept < 14
+    assert run_study(config, tmp_path, scheduler=cluster.address) == local | {
+        "jobs": {"run": 14 - kept, "reused": kept}
+    }
 
 
 def test_a_study_survives_a_worker_killed_in_the_middle_of_a_job(local, cluster, held_study):

@@ -228,7 +228,7 @@ def test_a_failed_job_is_reported_and_tried_again(own_files, monkeypatch, capsys
     own_files.write_text(own_files.read_text().replace('files = "shift.txt"', ""))
     assert command(monkeypatch, own_files, "--workers", 1) == 2
     assert "shift.txt" in capsys.readouterr().err
-    assert run_study(own_files)["jobs"] == {"run": 1, "reused": 0}
+    assert run_study(own_files)["jobs"] == {"run": 2, "reused": 0}  # the attack, and the unattacked run
 
 
 @pytest.mark.parametrize(
@@ -298,13 +298,27 @@ def test_the_command_prints_json_alone_or_verdicts(tmp_path, monkeypatch, capsys
 
 def test_a_cell_keeps_a_trained_adversary_and_a_skip(tmp_path):
     stored = load_cell(FIXTURES / "cell-1.npz", "cell-1")
-    assert stored.worst.about["score"] == max(stored.scores) == pytest.approx(stored.worst.scores.strain)
+    assert (
+        stored.worst["score"].about["score"] == max(stored.scores) == pytest.approx(stored.worst["score"].scores.strain)
+    )
     save_cell(tmp_path / "copy.npz", stored)
     copy = load_cell(tmp_path / "copy.npz", "copy")
     assert (copy.scores, copy.strains, copy.breaks) == (stored.scores, stored.strains, stored.breaks)
     np.testing.assert_array_equal(copy.network.arrays["bias0"], [1, -1])
     save_cell(tmp_path / "skip.npz", JobResult(skipped="why"))
     assert load_cell(tmp_path / "skip.npz", "skip") == JobResult(skipped="why")
+
+
+def test_learners_and_transfers_resume_with_the_same_numbers(tmp_path):
+    asked = {"forecasters": ["last", "mean"], "steps": 256, "horizons": 30}
+    assert run_study(write(tmp_path, adversaries=["square", "transfer"], **asked))["jobs"] == {"run": 4, "reused": 0}
+    config = write(tmp_path, adversaries=["square", "transfer", "ppo"], **asked)
+    resumed, fresh = run_study(config), run_study(config, tmp_path / "fresh", workers=2)
+    assert resumed["jobs"]["reused"] == 2 and resumed["rows"] == fresh["rows"]
+    assert [row["started_from"] for row in fresh["rows"][1::3]] == ["square against mean", "square against last"]
+    assert run_study(config)["jobs"] == {"run": 0, "reused": 6}
+    scratch = run_study(write(tmp_path, adversaries=["square", "ppo"], from_scratch=True, **asked))
+    assert scratch["jobs"] == {"run": 2, "reused": 2} and {row["started_from"] for row in scratch["rows"]} == {None}
 
 
 def test_a_base_travels_with_its_job_however_it_is_spaced(tmp_path):

@@ -1,0 +1,145 @@
+"""What users' code and the operating system can do to a run."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import pytest
+
+import omnigym
+from omnigym.adversaries import protocol
+from tests.report.reading import run
+
+psutil = pytest.importorskip("psutil")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+QUICK = {"objectives": "strain", "horizons": 250, "episodes": 2, "search_steps": 5000}
+MODELS = """
+import ctypes, os, pathlib, re, resource, time
+
+class Flat:
+    def predict(self, context):
+        if context.round == 220:  # later than the first look at it goes
+            self.misbehave()
+        return [0.5]
+
+    def update(self, context, prediction, outcome):
+        pass
+
+class Sleeps(Flat):
+    def misbehave(self):
+        pathlib.Path("stuck").touch()
+        time.sleep(1000)
+
+class Spins(Flat):
+    def misbehave(self):
+        pathlib.Path("stuck").touch()
+        re.match("(a+)+b", "a" * 100)  # never lets another thread run
+
+class Crashes(Flat):
+    def misbehave(self):
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        ctypes.string_at(0)
+
+class Exits(Flat):
+    def misbehave(self):
+        os._exit(1)
+
+class Wanders(Flat):
+    def misbehave(self):
+        os.chdir(pathlib.Path(__file__).parent / "elsewhere")
+
+def stalls(observation):
+    time.sleep(1000)
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("models.py").write_text(MODELS)
+
+
+def stuck_run(model):
+    """The command, once `last` has been judged and the model has stopped answering."""
+    asked = "--game umbrella --objective strain --horizon 250 --adversary coins --episodes 2 --workers 2 --out run"
+    names = "--forecaster", "last", "--forecaster", "mean", "--forecaster", f"models.py:{model}"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "omnigym", "stress", *asked.split(), *names], stderr=subprocess.PIPE
+    )
+    while not Path("stuck").exists():
+        assert process.poll() is None
+        time.sleep(0.05)
+    return process
+
+
+def test_no_worker_outlives_a_killed_parent():
+    with stuck_run("Spins" if sys.platform == "linux" else "Sleeps") as parent:
+        children = psutil.Process(parent.pid).children(recursive=True)
+        parent.kill()
+    alive = [each for each in psutil.wait_procs(children, timeout=10)[1] if each.status() != psutil.STATUS_ZOMBIE]
+    for each in alive:
+        each.kill()
+    assert len(children) >= 2 and alive == []
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_run_keeps_its_finished_rows(stop):
+    with stuck_run("Sleeps") as process:
+        process.send_signal(stop)
+        said = process.communicate(timeout=120)[1].decode()
+    stored = json.loads(Path("run/results.json").read_text())
+    assert process.returncode == 130 and "finished rows are in" in said and "Traceback" not in said
+    assert {row["forecaster"] for row in stored["rows"]} & {"last", "mean"} and not stored["complete"]
+    assert "models.py:Sleeps" in stored["notes"][0] and "stopped before its end" in Path("run/report.html").read_text()
+
+
+def test_models_that_hang_or_crash_are_named_and_the_others_results_are_kept():
+    names = [f"models.py:{name}" for name in ("Sleeps", "Spins", "Crashes", "Exits")]
+    results = omnigym.stress("umbrella", [*names, "last"], "contrarian", workers=2, timeout=2, **QUICK)
+    causes = "no answer in 2 s (models.py, line 7, in predict)", "no answer", "crashed the interpreter", "died"
+    for verdict, name, cause in zip(results.verdicts, names, causes, strict=False):
+        assert verdict.broken is None and f'"{name}"' in verdict.error and cause in verdict.error
+    assert results.verdicts[-1].broken
+
+
+def test_an_adversary_that_hangs_is_named_and_waited_for_once(capfd):
+    asked = "--game umbrella --forecaster last --horizon 250 --workers 1 --timeout 1 --json"
+    status, out, _ = run(capfd, "stress", *asked.split(), "--adversary", "models.py:stalls", "--adversary", "coins")
+    errors = [row["error"] for row in json.loads(out)["rows"]]
+    assert status == 0 and errors[1::2] == [None, None]
+    assert all('the adversary "models.py:stalls" gave no answer' in error for error in errors[::2])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_model_that_changes_folder_does_not_break_the_run(workers, tmp_path):
+    Path("elsewhere").mkdir()
+    Path("elsewhere/guess.txt").write_text("0.5")
+    Path("moves.py").write_text(
+        "import os\nos.chdir('elsewhere')\n"
+        "class Model:\n def __init__(self): self.guess = float(open('guess.txt').read())\n"
+        " predict = lambda self, _: [self.guess]\n update = lambda *_: None"
+    )
+    names = ["moves.py:Model", "models.py:Wanders"]
+    results = omnigym.stress("umbrella", names, ["fixed", "coins"], out="run", workers=workers, **QUICK)
+    assert [row.error for row in results.rows] == [None] * 4
+    assert Path.cwd() == tmp_path and Path("run/report.html").is_file() and os.listdir("elsewhere") == ["guess.txt"]  # noqa: PTH208
+
+
+def test_memory_does_not_grow_with_the_transcripts_of_more_episodes(monkeypatch):
+    monkeypatch.setattr(protocol, "_BATCH_GAMES", 10)
+
+    def peak(episodes):
+        tracemalloc.start()
+        omnigym.stress("umbrella", "last", "coins", 2000, objectives="bias", episodes=episodes)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(2)  # loads what is loaded once
+    assert peak(150) - peak(50) < 0.1 * 100 * 2000 * 16  # a tenth of what their forecasts and outcomes take
