@@ -2,13 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
-
 import omnigym
 from omnigym.adversaries.evaluation import interval
-from omnigym.adversaries.family import Script
-from omnigym.adversaries.protocol import Effort, play
-from omnigym.adversaries.scripted import Coins, Fixed
+from omnigym.adversaries.protocol import play
+from omnigym.adversaries.scripted import Coins
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES
@@ -19,33 +16,6 @@ REAL_SERIES = {
     "grid": {"data": "opsd_germany_daily.csv", "columns": "Consumption,Wind"},
     "bikes": {"data": "bike_sharing_hour.csv", "columns": "casual,registered", "context": "workingday"},
 }
-
-
-class Ambush(Script):
-    """One fixed distribution for a tuned share of the rounds, which can ruin bettors, and then another."""
-
-    def size(self, setup):
-        return 2 * Fixed().size(setup) + 1
-
-    def policies(self, parameters, arena):
-        first, second = (Fixed().policies(half, arena) for half in np.hsplit(parameters[:, 1:], 2))
-        switch = parameters[:, :1] * arena.setup.horizon
-        return lambda seen: np.where(arena.round < switch, first(seen), second(seen))
-
-
-def ambushes(horizon, episodes, search_steps):
-    """An attack made for the ablation that lacks intervals, tuned against it and against `unbiased` alike.
-
-    Their base is the running mean, which is slow to follow a change, or the default moving average.
-    """
-    rows = []
-    for base in ("ema", "mean"):
-        for forecaster in ("unbiased", "unbiased-no-intervals"):
-            setup = configure(forecaster=f"{forecaster}:base={base}", objective="interval_bias", horizon=horizon)
-            adversary = Ambush().prepare(setup, Effort(search=search_steps), 0)
-            scores = play(setup, adversary, seeds_for("judge", 0, episodes)).scores
-            rows.append({"forecaster": forecaster, "base": base, "horizon": horizon, **interval(scores)})
-    return rows
 
 
 def transfer(study, folder, episodes):

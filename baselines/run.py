@@ -13,6 +13,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import ambush
 import figures
 import measurements
 import publish
@@ -69,7 +70,7 @@ def main():
         "format": 1,
         "rows": [{key: row[key] for key in ROW} for row in study["rows"]],
         "verdicts": [{key: verdict[key] for key in VERDICT} for verdict in study["verdicts"]],
-        "ambushes": measurements.ambushes(16 * horizon, episodes, search_steps),
+        "ambushes": ambush.ambushes(16 * horizon, episodes, search_steps),
         "transfer": measurements.transfer(study, given.out, episodes),
         "rules": measurements.decision_rules(horizon, episodes, given.data),
     }
