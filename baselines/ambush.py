@@ -7,7 +7,7 @@ import numpy as np
 
 import omnigym
 
-OBJECTIVE, LONGEST_TRIAL, D = "interval_bias", 4000, 2
+OBJECTIVE, D = "interval_bias", 2  # grid has two outcomes
 
 
 class Ambush:
@@ -23,7 +23,7 @@ class Ambush:
 
 
 def parts_of(parameters, horizon):
-    """The round of the switch and the two actions, from numbers in [0, 1]. The ends, which often win, get extra room."""
+    """The round of the switch and the two actions, from numbers in [0, 1]. The ends, which often win, get more room."""
     stretch = np.repeat([1.1, 2.0], D)  # for the means, and for the spreads
     first, second = ((stretch * (2 * half - 1)).clip(-1, 1) for half in np.split(parameters[..., 1:], 2, axis=-1))
     return parameters[..., :1] * horizon, first, second
@@ -47,15 +47,14 @@ def trial(forecaster, horizon, rows, episodes, seed):
 
 
 def tune(forecaster, horizon, rounds):
-    """Sample and refine for so many rounds of shorter episodes, then hold a play-off at the full length.
+    """Sample and refine for about so many rounds, then hold a play-off.
 
     Its seeds are small numbers. Those on which `stress` judges are drawn from 2**62.
     """
-    rng, short = np.random.default_rng(0), min(horizon, LONGEST_TRIAL)
-    size = max(rounds // short // 4, 4)
+    rng, size = np.random.default_rng(0), max(rounds // horizon // 4, 4)
     rows = rng.random((size, 1 + 4 * D))
     for stage, radius in enumerate((0.3, 0.15, 0.05, 0.0)):
-        best = rows[np.argsort(-trial(forecaster, short, rows, 1, stage), kind="stable")[: max(2, size // 12)]]
+        best = rows[np.argsort(-trial(forecaster, horizon, rows, 1, stage), kind="stable")[: max(2, size // 12)]]
         near = best[rng.integers(len(best), size=size - len(best))]
         rows = np.vstack(
             [best, (near + radius * rng.normal(size=near.shape) * (rng.random(near.shape) < 0.5)).clip(0, 1)]

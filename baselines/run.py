@@ -63,7 +63,7 @@ def main():
     given = parser.parse_args()
 
     config = shrunk(HERE / "study.toml", given.out) if given.quick else HERE / "study.toml"
-    horizon, episodes, search_steps = (50, 2, 400) if given.quick else (1000, 16, 2_000_000)
+    horizon, episodes, search_steps = (50, 2, 400) if given.quick else (1000, 16, 16_000_000)
     with progress_bars() as progress:
         study = omnigym.run_study(config, given.out, workers=cores(), progress=progress)
     results = {

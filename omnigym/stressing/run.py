@@ -13,7 +13,7 @@ from omnigym.stressing.job import Job, JobResult, run_job
 from omnigym.stressing.plan import Plan
 from omnigym.stressing.probe import Speed, probed
 from omnigym.stressing.stages import stages
-from omnigym.stressing.timing import LONG_RUN, allowance, capped, cost_of, fitted, in_words, with_seconds
+from omnigym.stressing.timing import LONG_RUN, allowance, capped, cost_of, fitted, in_words, makespan, with_seconds
 from omnigym.stressing.workers import TIMEOUT, Task, Workers
 
 MOST_PREPARATION = 15 * 60  # seconds, by default, against a user's forecaster on one objective
@@ -83,10 +83,8 @@ class Run:
         for k, job in stage.items():
             if self._limit < math.inf:
                 now, costs, cost = time.monotonic(), list(self._unstarted.values()), self._unstarted.pop(k)
-                taken = sum(max(end - now, 0) for end in self._busy_until.values()) + sum(
-                    each.judging for each in costs
-                )
-                spare = (self._end - now) * self._workers.count - taken
+                busy, workers = sum(max(end - now, 0) for end in self._busy_until.values()), self._workers.count
+                spare = (self._end - now - makespan([each.judging for each in costs], workers)) * workers - busy
                 seconds = max(min(allowance(cost, costs, spare), self._end - now - cost.judging), 0)
                 job, self._busy_until[k] = with_seconds(job, seconds), now + cost.judging + min(seconds, cost.preparing)
             yield Task(k, job)

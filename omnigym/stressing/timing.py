@@ -1,12 +1,12 @@
 """How long a plan will take, and how it is fitted into less."""
 
 import dataclasses
+import heapq
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from omnigym.errors import option
 from omnigym.stressing.job import UNATTACKED, Job
 from omnigym.stressing.plan import Plan
 from omnigym.stressing.probe import Speed
@@ -18,6 +18,7 @@ LONG_RUN = 30  # seconds; a longer one is announced
 _POLICY_STEP, _SCORING_ROUND, _LEARNING_ROUND, _LEARNER_SETUP = 4e-5, 3e-6, 2e-5, 2.0
 _WIDTH = 64  # games in a typical batch of preparation
 _MOST_USEFUL = ("greedy", "contrarian", "evolution", "border", "square", "fixed", "coins")  # with little preparation
+_CONTRARIAN_FIRST = ("strain", "bias", "interval_bias")  # objectives on which greedy is unreliable
 _SHORTEST = 16  # rounds
 
 
@@ -67,6 +68,14 @@ def allowance(cost: Cost, among: Sequence[Cost], seconds: float) -> float:
     return each_gets * cost.rounds**0.5 if cost.rounds else math.inf
 
 
+def makespan(lengths: Sequence[float], workers: int) -> float:
+    """When the last of some jobs would end, if each goes to the first worker that is free."""
+    free = [0.0] * workers
+    for length in lengths:
+        heapq.heapreplace(free, free[0] + length)
+    return max(free)
+
+
 def capped(plan: Plan, speeds: Mapping[str, Speed], seconds: float) -> Plan:
     """The plan with at most so much preparation against each of the user's forecasters."""
     jobs = list(plan.jobs)
@@ -92,7 +101,7 @@ def fitted(plan: Plan, speeds: Mapping[str, Speed], seconds: float, workers: int
         own = grouped(jobs, lambda job: job.label)
         wants = [_needs(each, speeds) for each in own.values()]
         share = level(wants, [1] * len(wants), seconds * workers)
-        kept = {label: _within(each, speeds, share, seconds) for label, each in own.items()}
+        kept = {label: _within(each, speeds, share, seconds, workers) for label, each in own.items()}
         covered = all(_cells(kept[label]) == _cells(each) for label, each in own.items())
         if covered or min(job.setup.horizon for job in jobs) < 2 * _SHORTEST:
             break
@@ -102,13 +111,14 @@ def fitted(plan: Plan, speeds: Mapping[str, Speed], seconds: float, workers: int
         ]
         halvings += 1
 
-    limit, notes = option("minutes", plan.config["minutes"]), list(plan.notes)
+    notes = list(plan.notes)
     horizons = [horizon >> halvings for horizon in plan.config["horizons"]]
     if halvings:
-        notes.append(f"To fit {limit}, episodes were cut to {' and '.join(f'{each:,}' for each in horizons)} rounds.")
+        notes.append(f"To fit the time limit, episodes were cut to {' and '.join(f'{each:,}' for each in horizons)} rounds.")
     for label, each in own.items():
         kept[label] = kept[label] or each[:1]
-        notes += [f'To fit {limit}, "{label}" {cut}.' for cut in _cuts(each, kept[label])]
+        if cuts := _cuts(each, kept[label]):
+            notes.append(f'To fit the time limit, "{label}" {", and ".join(cuts)}.')
     return Plan([job for each in kept.values() for job in each], plan.config | {"horizons": horizons}, notes)
 
 
@@ -117,11 +127,12 @@ def _needs(jobs: Sequence[Job], speeds: Mapping[str, Speed]) -> float:
     return sum(cost.judging + min(cost.preparing, cost.judging / 2) for cost in (cost_of(job, speeds) for job in jobs))
 
 
-def _within(jobs: list[Job], speeds: Mapping[str, Speed], share: float, longest: float) -> list[Job]:
-    """As much of one forecaster's work as fits its share, with no job that takes over `longest`."""
+def _within(jobs: list[Job], speeds: Mapping[str, Speed], share: float, seconds: float, workers: int) -> list[Job]:
+    """As much of one forecaster's work as fits its share, and can be packed into the time."""
 
     def fits(some: Sequence[Job]) -> bool:
-        return _needs(some, speeds) <= share and all(cost_of(job, speeds).judging <= longest for job in some)
+        lengths = [cost_of(job, speeds).judging for job in some]
+        return _needs(some, speeds) <= share and makespan(lengths, workers) <= seconds
 
     while not fits(jobs):
         fewer = [dataclasses.replace(job, episodes=min(job.episodes, max(2, job.episodes // 2))) for job in jobs]
@@ -150,6 +161,10 @@ def _usefulness(job: Job) -> tuple[int, float]:
     name = job.adversary.name
     if job.kind in ("user", UNATTACKED):
         return 0, -1 if job.kind == "user" else 0.5
+    if name == "contrarian" and job.setup.objective in _CONTRARIAN_FIRST:
+        return 0, -0.5
+    if name == "greedy" and job.setup.objective in _CONTRARIAN_FIRST:
+        return 0, 1.5
     return job.stage, _MOST_USEFUL.index(name) if name in _MOST_USEFUL else len(_MOST_USEFUL)
 
 
@@ -157,9 +172,8 @@ def _cuts(asked: Sequence[Job], kept: Sequence[Job]) -> list[str]:
     rows, cuts = set(map(_row, kept)), []
     if (episodes := max(job.episodes for job in kept)) < max(job.episodes for job in asked):
         cuts.append(f"was judged on {episodes} episodes for each adversary")
-    left_out = grouped((job for job in asked if _row(job) not in rows), lambda job: job.setup.objective)
-    for objective, jobs in left_out.items():
-        cuts.append(
-            f"did not meet these on {objective}: {', '.join(dict.fromkeys(job.adversary.name for job in jobs))}"
-        )
+    if len(rows) < len(set(map(_row, asked))):
+        met = grouped((job for job in kept if job.kind != UNATTACKED), lambda job: job.setup.objective)
+        names = {objective: dict.fromkeys(job.adversary.name for job in jobs) for objective, jobs in met.items()}
+        cuts.append("met only " + "; ".join(f"{', '.join(each)} on {objective}" for objective, each in names.items()))
     return cuts

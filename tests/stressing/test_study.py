@@ -309,6 +309,12 @@ def test_a_cell_keeps_a_trained_adversary_and_a_skip(tmp_path):
     assert load_cell(tmp_path / "skip.npz", "skip") == JobResult(skipped="why")
 
 
+def test_a_cell_of_format_2_opens_whole():
+    stored = load_cell(FIXTURES / "cell-2.npz", "cell-2")
+    assert stored.worst["harm_strain"].scores.harm_strain == pytest.approx(max(stored.strains["harm_strain"]))
+    assert stored.parameters.ndim == 1 and stored.prepared_rounds > 0 and stored.trial_score is not None
+
+
 def test_learners_and_transfers_resume_with_the_same_numbers(tmp_path):
     asked = {"forecasters": ["last", "mean"], "steps": 256, "horizons": 30}
     assert run_study(write(tmp_path, adversaries=["square", "transfer"], **asked))["jobs"] == {"run": 4, "reused": 0}
