@@ -12,7 +12,7 @@ from typing import Any
 
 import omnigym
 from omnigym.auditing.audit import run_audit
-from omnigym.data.series import Series, read_series
+from omnigym.data.log import Log, read_log
 from omnigym.storage import write_json
 
 SEEDS = range(5)
@@ -20,14 +20,14 @@ NAIVE = {"grid": ("last", "ema", "seasonal:period=7"), "bikes": ("last", "ema", 
 GOOD = {"grid": "ridge:lags=14,penalty=0.1", "bikes": "ridge:lags=168,penalty=0.1"}
 
 
-def read(folder: Path, name: str) -> Series:
+def read(folder: Path, name: str) -> Log:
     game = omnigym.load_game(name)
     if name == "grid":
-        return read_series(game, folder / "opsd_germany_daily.csv", "Consumption,Wind", time="Date")
-    return read_series(game, folder / "bike_sharing_hour.csv", "casual,registered", context="workingday")
+        return read_log(game, folder / "opsd_germany_daily.csv", "Consumption,Wind", time="Date")
+    return read_log(game, folder / "bike_sharing_hour.csv", "casual,registered", context="workingday")
 
 
-def measure(series: Series, model: str, seeds: range = SEEDS) -> dict[str, Any]:
+def measure(series: Log, model: str, seeds: range = SEEDS) -> dict[str, Any]:
     """One model's figures. Those after calibration have a value for each seed."""
     audits = [run_audit(series, model, seed) for seed in seeds]
     figures = [

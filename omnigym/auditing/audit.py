@@ -1,23 +1,29 @@
-"""Auditing a log: what its forecasts did to the agents, and what calibration would have changed."""
+"""Auditing a log: what its forecasts did to the agents, and what each repair would have changed."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from omnigym.auditing.backtest import backtest
+from omnigym.auditing.breakdown import PartResult, breakdown
+from omnigym.auditing.candidates import Candidate, ranked, supported
+from omnigym.auditing.changes import Bootstrap
 from omnigym.auditing.effects import Effects
+from omnigym.auditing.judge import Judge
+from omnigym.auditing.power import apparent_lead
+from omnigym.auditing.repairs import REPAIRS, Repaired, copies, repair
 from omnigym.compiled import Floats
-from omnigym.data.series import Series
-from omnigym.engine.engine import Engine, keys_for
-from omnigym.engine.setup import Setup
-from omnigym.errors import InputError, whole_number
-from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
+from omnigym.data.log import Log
+from omnigym.errors import InputError, option, whole_number
+from omnigym.forecasters.library import ForecasterLike, parse_forecaster
 from omnigym.progress import Progress, silent
-from omnigym.repair.correction import Correction
 from omnigym.scoring.certificate import DELTA
-from omnigym.scoring.scores import SCORES, Scores
+from omnigym.scoring.overlap import LogScores
+from omnigym.scoring.scores import Scores
 from omnigym.scoring.tally import CHANGES, Terms
 from omnigym.scoring.transcript import Transcript
 
@@ -27,7 +33,6 @@ if TYPE_CHECKING:
 FORMAT = 1
 BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
 MOST_BETS = 10**11  # rows times bettors
-_BLOCK = 5000  # rounds between two reports of progress
 
 
 class Anchor(NamedTuple):
@@ -43,15 +48,20 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True)
 class Audit:
-    """`before` is for the forecasts as they were made, and `after` for the same forecasts calibrated."""
+    """`before` is for the forecasts as they were made, and `after` for the same forecasts under `unbiased`."""
 
-    series: Series
+    series: Log
     forecaster: str | None  # the one that was backtested, or None if the forecasts came from the log
     seed: int
+    delta: float
     before: Effects
-    after: Effects
+    repairs: dict[str, Candidate]
+    compared: dict[str, Candidate]  # the log's other models, the best first
+    by_series: list[PartResult]  # the worst first; empty unless there are several
+    by_lead: list[PartResult]
+    detectable: dict[str, float] | None  # the least steady error in each outcome that would very likely have shown
+    apparent_lead: int  # what the errors suggest, if the user stated none, or else 1
     anchor: Anchor
-    certified: bool  # calibration solved its rounds as closely as its guarantee needs
 
     @property
     def rounds(self) -> int:
@@ -66,10 +76,27 @@ class Audit:
         return self.before.broken
 
     @property
-    def detectable(self) -> dict[str, float] | None:
-        """For each outcome, the least error that would have shown if made in every round. None if none would."""
-        share, game = self.scores.terms.bias.smallest_detectable(self.rounds), self.series.game
-        return None if share is None else dict(zip(game.coordinates, (share * game.span).tolist(), strict=True))
+    def harm_strain(self) -> float:
+        return self.before.harm_strain
+
+    @property
+    def harmful(self) -> bool:
+        return self.before.harmful
+
+    @property
+    def after(self) -> Effects:
+        return self.repairs["unbiased"].effects
+
+    @property
+    def certified(self) -> bool:
+        """Whether `unbiased` solved its rounds as closely as its guarantee needs."""
+        return bool(self.repairs["unbiased"].certified)
+
+    @property
+    def recommended(self) -> str | None:
+        """The name of the repair that the intervals support best, or None if they support none."""
+        best = ranked(self.repairs.values())[0]
+        return best.name if best.supported else None
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each figure, with its value before and after calibration."""
@@ -83,7 +110,7 @@ class Audit:
 
 
 def run_audit(
-    series: Series,
+    log: Log,
     forecaster: ForecasterLike | None = None,
     seed: int = 0,
     *,
@@ -91,82 +118,91 @@ def run_audit(
     changes: int = CHANGES,
     progress: Progress | None = None,
 ) -> Audit:
-    """Score a series' own predictions, or else a backtest of `forecaster`, and then the same forecasts calibrated.
+    """Judge a log's own predictions, or else a backtest of `forecaster`, and compare each repair with them.
 
     `progress(stage, done, total)` is called as the work advances.
     """
-    if series.predictions is None and forecaster is None:
+    if log.predictions is None and forecaster is None:
         note = (
             f'No forecasts were named, so this is a backtest of "{BACKTESTED}", a moving average. '
-            "To audit your own, pass --predictions or --forecaster."
+            f"To audit your own, pass {option('predictions')} or {option('forecaster')}."
         )
-        forecaster, series = BACKTESTED, dataclasses.replace(series, notes=(note, *series.notes))
-    rounds, seed, report = len(series), whole_number("seed", seed), progress or silent
-    game = series.game.at_horizon(rounds)
-    terms, model = Terms(game, rounds, changes, delta), None if forecaster is None else parse_forecaster(forecaster)
-    _refuse(series, forecaster, terms)
-    bases = series.predictions if model is None else _backtest(series, model, seed, report)
+        forecaster, log = BACKTESTED, dataclasses.replace(log, notes=(note, *log.notes))
+    seed, report, chronology = whole_number("seed", seed), progress or silent, log.chronology
+    game, model = log.game.at_horizon(len(log)), None if forecaster is None else parse_forecaster(forecaster)
+    _refuse(log, forecaster, Terms(game, len(log), changes, delta))
+    judge = Judge(log, changes, delta)
+    bases = log.predictions if model is None else backtest(log, game, judge.members, model, seed, report)
     assert bases is not None
-    members = game.members(np.arange(rounds), series.labels, series.features)
-    given = Transcript(game, rounds, bases, series.outcomes, series.labels, members)
-    calibrated, certified = _calibrate(given, seed, report)
+    given = Transcript(game, len(log), bases, log.outcomes, log.labels, judge.members)
+    repaired = _repair(given, log, seed, report)
 
-    effects = []
-    for stage, transcript in (("scoring the forecasts", given), ("scoring the calibrated forecasts", calibrated)):
-        scores = Scores(transcript, changes, delta, brief=True)
-        for done, name in enumerate(scores, 1):
-            scores[name]  # worked out now, while progress is shown
-            report(stage, done, len(SCORES))
-        effects.append(Effects.of(scores, series))
-    anchor = Anchor(_added_error(given, calibrated), terms.bias.accuracy_bound())
-    return Audit(series, None if model is None else model.name, seed, effects[0], effects[1], anchor, certified)
+    scores = judge.made(bases) if judge.log.predictions is None else judge.logged(judge.log.predictions)
+    _work_out("scoring the forecasts", [(scores, name) for name in scores], report)
+    fixes = {name: judge.made(each.predictions) for name, each in repaired.items()}
+    others = {name: judge.logged(predictions) for name, predictions in judge.log.compared.items()}
+    work = [(each, "strain") for each in (*fixes.values(), *others.values())]
+    _work_out("scoring the repairs", work + [(fixes["unbiased"], name) for name in scores], report)
+
+    before, bootstrap = Effects.of(scores, log), Bootstrap(scores.transcript, chronology, len(fixes) + len(others))
+
+    def candidate(name: str, its: LogScores, certified: bool | None = None) -> Candidate:
+        effects, changed = Effects.of(its, log), bootstrap.changes(its.transcript)
+        return Candidate(name, effects, changed, supported(before, effects, changed), certified)
+
+    return Audit(
+        log,
+        None if model is None else model.name,
+        seed,
+        float(delta),
+        before,
+        {name: candidate(name, each, repaired[name].certified) for name, each in fixes.items()},
+        {each.name: each for each in ranked(itertools.starmap(candidate, others.items()))},
+        breakdown(scores, "series"),
+        breakdown(scores, "lead"),
+        judge.detectable(scores),
+        1 if chronology.stated or model else apparent_lead(scores.transcript, chronology),
+        _anchor(given, repaired["unbiased"].predictions, copies(chronology), delta),
+    )
 
 
-def _refuse(series: Series, forecaster: ForecasterLike | None, terms: Terms) -> None:
-    if (series.predictions is None) == (forecaster is None):
+def _refuse(log: Log, forecaster: ForecasterLike | None, terms: Terms) -> None:
+    if log.predictions is not None and forecaster is not None:
         raise InputError(
-            f"{series.name}: name either the columns that hold the forecasts, with --predictions, or a forecaster "
-            f"to backtest, with --forecaster{'' if forecaster is None else ', but not both'}."
+            f"{log.name}: name either the columns that hold the forecasts, with {option('predictions')}, or a "
+            f"forecaster to backtest, with {option('forecaster')}, but not both."
         )
-    if (bets := len(series) * terms.bias.bettors) > MOST_BETS:
+    if (bets := len(log) * terms.bias.bettors) > MOST_BETS:
         raise InputError(
-            f"{series.name}: {len(series):,} rows of this game need {bets:.1e} bets, over an audit's limit of "
-            f"{MOST_BETS:.0e}. Choose fewer rows with --from and --to, or declare fewer agents or subsequences."
+            f"{log.name}: {len(log):,} rows of this game need {bets:.1e} bets, over an audit's limit of "
+            f"{MOST_BETS:.0e}. Choose fewer rows with {option('start')} and {option('end')}, or declare fewer agents "
+            "or subsequences."
         )
 
 
-def _backtest(series: Series, forecaster: ForecasterSpec, seed: int, report: Progress) -> Floats:
-    rounds = len(series)
-    engine = Engine(Setup(series.game, forecaster, "squared_error", rounds, "black-box", series=series, radius=0.0), 1)
-    if engine.forecaster.told_the_mean:
-        raise InputError(
-            f'"{forecaster.name}" would be told each outcome, so a backtest of it shows nothing. Choose another.'
-        )
-    engine.reset(keys_for([seed]))
-    for done in range(1, rounds + 1):
-        engine.step(engine.actions)  # at radius 0 the outcome is the row, whatever the action
-        if done % 100 == 0 or done == rounds:
-            report("backtesting", done, rounds)
-    return engine.transcript().unit_predictions
+def _repair(given: Transcript, log: Log, seed: int, report: Progress) -> dict[str, Repaired]:
+    done = 0
+
+    def advance(rows: int) -> None:
+        nonlocal done
+        report("repairing", done := done + rows, len(REPAIRS) * len(log))
+
+    return {name: repair(name, given, log.chronology, seed, advance) for name in REPAIRS}
 
 
-def _calibrate(given: Transcript, seed: int, report: Progress) -> tuple[Transcript, bool]:
-    """The rounds as they would have gone. Logged outcomes cannot react to draws made now, so the guarantee holds."""
-    rounds, correction = len(given), Correction(given.game, given.horizon)
-    uniforms = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0]).random(rounds)
-    bases, members, outcomes = given.unit_predictions, given.members, given.unit_outcomes
-    predictions = np.empty_like(bases)
-    for first in range(0, rounds, _BLOCK):
-        rows = slice(first, min(first + _BLOCK, rounds))
-        predictions[rows] = correction.replay(bases[rows], members[rows], outcomes[rows], uniforms[rows])
-        report("calibrating", rows.stop, rounds)
-    return dataclasses.replace(given, unit_predictions=predictions), correction.certified
+def _work_out(stage: str, wanted: list[tuple[LogScores, str]], report: Progress) -> None:
+    """Scores are worked out when they are first asked for. Ask now, while progress is shown."""
+    for done, (scores, name) in enumerate(wanted, 1):
+        scores[name]
+        report(stage, done, len(wanted))
 
 
-def _added_error(given: Transcript, calibrated: Transcript) -> float:
-    before, after = (np.sum((each.unit_predictions - each.unit_outcomes) ** 2, axis=1) for each in (given, calibrated))
+def _anchor(given: Transcript, calibrated: Floats, copies: int, delta: float) -> Anchor:
+    """Each copy of `unbiased` has a bound of its own, at its share of delta."""
+    before, after = (np.sum((each - given.unit_outcomes) ** 2, axis=1) for each in (given.unit_predictions, calibrated))
     running = np.append(0.0, np.cumsum(after - before))
-    return float(np.max(running - np.minimum.accumulate(running)))
+    bound = copies * Terms(given.game, given.horizon, delta=delta / copies).bias.accuracy_bound()
+    return Anchor(float(np.max(running - np.minimum.accumulate(running))), bound)
 
 
 def _figures(effects: Effects) -> Iterator[tuple[str, str, str, float | None]]:

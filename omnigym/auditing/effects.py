@@ -2,14 +2,21 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from omnigym.compiled import Flags, Floats
 from omnigym.data.series import Series
+from omnigym.game.game import Game
+from omnigym.scoring.bias import IntervalBias
 from omnigym.scoring.certificate import refutes
+from omnigym.scoring.overlap import LogScores, Part, in_the_log, restricted
 from omnigym.scoring.scores import Scores
-from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.tally import Case
+from omnigym.scoring.transcript import Rounds, Transcript
+from omnigym.scoring.witness import Witness
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class AgentEffects:
 
 @dataclass(frozen=True)
 class WorstBias:
-    """Where `interval_bias` is reached."""
+    """The largest summed error on an interval, over the rounds in which an agent took one action."""
 
     agent: str
     event: str  # a phrase that follows the agent's name, such as: plays "lean"
@@ -49,6 +56,8 @@ class WorstBias:
     rounds: int  # how many of them the event held in
     mean: float  # forecast less outcome
     total: float
+    series: str | None = None  # where the forecasts were found to be broken, if in one series or at one lead
+    lead: int | None = None
 
 
 @dataclass(frozen=True)
@@ -62,17 +71,15 @@ class Accuracy:
 class Effects:
     scores: Scores  # in the paper's normalised units; `scores.transcript` has every round
     agents: tuple[AgentEffects, ...]
-    worst_bias: WorstBias
     accuracy: tuple[Accuracy, ...]
+    series: Series
 
     @classmethod
     def of(cls, scores: Scores, series: Series) -> Self:
         transcript = scores.transcript
-        game, errors = transcript.game, transcript.unit_predictions - transcript.unit_outcomes
-        sizes = (np.sqrt(np.mean(errors**2, axis=0)) * game.span).tolist()
-        accuracy = map(Accuracy, game.coordinates, sizes, (errors.mean(0) * game.span).tolist())
-        agents = (_agent_effects(transcript, k) for k in range(len(game.agents)))
-        return cls(scores, tuple(agents), _worst_bias(scores, series), tuple(accuracy))
+        accuracy = accuracy_of(transcript.game, transcript.unit_predictions - transcript.unit_outcomes)
+        agents = (_agent_effects(transcript, k) for k in range(len(transcript.game.agents)))
+        return cls(scores, tuple(agents), accuracy, series)
 
     @property
     def strain(self) -> float:
@@ -83,6 +90,56 @@ class Effects:
         return bool(refutes(self.strain))
 
     @property
+    def harm_strain(self) -> float:
+        return float(self.scores["harm_strain"] or 0)
+
+    @property
+    def harmful(self) -> bool:
+        return bool(refutes(self.harm_strain))
+
+    @property
+    def verdict(self) -> dict[str, float | bool]:
+        return {name: getattr(self, name) for name in ("broken", "strain", "harmful", "harm_strain")}
+
+    @cached_property
+    def suspect(self) -> Part:
+        """The rows to look at for bias: those that broke the forecasts, or else all."""
+        if not isinstance(self.scores, LogScores):
+            return Part("log", "", np.arange(len(self.scores.transcript)), None)
+        return self.scores.parts[int(np.nanargmax(self.scores.by_part("strain"))) if self.broken else 0]
+
+    @cached_property
+    def bias_witness(self) -> Witness:
+        """Where `worst_bias` is reached."""
+        played = restricted(self.scores.transcript, self.suspect._replace(timing=None))
+        cases = (_ActionsOnly(played, self.scores.terms, k) for k in range(len(self.agents)))
+        found = max(score for case in cases if (score := IntervalBias.find(case).score) is not None)
+        return in_the_log(found, self.suspect).witness
+
+    @cached_property
+    def worst_bias(self) -> WorstBias:
+        played, witness, part = self.scores.transcript, self.bias_witness, self.suspect
+        game, k, i, (first, last) = played.game, witness.agent or 0, witness.outcome or 0, witness.interval
+        action = (witness.event or 0) - int(game.rules.blocks[k, 0])
+        rows = part.rows[(first <= part.rows) & (part.rows <= last)]
+        rows = rows[(played.actions[rows, k] == action) & played.members[rows, witness.subsequence]]
+        total = float(np.sum(played.unit_predictions[rows, i] - played.unit_outcomes[rows, i]) * game.span[i])
+        return WorstBias(
+            game.agents[k].name,
+            game.agents[k].events[action],
+            game.coordinates[i],
+            game.subsequences[witness.subsequence].name,
+            first,
+            last,
+            self.series.when(first, last),
+            len(rows),
+            total / max(len(rows), 1),
+            total,
+            part.name if part.kind == "series" else None,
+            int(part.name) if part.kind == "lead" else None,
+        )
+
+    @property
     def lower_bounds(self) -> list[str]:
         """The scores for which too many intervals remained to try them all: the true ones may be higher."""
         return [name for name in self.scores if (score := self.scores[name]) is not None and not score.exact]
@@ -90,7 +147,7 @@ class Effects:
     def to_json(self) -> dict[str, Any]:
         return {
             "scores": self.scores.to_dict(),
-            "broken": self.broken,
+            **self.verdict,
             "lower_bounds": self.lower_bounds,
             "agents": [
                 dataclasses.asdict(each) | {"constraints": list(map(dataclasses.asdict, each.constraints))}
@@ -101,39 +158,40 @@ class Effects:
         }
 
 
+class _ActionsOnly(Case):
+    """A case with no events but the actions taken. What was expected of an action that was not taken is left out."""
+
+    @cached_property
+    def rounds(self) -> Rounds:
+        rounds = Rounds.whole(self.game, self.transcript)
+        rounds.events[:, :, len(self.game.agents[0].actions) :] = False
+        return rounds
+
+
+def round_by_round(transcript: Transcript, k: int) -> tuple[Floats, Floats]:
+    """What agent k earned in each round (T,), in the user's units, and its normalised constraints (T, J)."""
+    agent, taken = transcript.game.agents[k], (np.arange(len(transcript)), transcript.actions[:, k])
+    utilities, costs = agent.split(transcript.game.only(k).payoffs(transcript.unit_outcomes))
+    return agent.utility_offset + agent.utility_scale * utilities[taken], costs[taken]
+
+
+def breached(game: Game, costs: Floats) -> Flags:
+    return costs > game.rounding
+
+
+def accuracy_of(game: Game, errors: Floats) -> tuple[Accuracy, ...]:
+    """From forecasts less outcomes (T, d), on the unit box."""
+    sizes = (np.sqrt(np.mean(errors**2, axis=0)) * game.span).tolist()
+    return tuple(map(Accuracy, game.coordinates, sizes, (errors.mean(0) * game.span).tolist()))
+
+
 def _agent_effects(transcript: Transcript, k: int) -> AgentEffects:
-    game, played, rounds = transcript.game, transcript.actions[:, k], np.arange(len(transcript))
-    agent, payoffs = game.agents[k], game.only(k).payoffs(transcript.unit_outcomes)
-    costs = agent.split(payoffs)[1][rounds, played]
-    margin = len(rounds) ** -0.25 if game.margin == "length" else float(game.margin)
+    game, agent, (earned, costs) = transcript.game, transcript.game.agents[k], round_by_round(transcript, k)
+    margin = len(transcript) ** -0.25 if game.margin == "length" else float(game.margin)
     records = []
     for name, scale, cost in zip(agent.constraints, agent.cost_scales.tolist(), costs.T, strict=True):
-        over = cost[cost > game.rounding]
+        over = cost[breached(game, cost)]
         amounts = over.sum(), over.max(initial=0), cost.sum(), margin, game.rules.tolerance
         records.append(Breaches(name, len(over), *(scale * float(amount) for amount in amounts)))
-    earned = float(np.sum(agent.utility_offset + agent.utility_scale * payoffs[rounds, played]))
-    plays = dict(zip(agent.actions, np.bincount(played, minlength=len(agent.actions)).tolist(), strict=True))
-    return AgentEffects(agent.name, earned, plays, tuple(records))
-
-
-def _worst_bias(scores: Scores, series: Series) -> WorstBias:
-    transcript, score = scores.transcript, scores["interval_bias"]
-    assert score is not None
-    game, witness = transcript.game, score.witness
-    k, i, (first, last) = witness.agent or 0, witness.outcome or 0, witness.interval
-    event, inside = (witness.event or 0) - int(game.rules.blocks[k, 0]), slice(first, last + 1)
-    held = game.only(k).respond(transcript.unit_predictions[inside])[1][:, event]
-    rounds = int(np.sum(held & transcript.members[inside, witness.subsequence]))
-    total = (witness.sign or 1) * float(score) * float(game.span[i])
-    return WorstBias(
-        game.agents[k].name,
-        game.agents[k].events[event],
-        game.coordinates[i],
-        game.subsequences[witness.subsequence].name,
-        first,
-        last,
-        series.when(first, last),
-        rounds,
-        total / max(rounds, 1),
-        total,
-    )
+    counts = np.bincount(transcript.actions[:, k], minlength=len(agent.actions)).tolist()
+    return AgentEffects(agent.name, float(earned.sum()), dict(zip(agent.actions, counts, strict=True)), tuple(records))

@@ -7,10 +7,10 @@ from typer import Argument, Exit, Option
 
 from omnigym.cli import options as o
 from omnigym.cli.display import progress_bars, show, show_json
-from omnigym.cli.table_options import TABLE
+from omnigym.cli.table_options import LOG
 
 
-@o.taking(o.SCORING | TABLE)
+@o.taking(o.SCORING | LOG)
 def audit(
     file: Annotated[Path, Argument(help="The log: CSV, TSV, gzip, xlsx or Parquet, with a row for each round.")],
     game: o.Game = "grid",
@@ -19,18 +19,17 @@ def audit(
         str | None,
         Option(help="A model to backtest in their place: name, module:Name or file.py:Name.  [default: ema]"),
     ] = None,
-    seed: Annotated[int, Option(help="For the draws of calibration and of the model.")] = 0,
+    seed: Annotated[int, Option(help="For the draws of the repairs and of the model.")] = 0,
     out: o.Out = None,
     as_json: o.Json = False,
     fail_if_broken: o.FailIfBroken = False,
     **options: Any,
 ) -> None:
-    """Score a log of forecasts and outcomes, and show what calibration would have changed, for better and worse."""
-    folder = o.folder(out)
+    """Judge a log of forecasts by what they did to the agents, and say whether a repair would help."""
     from omnigym import api
     from omnigym.report.audit_terminal import findings
 
-    with progress_bars() as progress:
+    with o.run_folder(out) as folder, progress_bars() as progress:
         results = api.audit(
             file,
             game,

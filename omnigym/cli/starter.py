@@ -7,10 +7,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from omnigym.cli import options as o
-from omnigym.cli.table_options import TABLE
+from omnigym.cli.table_options import LOG
 
 
-@o.taking(TABLE, but=("clip",))
+@o.taking(LOG, but=("clip",))
 def starter(
     file: Annotated[Path, Argument(help="A table with a row for each round.")],
     columns: Annotated[str | None, Option(help="The outcome columns, as A,B.  [default: every numeric one]")] = None,

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from omnigym import limits
-from omnigym.compiled import Floats, Ints
+from omnigym.compiled import Flags, Floats, Ints
 from omnigym.errors import InputError, option, whole_number
 
 
@@ -61,6 +61,14 @@ class Chronology:
         """The first row of each time."""
         return np.flatnonzero(np.diff(self.times, prepend=-1))
 
+    @property
+    def latest(self) -> Flags:
+        """Whether each row has the latest cutoff of its time. Those rows hold each outcome of a series once."""
+        starts = self.starts
+        return np.equal(
+            self.cutoffs, np.maximum.reduceat(self.cutoffs, starts).repeat(np.diff(starts, append=len(self)))
+        )
+
     def most_pending(self) -> int:
         """The most times that were awaited at once. A time is awaited from its earliest cutoff until it comes."""
         starts = self.starts
@@ -87,25 +95,32 @@ def groups(keys: Ints) -> dict[int, Ints]:
     return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=True))
 
 
-def positions(series: Ints) -> Ints:
-    """Each row's place among those of its series, which stands in for times where there are none."""
-    places = np.zeros(len(series), np.int64)
-    for rows in groups(series).values():
-        places[rows] = np.arange(len(rows))
-    return places
+def arrange(
+    instants: np.ndarray | None,
+    cutoffs: np.ndarray | None,
+    series: Ints,
+    names: tuple[str, ...],
+    known: Sequence[np.ndarray | None],
+    unknown: Sequence[Floats],
+    **stated: Any,
+) -> tuple[Ints, Chronology]:
+    """The order of rows by time, series and cutoff, and their chronology. With no times, each series counts its rows.
 
-
-def in_order(times: np.ndarray, known: Sequence[np.ndarray | None], unknown: Sequence[Floats]) -> Ints:
-    """The order of rows by time, and then by columns that were `known` beforehand. It ignores the order given.
-
-    Rows that differ only in what was `unknown` are shuffled. Sorted by it, their places would give the outcome away.
+    Ties go by the columns that were `known` beforehand, so the order in which rows are given has no say. Rows that
+    differ only in what was `unknown` are shuffled: sorted by it, their places would give the outcome away.
     """
-    keys = [times, *(key for block in known if block is not None for key in np.atleast_2d(block.T))]
+    if instants is None:
+        instants = np.zeros(len(series), np.int64)
+        for rows in groups(series).values():
+            instants[rows] = np.arange(len(rows))
+    blocks = (block for block in (instants, series, cutoffs, *known) if block is not None)
+    keys = [key for block in blocks for key in np.atleast_2d(block.T)]
     order = np.lexsort([*(key for block in unknown for key in block.T), *keys[::-1]])
     differs = np.logical_or.reduce([key[order[1:]] != key[order[:-1]] for key in keys])
-    if differs.all():
-        return order
-    return order[np.lexsort([np.random.default_rng(0).random(len(order)), np.append(0, np.cumsum(differs))])]
+    if not differs.all():
+        order = order[np.lexsort([np.random.default_rng(0).random(len(order)), np.append(0, np.cumsum(differs))])]
+    cutoffs = None if cutoffs is None else cutoffs[order]
+    return order, Chronology.of(instants[order], cutoffs, series[order], names, **stated)
 
 
 def _steps(distinct: np.ndarray, cutoffs: np.ndarray) -> Ints:

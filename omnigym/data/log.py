@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from omnigym.compiled import Floats
-from omnigym.data.chronology import Chronology, in_order, positions
+from omnigym.data.chronology import Chronology, arrange
 from omnigym.data.series import Series, bind, fit
 from omnigym.errors import InputError, option
 from omnigym.game.game import Game
@@ -23,10 +23,6 @@ class Log(Series):
     chronology: Chronology
     compared: dict[str, Floats] = field(default_factory=dict)  # other models' forecasts, on the unit box
     unclipped: "Log | None" = None  # if outcomes were clipped: the rows in a game whose ranges hold them
-
-    def as_judged(self, points: Floats) -> Floats:
-        """Points of the game's unit box, on that of the game in which forecasts are judged."""
-        return points if self.unclipped is None else self.unclipped.game.to_unit(self.game.from_unit(points))
 
 
 def read_log(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Log:
@@ -56,12 +52,11 @@ def read_in_order(
 
     table = read_table(data, columns, **options)
     series = np.zeros(len(table.lines), np.int64) if table.series is None else table.series
-    times = positions(series) if table.times is None else table.times.instants
-    cutoffs = None if table.cutoffs is None else table.cutoffs.instants
+    times, cutoffs = (None if each is None else each.instants for each in (table.times, table.cutoffs))
     if table.times is None and len(table.series_names) > 1:
         note = f"No {option('time')} is named, so the series are taken to begin together and to have no gaps."
         table = dataclasses.replace(table, notes=(*table.notes, note))
-    if table.times and table.cutoffs and (late := table.cutoffs.instants >= times).any():
+    if table.times and table.cutoffs and (late := table.cutoffs.instants >= table.times.instants).any():
         row = int(late.argmax())
         raise InputError(
             f"{table.name}, line {table.lines[row]}: the cutoff {table.cutoffs[row]} is not before the time "
@@ -69,12 +64,11 @@ def read_in_order(
             f"If this column is something else, name another or an empty one with {option('cutoff')}."
         )
     contexts = None if table.contexts is None else np.unique(table.contexts, return_inverse=True)[1]
-    known = series, cutoffs, contexts, table.features, table.predictions
-    order = in_order(times, known, [*table.compared.values(), table.outcomes])
-    cutoffs = None if cutoffs is None else cutoffs[order]
-    return table.select(order), Chronology.of(
-        times[order], cutoffs, series[order], table.series_names, lead=lead, independent=independent
+    known, unknown = (contexts, table.features, table.predictions), (*table.compared.values(), table.outcomes)
+    order, chronology = arrange(
+        times, cutoffs, series, table.series_names, known, unknown, lead=lead, independent=independent
     )
+    return table.select(order), chronology
 
 
 def _bind(game: Game, table: "Table", chronology: Chronology, clip: bool) -> Log:

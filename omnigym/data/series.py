@@ -8,12 +8,14 @@ import numpy as np
 
 from omnigym import limits
 from omnigym.compiled import Floats, Ints
+from omnigym.data.chronology import Chronology
 from omnigym.errors import InputError, option, unknown
 from omnigym.game.contexts import Context, Subsequence
 from omnigym.game.game import Game
 
 if TYPE_CHECKING:
     from omnigym.data.reading.table import Table
+    from omnigym.data.reading.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Series:
     labels: Ints  # (rows,)
     features: Floats | None = None  # (rows, F)
     predictions: Floats | None = None  # (rows, d), on the unit box
-    times: tuple[str, ...] | None = None
+    times: "Timeline | None" = None
     dropped: int = 0
     notes: tuple[str, ...] = ()  # what the user should be told about how the table was read
     lines: Ints | None = None  # (rows,): each row's line in the source, counted from 1
@@ -57,7 +59,7 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
             f"{option('only', names[0])}."
         )
     if table.times is not None:
-        table = table.select(_history(table.times.instants, table.cutoffs and table.cutoffs.instants))
+        table = table.select(_history(table.times, table.cutoffs))
     if table.cutoffs is not None or names:
         note = "The rows are played one step ahead, whatever the leads at which they were forecast."
         table = dataclasses.replace(table, notes=(*table.notes, note))
@@ -104,13 +106,10 @@ def fit(game: Game, table: "Table", what: str, values: Floats, clip: bool, notes
     return np.ascontiguousarray(game.to_unit(values).clip(0, 1))
 
 
-def _history(times: np.ndarray, cutoffs: np.ndarray | None) -> Ints:
+def _history(times: "Timeline", cutoffs: "Timeline | None") -> Ints:
     """The rows in order of time. A time that was forecast from several cutoffs is played once."""
-    order = np.argsort(times, kind="stable")
-    if cutoffs is None:
-        return order
-    _, starts, which = np.unique(times[order], return_index=True, return_inverse=True)
-    return order[cutoffs[order] == np.maximum.reduceat(cutoffs[order], starts)[which]]
+    order = np.argsort(times.instants, kind="stable")
+    return order if cutoffs is None else order[Chronology.of(times.instants[order], cutoffs.instants[order]).latest]
 
 
 def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:

@@ -13,17 +13,6 @@ from omnigym.scoring.tally import Case
 _NO_BENCHMARK = "† Empty benchmark: no action met the constraints with the margin in every round, so no bound applies."
 
 
-def earnings_table(before: Effects, after: Effects) -> Table:
-    """What each agent earned, and how often it breached each constraint."""
-    rows = []
-    for was, now in zip(before.agents, after.agents, strict=True):
-        rows += [[Cell(was.agent)], [Cell("earned"), *_change(was.earned, now.earned, more_is_better=True)]]
-        for old, new in zip(was.constraints, now.constraints, strict=True):
-            rows.append([Cell(f'breaches of "{old.constraint}"'), *_change(old.count, new.count)])
-    title = "What each agent earned and breached, before and after calibration"
-    return Table(title, ("", "before", "after", ""), rows)
-
-
 def hardest_hit(effects: Effects, most: int) -> list[int]:
     """So many agents, in the game's order: the one with the worst bias, and those with the most breaches."""
 
@@ -63,10 +52,3 @@ def _constraint_rows(records: Sequence[Breaches], flagged: bool) -> Iterator[lis
 
 def _row(label: str, values: Sequence[float | None]) -> list[Cell]:
     return [Cell(label), *(Cell(figure(value)) for value in values)]
-
-
-def _change(before: float, after: float, more_is_better: bool = False) -> tuple[Cell, Cell, Cell]:
-    was, now = Cell(amount(before)), Cell(amount(after))
-    if was == now:
-        return was, now, Cell("same")
-    return was, now, Cell("better", tone="good") if (after > before) == more_is_better else Cell("worse", tone="bad")

@@ -1,18 +1,16 @@
 """The results of an audit, as the user holds them."""
 
+import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from omnigym import storage
 from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
 from omnigym.auditing.audit import Audit
-from omnigym.report import audit_page, audit_text
-from omnigym.report.agents import earnings_table
-from omnigym.report.page import remove_report, write_report
+from omnigym.auditing.breakdown import PartResult
+from omnigym.report import audit_page, audit_tables, audit_text
+from omnigym.report.page import write_report
 from omnigym.report.tables import latex
-
-if TYPE_CHECKING:
-    pass
 
 
 class AuditResults(Audit):
@@ -28,21 +26,31 @@ class AuditResults(Audit):
         return audit_text.sentences(self)
 
     def to_json(self) -> dict[str, Any]:
-        """Plain data. The top-level "scores" and "broken" are those before calibration."""
+        """Plain data. The top-level scores and verdicts are those of the forecasts as they were made."""
+        leads = self.series.chronology.leads
         return {
             "format": AUDIT_FORMAT,
             "rounds": self.rounds,
             "scores": self.scores.to_dict(),
             "broken": self.broken,
+            "harmful": self.harmful,
+            "harm_strain": self.harm_strain,
+            "recommended": self.recommended,
             "source": self.series.name,
             "dropped": self.series.dropped,
             "game": self.series.game.name,
             "forecaster": self.forecaster,
             "seed": self.seed,
-            "delta": float(self.scores.terms.delta),
+            "delta": self.delta,
             "changes": self.scores.terms.changes,
             "before": self.before.to_json(),
             "after": self.after.to_json(),
+            "repairs": {name: each.to_json() for name, each in self.repairs.items()},
+            "compared": {name: each.to_json() for name, each in self.compared.items()},
+            "by_series": list(map(_plain, self.by_series)),
+            "by_lead": list(map(_plain, self.by_lead)),
+            "leads": [int(leads.min()), int(leads.max())],
+            "independent": self.series.chronology.independent,
             "detectable": self.detectable,
             "anchor": self.anchor._asdict() | {"holds": self.anchor.holds},
             "certified": self.certified,
@@ -57,11 +65,14 @@ class AuditResults(Audit):
         return f"<Audit of {self.series.name}: {self.rounds:,} rounds, {'' if self.broken else 'not '}broken>"
 
     def to_latex(self) -> str:
-        """What the agents earned and breached, and every score. The tables need booktabs."""
-        return latex([earnings_table(self.before, self.after), audit_page.scores_table(self)])
+        """The comparisons, the results by series and lead, and every score. The tables need booktabs."""
+        return latex([*audit_tables.findings(self), audit_tables.scores_table(self)])
 
     def save(self, folder: storage.PathLike) -> None:
         """Write `results.json`, and only then the report."""
-        remove_report(folder)
         storage.write_json(Path(folder) / "results.json", self.to_json())
         write_report(folder, "audit.html", audit_page.content(self, self.notes), self.to_latex())
+
+
+def _plain(part: PartResult) -> dict[str, Any]:
+    return dataclasses.asdict(part) | {"accuracy": list(map(dataclasses.asdict, part.accuracy))}

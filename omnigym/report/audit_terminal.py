@@ -5,29 +5,26 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from omnigym.report.agents import earnings_table
-from omnigym.report.audit_page import subject
+from omnigym.report import audit_tables
 from omnigym.report.audit_results import AuditResults
-from omnigym.report.comparison import LABELS
+from omnigym.report.audit_text import subject
+from omnigym.report.comparison import HARM_LABELS, LABELS
 from omnigym.report.terminal import COLOURS, indented, laid_out, plain
 
-_MOST_ITEMS = 12
+_MOST_PARTS = 5
 
 
 def findings(audit: AuditResults) -> Iterator[RenderableType]:
-    """What the agents earned and breached; the worst bias and the verdict; what calibration made worse; notes."""
+    """What to do and why; the verdicts; the comparisons; the worst series and leads; notes."""
     said = audit.sentences
-    yield from (plain(f"{audit.series.name}: {subject(audit)}"), Text())
-    yield from laid_out(earnings_table(audit.before, audit.after))
-    yield plain("Bias", "bold")
-    yield indented(plain(said.worst_bias))
-    yield indented(plain(said.detectable))
+    yield from (plain(f"{audit.series.name}: {subject(audit)}"), Text(), plain(said.recommendation, "bold"))
+    yield from (indented(plain(reason)) for reason in said.reasons)
+    yield from (Text(), plain(said.finding, "bold"))
     yield indented(plain(said.verdict, COLOURS[LABELS[audit.broken].tone]))
-    for title, items in (("Calibration made worse", said.worse), ("Calibration made better", said.better)):
-        yield from (Text(), plain(title, "bold"))
-        yield from (indented(plain(item)) for item in items[:_MOST_ITEMS] or ["Nothing that was measured."])
-        if len(items) > _MOST_ITEMS:
-            yield indented(plain(f"And {len(items) - _MOST_ITEMS:,} more, which the report lists."))
-    yield Text()
+    yield indented(plain(said.harm, COLOURS[HARM_LABELS[audit.harmful].tone]))
+    yield from (indented(plain(said.worst_bias)), indented(plain(said.detectable)), Text())
+    for table in audit_tables.findings(audit, _MOST_PARTS):
+        *shown, gap = laid_out(table)
+        yield from (*shown, *[indented(plain(table.note, "dim"))] * bool(table.note), gap)
     yield from map(plain, said.advice)
     yield from (plain(f"Note: {note}") for note in audit.notes)

@@ -5,44 +5,64 @@ from typing import NamedTuple
 
 from omnigym.auditing.audit import Audit
 from omnigym.auditing.effects import Effects
+from omnigym.errors import option
 from omnigym.game.contexts import EVERY_ROUND
+from omnigym.report import audit_advice
 from omnigym.report.text import amount
 
-_RESERVE = (
-    "Calibration limits sums over many rounds, not single ones: its draws add noise, and it removes the reserve "
-    "of a model that errs on the safe side. If each breach matters, give the constraint a buffer."
-)
+_FINDINGS = {  # by whether they are broken, and harmful
+    (True, True): "The forecasts are biased, and the bias harms an agent.",
+    (True, False): "The forecasts are biased, but this log shows no harm from it beyond chance.",
+    (False, True): "The forecasts harm an agent, though this log shows no bias beyond chance.",
+    (False, False): "This log shows neither bias nor harm beyond chance.",
+}
 
 
 class Sentences(NamedTuple):
-    verdict: str
+    verdict: str  # on bias, with what it assumes
     worst_bias: str
     detectable: str
     anchor: str
-    better: list[str]  # what calibration improved
+    better: list[str]  # what `unbiased` clearly improved
     worse: list[str]
     advice: list[str]
+    harm: str  # the verdict on harm
+    finding: str  # both verdicts in brief
+    recommendation: str
+    reasons: list[str]
 
 
 def sentences(audit: Audit) -> Sentences:
-    better: list[str] = []
-    worse: list[str] = []
-    for subject, before, after, more_is_better in _comparisons(audit.before, audit.after):
-        if amount(before) != amount(after):
-            change = f"{'rose' if after > before else 'fell'} from {amount(before)} to {amount(after)}"
-            (better if (after > before) == more_is_better else worse).append(f"{subject} {change}.")
-    more_breaches = any(
-        new.count > old.count
-        for was, now in zip(audit.before.agents, audit.after.agents, strict=True)
-        for old, new in zip(was.constraints, now.constraints, strict=True)
-    )
+    unbiased = audit.repairs["unbiased"]
+    better, worse = (list(map(audit_advice.in_full, unbiased.that_are(way))) for way in ("better", "worse"))
     anchor = (
-        f"On the worst interval, calibration added {amount(audit.anchor.excess)} to the summed squared error, "
+        f"On the worst interval, unbiased added {amount(audit.anchor.excess)} to the summed squared error, "
         f"{'within' if audit.anchor.holds else 'over'} its bound of {amount(audit.anchor.bound)} "
         "(each outcome's range counts as 1)."
     )
-    advice = [_RESERVE] if more_breaches else []
-    return Sentences(_verdict(audit), _worst_bias(audit.before), _detectable(audit), anchor, better, worse, advice)
+    doubt = f" That may be wrong if they were made more than one step ahead: see {option('lead')} below."
+    return Sentences(
+        f"{_verdict(audit)} {' '.join(_assumptions(audit))}",
+        _worst_bias(audit.before),
+        _detectable(audit),
+        anchor,
+        better,
+        worse,
+        audit_advice.advice(audit),
+        _harm(audit),
+        _FINDINGS[audit.broken, audit.harmful] + doubt * (audit.apparent_lead > 1),
+        audit_advice.recommendation(audit),
+        list(audit_advice.reasons(audit)),
+    )
+
+
+def subject(audit: Audit) -> str:
+    """What was audited, in a sentence."""
+    log, count = audit.series, len(audit.series.chronology.names)
+    whose = "the log's own forecasts" if audit.forecaster is None else f'a backtest of "{audit.forecaster}"'
+    dropped = f" ({log.dropped:,} incomplete rows dropped)" * bool(log.dropped)
+    rounds = f"{audit.rounds:,} round{'s' * (audit.rounds != 1)}"
+    return f'{rounds}{dropped} of {whose}{f" for {count:,} series" * (count > 1)}, in the game "{log.game.name}".'
 
 
 def caveats(audit: Audit) -> Iterator[str]:
@@ -50,49 +70,69 @@ def caveats(audit: Audit) -> Iterator[str]:
         yield "Earnings and breaches are those of a built-in game's story, stretched over this file's ranges."
     if rough := list(dict.fromkeys(audit.before.lower_bounds + audit.after.lower_bounds)):
         yield f"There were too many intervals to try each, so these scores are lower bounds: {', '.join(rough)}."
-    if not audit.certified:
-        yield "Calibration left some rounds unsolved, so its guarantee does not cover this run."
+    for name, repair in audit.repairs.items():
+        if repair.certified is False:
+            yield f'"{name}" left some rounds unsolved, so its guarantee does not cover this run.'
 
 
 def summary(audit: Audit, notes: list[str]) -> str:
     """The whole audit as text."""
-    said, lines = sentences(audit), [f"{audit.series.name}: {audit.rounds:,} rounds, before -> after calibration."]
-    for was, now in zip(audit.before.agents, audit.after.agents, strict=True):
-        breaches = [
-            f'; breached "{old.constraint}" {old.count:,} -> {new.count:,} times'
-            for old, new in zip(was.constraints, now.constraints, strict=True)
-        ]
-        lines.append(f"  {was.agent} earned {amount(was.earned)} -> {amount(now.earned)}{''.join(breaches)}")
-    lines += [said.worst_bias, said.verdict, said.detectable]
-    for title, items in (("Better with calibration", said.better), ("Worse with calibration", said.worse)):
-        lines += [f"{title}:", *(f"  {item}" for item in items or ["Nothing that was measured."])]
-    return "\n".join([*lines, said.anchor, *said.advice, *notes])
-
-
-def _comparisons(before: Effects, after: Effects) -> Iterator[tuple[str, float, float, bool]]:
-    """For each figure: what it is, its two values, and whether more is better."""
-    for was, now in zip(before.agents, after.agents, strict=True):
-        yield f"What {was.agent} earned", was.earned, now.earned, True
-        for old, new in zip(was.constraints, now.constraints, strict=True):
-            breached = f'{was.agent} breached "{old.constraint}"'
-            yield f"The number of rounds in which {breached}", old.count, new.count, False
-            yield f"The total by which {breached}", old.total, new.total, False
-            yield f"The most by which {breached} in one round", old.worst, new.worst, False
-    for one, other in zip(before.accuracy, after.accuracy, strict=True):
-        yield f"The root mean squared error of {one.outcome}", one.rmse, other.rmse, False
-    biases = [float(each.scores["interval_bias"] or 0) for each in (before, after)]
-    yield "The worst bias on any interval, in units of an outcome's range,", biases[0], biases[1], False
-    yield "Strain", before.strain, after.strain, False
+    said = sentences(audit)
+    lines = [f"{audit.series.name}: {subject(audit)}", said.recommendation, *said.reasons, said.finding]
+    for each in audit.before.agents:
+        breaches = "".join(f'; breached "{own.constraint}" {own.count:,} times' for own in each.constraints)
+        lines.append(f"  {each.agent} earned {amount(each.earned)}{breaches}")
+    lines += [said.verdict, said.harm, said.worst_bias, said.detectable]
+    for name, candidate in (*audit.repairs.items(), *audit.compared.items()):
+        clear = [f"{each.direction}: {audit_advice.in_full(each)}" for each in candidate.clear]
+        lines += [f"With {name}:", *(f"  {line}" for line in clear or ["Nothing changed clearly."])]
+    return "\n".join([*lines, *said.advice, *notes])
 
 
 def _verdict(audit: Audit) -> str:
     strain = f"strain is {amount(audit.before.strain)}"
     if audit.broken:
-        chance = f"{100 * audit.scores.terms.delta:g}%"
-        return f"Broken: {strain}, over 1. Unbiased forecasts would show this with a chance of at most {chance}."
+        where = f" {audit.before.suspect.where}".rstrip(", ")
+        return f"Broken: {strain}{where}, over 1. Unbiased forecasts would show this with {_chance(audit)}."
     return (
         f"Not broken by this log: {strain}, and it would have to pass 1. That does not show the forecasts to be safe."
     )
+
+
+def _harm(audit: Audit) -> str:
+    strain, score = f"harm strain is {amount(audit.harm_strain)}", audit.scores["harm_strain"]
+    if score is None or not audit.harmful:
+        return f"Not shown to be harmful: {strain}, and it would have to pass 1."
+    when = audit.series.when(*score.witness.interval)
+    return (
+        f"Harmful: {strain}, over 1. {when[0].upper()}{when[1:]}, {score.witness.text}. "
+        f"Unbiased forecasts would show this with {_chance(audit)}."
+    )
+
+
+def _chance(audit: Audit) -> str:
+    return f"a chance of at most {100 * audit.delta:g}%"
+
+
+def _assumptions(audit: Audit) -> Iterator[str]:
+    chronology = audit.series.chronology
+    least, most = chronology.leads.min(), chronology.leads.max()
+    leads = f"{'a lead of' if least == most else f'leads of {least:,} to'} {most:,} step{'s' * int(most > 1)}"
+    if chronology.stated:
+        yield f"This assumes {leads}, as given."
+    else:
+        yield f"This assumes {leads}: that each outcome was known before the next time was forecast."
+    if audit.apparent_lead > 1:
+        yield (
+            f"But the errors are correlated over {audit.apparent_lead:,} steps, like those of a longer lead. If the "
+            f"forecasts were made further ahead, say how far with {option('lead')} or {option('cutoff')}."
+        )
+    if len(chronology.starts) < len(chronology) and (chronology.independent or len(chronology.names) != 1):
+        who = "the series" if chronology.names else "the rows of one time"
+        if chronology.independent:
+            yield f"It takes your word that {who} are independent."
+        else:
+            yield f"It allows {who} to share shocks. If they do not, {option('independent', True)} detects more."
 
 
 def _worst_bias(effects: Effects) -> str:
@@ -101,17 +141,18 @@ def _worst_bias(effects: Effects) -> str:
         return "The forecasts have no bias on any interval."
     within = "" if bias.subsequence == EVERY_ROUND.name else f' of "{bias.subsequence}"'
     return (
-        f"The worst bias is {bias.when}: over the {bias.rounds:,} round{'s' * (bias.rounds != 1)}{within} in which "
-        f"{bias.agent} {bias.event}, forecasts of {bias.outcome} were too {'high' if bias.total > 0 else 'low'} "
-        f"by {amount(abs(bias.mean))} on average, and by {amount(abs(bias.total))} in all."
+        f"The worst bias is {effects.suspect.where}{bias.when}: over the {bias.rounds:,} "
+        f"round{'s' * (bias.rounds != 1)}{within} in which {bias.agent} {bias.event}, forecasts of {bias.outcome} were "
+        f"too {'high' if bias.total > 0 else 'low'} by {amount(abs(bias.mean))} on average, and by "
+        f"{amount(abs(bias.total))} in all."
     )
 
 
 def _detectable(audit: Audit) -> str:
     if audit.detectable is None:
-        return "This log is too short for any bias to break the forecasts."
+        return "This log is too short to be sure of showing any steady bias."
     sizes = " or ".join(f"{amount(size)} in {outcome}" for outcome, size in audit.detectable.items())
     return (
-        f"The smallest bias that this log could have shown is a steady error of {sizes}, in every round. "
+        f"The smallest bias that this log could be relied on to show is a steady error of {sizes}, in every round. "
         "One confined to a rarer decision must be larger."
     )

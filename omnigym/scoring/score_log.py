@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from omnigym.compiled import Ints
+from omnigym.data.chronology import arrange
 from omnigym.errors import InputError, whole_number
+from omnigym.game.domain import as_floats
 from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.decision_rules import BEST_RESPONSE, Rule
+from omnigym.scoring.overlap import LogScores, parts_of
 from omnigym.scoring.scores import Scores
 from omnigym.scoring.tally import CHANGES
 from omnigym.scoring.transcript import Transcript
@@ -28,6 +32,11 @@ def score(
     horizon: int | None = None,
     rule: Rule = BEST_RESPONSE,
     seed: int = 0,
+    time: ArrayLike | None = None,
+    series: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
+    lead: int | None = None,
+    independent: bool = False,
 ) -> Scores:
     """Score predictions (T, d) against outcomes (T, d), both in the game's own units.
 
@@ -36,12 +45,16 @@ def score(
     run, if it was cut short. `rule` is how the agents decide, as a name or your own function or class; one that
     randomises draws with `seed`.
 
+    Each outcome is taken to be known before the next row is forecast. If it was not, give each row's `time` and
+    `series`, and its `cutoff` or one `lead` in steps, as for an audit. Rows are then put in order of time, and
+    witnesses count rounds in that order.
+
     >>> scores = score("umbrella", predictions=[0.2, 0.2], outcomes=[1, 1])
     >>> round(scores.bias, 3), scores.bias.witness.interval
     (1.6, (0, 1))
     """
     loaded = load_game(game)
-    predicted, happened = loaded.points("predictions", predictions), loaded.points("outcomes", outcomes)
+    predicted, happened = loaded.points("predictions", predictions), loaded.outcome_points("outcomes", outcomes)
     length = len(happened)
     if not length:
         raise InputError("there are no rounds to score.")
@@ -51,5 +64,52 @@ def score(
         warnings.warn(f'no contexts are given, so every round counts as "{loaded.contexts[0]}".', stacklevel=2)
     labels, members = labels_and_members(loaded, np.arange(length), contexts, features)
     horizon = length if horizon is None else whole_number("horizon", horizon, length)
-    transcript = Transcript(loaded.at_horizon(horizon), horizon, predicted, happened, labels, members)
-    return Scores(transcript, changes, delta, rule, seed)
+    loaded = loaded.at_horizon(horizon)
+    if all(each is None for each in (time, series, cutoff, lead)):
+        return Scores(Transcript(loaded, horizon, predicted, happened, labels, members), changes, delta, rule, seed)
+
+    inputs = None if features is None else np.reshape(np.array(features, float), (length, -1))
+    clocks, known = _clocks(time, cutoff, length), (labels, inputs, predicted)
+    order, chronology = arrange(*clocks, *_codes(series, length), known, [happened], lead=lead, independent=independent)
+    members = loaded.members(chronology.rounds(), labels[order], None if inputs is None else inputs[order])
+    played = Transcript(loaded, horizon, predicted[order], happened[order], labels[order], members)
+    return LogScores(played, parts_of(chronology), changes, delta, rule, seed)
+
+
+def _clocks(time: Any, cutoff: Any, length: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+    if time is None and cutoff is not None:
+        raise InputError("cutoff= needs time= as well.")
+    times = None if time is None else _instants("time", time, length)
+    if times is None or cutoff is None:
+        return times, None
+    cutoffs = _instants("cutoff", cutoff, length)
+    if cutoffs.dtype != times.dtype:
+        raise InputError("time and cutoff must both be dates, or both be numbers.")
+    for row in np.flatnonzero(cutoffs >= times)[:1]:
+        raise InputError(f"row {row}: the cutoff, {cutoffs[row]}, is not before the time, {times[row]}.")
+    return times, cutoffs
+
+
+def _instants(what: str, values: Any, length: int) -> np.ndarray:
+    given = _column(what, values, length)
+    if given.dtype.kind in "iuf":
+        return as_floats(what, given)
+    import pandas as pd
+
+    dates = pd.to_datetime(given, errors="coerce", utc=True, format="ISO8601")
+    for row in np.flatnonzero(dates.isna())[:1]:
+        raise InputError(f'{what}, row {row}: "{given[row]}" is neither a number nor a date such as 2024-01-31.')
+    return np.asarray(dates.tz_localize(None), "datetime64[us]")
+
+
+def _codes(series: Any, length: int) -> tuple[Ints, tuple[str, ...]]:
+    if series is None:
+        return np.zeros(length, np.int64), ()
+    names, codes = np.unique(_column("series", series, length).astype(str), return_inverse=True)
+    return codes, tuple(names.tolist())
+
+
+def _column(what: str, values: Any, length: int) -> np.ndarray:
+    if (shape := np.array(values, object).shape) != (length,):
+        raise InputError(f"{what} needs one value for each of the {length:,} rows, not the shape {shape}.")
+    return np.asarray(values)

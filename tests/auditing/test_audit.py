@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from benchmarks import real_series
 from omnigym import InputError, load_game, score
 from omnigym.auditing import audit as auditing
-from omnigym.data.series import Series, read_series
+from omnigym.data.log import read_log
 from omnigym.report.audit_results import AuditResults
 from omnigym.scoring import scan
 
@@ -46,7 +46,14 @@ def run_audit(*arguments, **options):
 
 def log(game, forecasts, sales):
     frame = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=len(sales)), "sales": sales, "guess": forecasts})
-    return read_series(game, frame, predictions="guess", time="day")
+    return read_log(game, frame, predictions="guess", time="day")
+
+
+def plain_log(game, forecasts, outcomes):
+    game = dataclasses.replace(game, built_in=False)
+    return read_log(
+        game, pd.DataFrame(np.hstack([outcomes, forecasts]), columns=[*game.outcomes, *"ab"]), predictions="a,b"
+    )
 
 
 def test_a_log_worked_by_hand(shop):
@@ -87,7 +94,7 @@ def test_the_detectable_bias_is_where_a_steady_error_breaks_a_log(shop):
 def test_any_log_gives_plain_data_that_agrees_with_a_recount(rounds, seed, constraints):
     game, rng = load_game(f"random:seed={seed},constraints={constraints}"), np.random.default_rng(seed)
     forecasts, outcomes = rng.random((2, rounds, 2))
-    audit = run_audit(Series(game, "log", outcomes, np.zeros(rounds, np.int64), predictions=forecasts), seed=seed)
+    audit = run_audit(plain_log(game, forecasts, outcomes), seed=seed)
     data = audit.to_json()
     assert json.loads(json.dumps(data, allow_nan=False)) == data
     assert list(data)[:4] == ["format", "rounds", "scores", "broken"]
@@ -108,7 +115,7 @@ def test_a_backtest_forecasts_each_row_from_those_before_it(shop):
         def update(self, context, prediction, outcome):
             self.last = outcome[0]
 
-    series = read_series(shop, pd.DataFrame({"sales": [10, 30, 20], "promotion": [1, 2, 3]}), features="promotion")
+    series = read_log(shop, pd.DataFrame({"sales": [10, 30, 20], "promotion": [1, 2, 3]}), features="promotion")
     steps = {}
     audit = run_audit(
         series, LastPlusPromotion, progress=lambda stage, done, total: steps.update({stage: done / total})
@@ -134,12 +141,12 @@ def test_lower_bounds_are_flagged(shop, monkeypatch):
 def test_refusals_name_the_fix(shop):
     logged = log(shop, [1, 2], [3, 4])
     bare = dataclasses.replace(logged, predictions=None)
-    huge = Series(load_game("random:agents=1000,actions=20"), "big", np.zeros((10**5, 2)), np.zeros(10**5, np.int64))
+    huge = plain_log(load_game("random:agents=1000,actions=20"), *np.random.default_rng(0).random((2, 10**5, 2)))
     for series, forecaster, message in [
         (logged, "ema", "not both"),
         (bare, "oracle", "told each outcome"),
         (bare, "emma", 'Did you mean "ema"'),
-        (huge, "ema", "fewer rows"),
+        (huge, None, "fewer rows"),
     ]:
         with pytest.raises(InputError, match=message):
             run_audit(series, forecaster)
@@ -172,7 +179,7 @@ def test_an_audit_settles_for_a_lower_bound_sooner_than_a_single_score(monkeypat
     monkeypatch.setattr(scan, "EXACT_WORK", 1e6)
     monkeypatch.setattr(scan, "APPROXIMATE_WORK", 1e6)
     game, (forecasts, outcomes) = load_game("random:actions=8,agents=1"), np.random.default_rng(0).random((2, 100, 2))
-    series = Series(game, "log", outcomes, np.zeros(100, np.int64), predictions=forecasts)
+    series = plain_log(game, forecasts, outcomes)
     audited, alone = (
         each.adaptive_swap_regret for each in (run_audit(series).scores, score(game, forecasts, outcomes))
     )

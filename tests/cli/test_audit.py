@@ -16,10 +16,10 @@ def folder(tmp_path, monkeypatch):
     LOG.to_csv("log.csv", index=False)
 
 
-def test_it_leads_with_earnings_and_breaches_then_the_bias(capfd):
+def test_it_leads_with_what_to_do_then_the_verdicts_then_the_figures(capfd):
     status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--time", "day", "--fail-if-broken")
     text = " ".join(out.split())
-    parts = "shop earned 680", 'breaches of "stock" 2', "from 2024-01-02 to 2024-01-05", "too short", "made worse"
+    parts = "Leave the model alone", "Not broken", "from 2024-01-02 to 2024-01-05", "earned 680", 'of "stock" 2'
     places = [text.index(part) for part in parts]
     assert status == 0 and places == sorted(places)
     assert {path.name for path in Path("run").iterdir()} == {"results.json", "report.html", "figures.pdf", "tables.tex"}

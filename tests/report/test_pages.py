@@ -30,9 +30,9 @@ def audited(shop, tmp_path_factory):
     return omnigym.audit(LOG, shop, predictions="guess", time="day", out=folder), folder
 
 
-def test_an_audit_leads_with_earnings_and_breaches(audited):
-    page = page_in(audited[1])
-    first, second = page.findall(".//section")[:2]
+def test_an_audit_leads_with_what_to_do_then_earnings_and_breaches(audited):
+    advice, first, second = page_in(audited[1]).findall(".//section")[:3]
+    assert words(advice).startswith("Leave the model alone.")
     earned = (50 + 70) + (50 + 130) + (50 + 105) + (95 - 20) + (50 + 100)
     assert [row[:2] for row in rows(first)[1:4]] == [["shop"], ["earned", str(earned)], ['breaches of "stock"', "2"]]
     assert "from 2024-01-02 to 2024-01-05" in words(second) and "too low by 31.7" in words(second)
@@ -51,7 +51,7 @@ def test_an_audit_still_stores_all_that_the_first_format_did(audited):
     today = json.loads((audited[1] / "results.json").read_text())
     old, new = (pd.json_normalize(each).iloc[0] for each in (stored, today))
     assert set(old.index) <= set(new.index)
-    assert today["scores"] == pytest.approx(stored["scores"])
+    assert {name: today["scores"][name] for name in stored["scores"]} == pytest.approx(stored["scores"])
     assert (today["format"], today["rounds"], today["broken"]) == (1, 5, False)
 
 
@@ -94,7 +94,7 @@ def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeyp
         else:
             omnigym.audit(LOG, shop, out=tmp_path)
     assert json.loads((tmp_path / "results.json").read_text())["format"] == 1
-    assert kind == "audit" or (tmp_path / "report.html").read_text() == "an earlier run's"
+    assert (tmp_path / "report.html").read_text() == "an earlier run's"
 
 
 def test_a_page_for_many_forecasters_and_agents_stays_small(tmp_path):

@@ -118,7 +118,8 @@ def read_table(
         sheet = _one_series(sheet, at["series"], str(only))
 
     times = cutoffs = None
-    if at["time"]:
+    needed = time is not None or at["series"] or at["cutoff"] or start is not None or end is not None
+    if at["time"] and needed:
         times = read_timeline(sheet, at["time"], date_order, notation)
         cutoffs = read_timeline(sheet, at["cutoff"], date_order, notation, times.dated) if at["cutoff"] else None
         inside = times.within(start, end, date_order, sheet.notes)
@@ -132,7 +133,9 @@ def read_table(
     contexts = read_contexts(sheet[at["context"][0]], sheet.notes) if at["context"] else None
     keys = [sheet[each] for each in at["series"]]
     codes, series_names = read_series_codes(keys, sheet.notes) if keys else (None, ())
-    if times:
+    if at["time"] and not needed:
+        times = _times_if_clear(sheet, at["time"], date_order, notation)
+    elif times:
         times = require_times(sheet, at["time"], times[complete])
         cutoffs = cutoffs and require_times(sheet, at["cutoff"], cutoffs[complete])
         if cutoffs and cutoffs.scale != times.scale:
@@ -140,6 +143,7 @@ def read_table(
                 f"{sheet.name}: the times are {times.scale}, but the cutoffs are {cutoffs.scale}. "
                 f"Write both in one way, or name another column with {option('cutoff')}."
             )
+    if times:
         sheet.notes.extend(times.disorder(sheet, codes, cutoffs))
 
     spelled = {keyword: tuple(sheet.header[each] for each in at[keyword]) for keyword in NUMBERS}
@@ -193,6 +197,16 @@ def _usual_column(sheet: Sheet, at: Positions, keyword: str, notation: Notation)
         return []
     sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
     return found
+
+
+def _times_if_clear(sheet: Sheet, positions: list[int], order: str | None, notation: Notation) -> Timeline | None:
+    """Times that nobody asked for, and that nothing else depends on, are no reason to refuse a table."""
+    try:
+        return require_times(sheet, positions, read_timeline(sheet, positions, order, notation))
+    except InputError as error:
+        sheet.notes[:] = [note for note in sheet.notes if "is taken as the time" not in note]
+        sheet.notes.append(f"The rows are taken in the order given, as their times cannot be read. {error}")
+        return None
 
 
 def _one_series(sheet: Sheet, positions: list[int], name: str) -> Sheet:

@@ -1,0 +1,90 @@
+"""What an audit says to do, and why."""
+
+from collections.abc import Iterator
+
+from omnigym.auditing.audit import Audit
+from omnigym.auditing.candidates import Candidate
+from omnigym.auditing.changes import Change
+from omnigym.auditing.repairs import MOVING_AVERAGE, WINDOW
+from omnigym.report.text import amount
+
+_MOST_CHANGES = 3  # in one sentence
+_RESERVE = (
+    "A repair limits sums over many rounds, not single ones: its draws add noise, and it removes the reserve "
+    "of a model that errs on the safe side. If each breach matters, give the constraint a buffer and audit again."
+)
+
+
+def recommendation(audit: Audit) -> str:
+    """What to do, in a few words."""
+    if audit.recommended == MOVING_AVERAGE:
+        return "Correct the forecasts by a moving average of their errors."
+    if audit.recommended:
+        return f'Repair the forecasts with "{audit.recommended}".'
+    rival = _rival(audit)
+    return f'Make no repair, but consider switching to "{rival.name}".' if rival else "Leave the model alone."
+
+
+def reasons(audit: Audit) -> Iterator[str]:
+    if audit.recommended:
+        yield _effects("On this log that", audit.repairs[audit.recommended])
+        yield _how(audit.recommended, several=len(audit.series.chronology.names) > 1)
+    elif audit.repairs["unbiased"].changes[0].low is None:
+        yield "This log has too few separate times to show whether a repair would help."
+    else:
+        yield "No repair shows a gain that is clear of chance and of its costs."
+        if audit.broken or audit.harmful:
+            yield "The forecasts are at fault all the same, so look for the cause where the worst bias is."
+    if rival := _rival(audit):
+        yield _effects(f'In place of these forecasts, those of "{rival.name}"', rival)
+    elif audit.compared:
+        yield f"Of the models compared, none is clearly better: {', '.join(audit.compared)}."
+
+
+def advice(audit: Audit) -> list[str]:
+    rose = (each.measure == "breaches" for repair in audit.repairs.values() for each in repair.that_are("worse"))
+    return [_RESERVE] if any(rose) else []
+
+
+def in_full(change: Change) -> str:
+    """A change as a sentence of its own."""
+    subject = {
+        "earned": f"What {change.agent} earned",
+        "breaches": f'The number of rounds in which {change.agent} breached "{change.of}"',
+        "rmse": f"The root mean squared error of {change.of}",
+    }[change.measure]
+    return f"{subject} {'rose' if change.after > change.before else 'fell'} {_from_to(change)}."
+
+
+def _rival(audit: Audit) -> Candidate | None:
+    return next((each for each in audit.compared.values() if each.supported), None)
+
+
+def _effects(subject: str, candidate: Candidate) -> str:
+    gains, costs = (_listed(candidate.that_are(direction)) for direction in ("better", "worse"))
+    price = f"That would also have {costs}." if costs else "Nothing got clearly worse."
+    return f"{subject} would have {gains}. {price}"
+
+
+def _listed(changes: list[Change]) -> str:
+    shown = sorted(changes, key=lambda each: not each.firm)[:_MOST_CHANGES]
+    phrases = [f"{'raised' if each.after > each.before else 'cut'} {_noun(each)} {_from_to(each)}" for each in shown]
+    phrases += [f"done the like for {len(changes) - len(shown):,} more"] * (len(changes) > len(shown))
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+
+
+def _noun(change: Change) -> str:
+    if change.measure == "rmse":
+        return f"the RMSE of {change.of}"
+    return f"{change.agent}'s " + ("earnings" if change.measure == "earned" else f'breaches of "{change.of}"')
+
+
+def _from_to(change: Change) -> str:
+    return f"from {amount(change.before)} to {amount(change.after)}"
+
+
+def _how(repair: str, several: bool) -> str:
+    if repair == MOVING_AVERAGE:
+        whose = "its own series'" if several else "the"
+        return f"From each forecast, subtract {whose} mean error over the last {WINDOW} times with known outcomes."
+    return f'Pass each forecast through omnigym.Calibrator(game, method="{repair}"){", one for each series" * several}.'

@@ -1,0 +1,112 @@
+"""An audit's tables."""
+
+from collections.abc import Iterable, Sequence
+
+from omnigym.auditing.audit import Audit
+from omnigym.auditing.breakdown import PartResult
+from omnigym.auditing.candidates import Candidate
+from omnigym.auditing.changes import Change
+from omnigym.report.comparison import HARM_LABELS, LABELS
+from omnigym.report.tables import Cell, Table, bound_cell, figure
+from omnigym.report.text import amount
+from omnigym.scoring.certificate import refutes
+
+MOST_PARTS = 30
+_INTERVALS = (
+    "Each change from the log as it is, with its 95% interval by block bootstrap over time. It is marked better or "
+    "worse only if the interval leaves out 0 and it is over 0.5% of the figure."
+)
+
+
+def findings(audit: Audit, most_parts: int = MOST_PARTS) -> list[Table]:
+    """The comparisons, and then the results by series and by lead."""
+    return [repairs_table(audit), *filter(None, [models_table(audit)]), *parts_tables(audit, most_parts)]
+
+
+def repairs_table(audit: Audit) -> Table:
+    return _comparison("What each repair would have changed", audit, list(audit.repairs.values()))
+
+
+def models_table(audit: Audit) -> Table | None:
+    models = list(audit.compared.values())
+    return _comparison("The other models, the best first", audit, models) if models else None
+
+
+def parts_tables(audit: Audit, most: int = MOST_PARTS) -> list[Table]:
+    kinds = {"series": audit.by_series, "lead": audit.by_lead}
+    return [_parts_table(kind, parts, most) for kind, parts in kinds.items() if parts]
+
+
+def scores_table(audit: Audit) -> Table:
+    """Every score, as it is and under `unbiased`, beside its bounds."""
+    rows = []
+    for name in audit.scores:
+        scores, bounds = (audit.before.scores[name], audit.after.scores[name]), audit.scores.bounds(name)
+        values = [Cell(figure(score)) for score in scores]
+        limits = [bound_cell(bound, bounds.trivial) for bound in (bounds.measured, bounds.worst_case)]
+        rows.append([Cell(name.replace("_", " ")), *values, *limits])
+    note = 'In normalised units. "After" is under unbiased. The measured bound is for the forecasts as they were made.'
+    note += " A score marked ≥ is a lower bound." * bool(audit.before.lower_bounds or audit.after.lower_bounds)
+    return Table("Every score", ("score", "before", "after", "measured bound", "worst-case bound"), rows, note)
+
+
+def signed(value: float) -> str:
+    return "+" * (value > 0) + amount(value)
+
+
+def _comparison(title: str, audit: Audit, candidates: Sequence[Candidate]) -> Table:
+    rows, heading = [], None
+    for changes in zip(*(each.changes for each in candidates), strict=True):
+        first = changes[0]
+        if first.agent != heading:
+            rows.append([Cell((heading := first.agent) or "the forecasts")])
+        label = {"earned": "earned", "breaches": f'breaches of "{first.of}"', "rmse": f"RMSE of {first.of}"}
+        rows.append([Cell(label[first.measure]), Cell(amount(first.before)), *map(_change_cell, changes)])
+    columns = [audit.before, *(each.effects for each in candidates)]
+    rows.append([Cell("strain"), *(_strain_cell(each.strain, LABELS[True]) for each in columns)])
+    rows.append([Cell("harm strain"), *(_strain_cell(each.harm_strain, HARM_LABELS[True]) for each in columns)])
+    note = "The log is too short for intervals." if candidates[0].changes[0].low is None else _INTERVALS
+    names = (each.name if each.name in audit.compared else each.name.replace("_", " ") for each in candidates)
+    return Table(title, ("", "as it is", *names), rows, note)
+
+
+def _change_cell(change: Change) -> Cell:
+    text = signed(change.after - change.before)
+    if change.low is None or change.high is None or change.low == change.high == 0:
+        return Cell(text)
+    interval = f"({signed(change.low)} to {signed(change.high)})"
+    if change.direction == "unclear":
+        return Cell(text, interval)
+    return Cell(f"{text} {change.direction}", interval, "good" if change.direction == "better" else "bad")
+
+
+def _strain_cell(strain: float | None, refuted: Cell) -> Cell:
+    if strain is None:
+        return Cell("untested")
+    return Cell(f"{strain:.2f} {refuted.text}", tone=refuted.tone) if refutes(strain) else Cell(f"{strain:.2f}")
+
+
+def _parts_table(kind: str, parts: Sequence[PartResult], most: int) -> Table:
+    outcomes = [each.outcome for each in parts[0].accuracy]
+    errors = ["RMSE", "mean error"] if len(outcomes) == 1 else [f"RMSE of {name}" for name in outcomes]
+    rows = [
+        [
+            Cell(part.name),
+            Cell(f"{part.rounds:,}"),
+            _strain_cell(part.strain, LABELS[True]),
+            _strain_cell(part.harm_strain, HARM_LABELS[True]),
+            Cell(f"{part.breaches:,}"),
+            *_accuracy_cells(part),
+        ]
+        for part in parts[:most]
+    ]
+    note = f"The other {len(parts) - most:,} are in results.json. " * (len(parts) > most)
+    note += "One that is untested has too few rows for a verdict." * any(part.strain is None for part in parts[:most])
+    headings = kind, "rows", "strain", "harm strain", "breaches", *errors
+    return Table(f"By {kind}, the worst first", headings, rows, note.strip())
+
+
+def _accuracy_cells(part: PartResult) -> Iterable[Cell]:
+    yield from (Cell(amount(each.rmse)) for each in part.accuracy)
+    if len(part.accuracy) == 1:
+        yield Cell(signed(part.accuracy[0].mean_error))
