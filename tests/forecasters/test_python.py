@@ -130,7 +130,7 @@ def test_a_wrapped_model_learns_from_its_own_forecasts():
         (SimpleNamespace, "no predict method"),
         (lambda size: None, "could not be made: TypeError"),
         (answering(lambda context: None), "round 0: predict returned None"),
-        (answering(lambda context: [1.0]), r"round 0: .*shape \(1,\).*2 outcomes"),
+        (answering(lambda context: [1.0]), r"round 0: .*shape \(1,\).*each of demand, wind"),
         (answering(lambda context: [1.0, np.nan]), "round 0: .*NaN"),
         (answering(lambda context: "high"), "round 0: .*numbers"),
         (answering(lambda context: [1 / (2 - context.round)] * 2), "round 2: predict raised ZeroDivisionError"),

@@ -13,6 +13,7 @@ from omnigym.game.library import BUILT_IN
 from omnigym.game.stored import game_from_json, game_to_json
 from tests.oracles.game import affine
 
+BOXES = [path for path in BUILT_IN.values() if omnigym.load_game(path).domain.is_box]
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "game-1.toml"
 TEXT = FIXTURE.read_text(encoding="utf-8")
 LEAN = 'agent "operator", action "lean"'
@@ -44,7 +45,7 @@ def choice(actions, point):
     return min(feasible)[1] if feasible else None
 
 
-@pytest.mark.parametrize("path", [FIXTURE, *BUILT_IN.values()], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [FIXTURE, *BOXES], ids=lambda path: path.stem)
 def test_rescaling_changes_no_choice_and_can_be_undone(path):
     document, game = tomllib.loads(path.read_text(encoding="utf-8")), omnigym.load_game(path).replace(tolerance=0)
     for unit in np.random.default_rng(0).random((30, game.d)):

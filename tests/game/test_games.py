@@ -1,4 +1,3 @@
-import itertools
 import runpy
 from pathlib import Path
 
@@ -12,7 +11,12 @@ from tests.scoring.cases import random_game
 
 
 def costs_at_corners(game, agent):
-    return np.array([oracle.affine(agent.costs, y) for y in itertools.product([0, 1], repeat=game.d)])
+    return np.array([oracle.affine(agent.costs, y) for y in oracle.vertices(game)])
+
+
+def anywhere(game):
+    rng, corners = np.random.default_rng(0), oracle.vertices(game)
+    return rng.random((5000, game.d)) if game.domain.is_box else rng.dirichlet([0.2] * len(corners), 5000) @ corners
 
 
 def test_decisions_and_events_equal_the_oracles():
@@ -30,14 +34,14 @@ def test_decisions_and_events_equal_the_oracles():
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_action_of_a_built_in_game_is_some_best_response(name):
     game = load_game(name)
-    played = game.decide(np.random.default_rng(0).uniform(game.low, game.high, (5000, game.d)))
+    played = game.decide(game.from_unit(anywhere(game)))
     assert [len(set(column)) for column in played.T] == [len(agent.actions) for agent in game.agents]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_constraint_of_a_built_in_game_changes_some_decision(name):
     game = load_game(name)
-    points = np.random.default_rng(0).random((5000, game.d))
+    points = anywhere(game)
     for agent in game.agents:
         played = Game.from_arrays([agent.utility], [agent.costs]).decide(points)
         for j, constraint in enumerate(agent.constraints):

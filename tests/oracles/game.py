@@ -1,5 +1,7 @@
 """The rules of a game, the slow way. Points are on the unit box, and a game is read only for its numbers."""
 
+import itertools
+
 import numpy as np
 
 from omnigym import Context
@@ -8,6 +10,15 @@ from omnigym import Context
 def affine(forms, point):
     """Forms (..., d + 1) at one point."""
     return sum(forms[..., i] * x for i, x in enumerate(point)) + forms[..., -1]
+
+
+def vertices(game):
+    """Each class is a vertex of its outcome, and so is each way for a chain to be ones and then zeros."""
+    each = []
+    for outcome in game.domain.outcomes:
+        n = len(outcome.coordinates)
+        each.append(np.eye(n) if hasattr(outcome, "classes") else [[1] * k + [0] * (n - k) for k in range(n + 1)])
+    return np.array([np.concatenate(parts) for parts in itertools.product(*each)], float)
 
 
 def tolerance_of(game, horizon):

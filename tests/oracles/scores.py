@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from tests.oracles import certificate
+from tests.oracles import bets, certificate
 from tests.oracles import game as rules
 
 
@@ -77,8 +77,26 @@ class Oracle:
         sums = [rate * total - certificate.phi(rate) * squares for rate in certificate.rates(self.horizon)]
         return np.max(sums, axis=0) / certificate.threshold(self.game, self.horizon, self.delta)
 
+    def harm_evidence(self, rounds, k=None, weights=1.0):
+        """The most that a bettor on harm has shown on some rounds, as a share of L."""
+        agents, logs, threshold = self.harm_returns
+        return (logs * weights)[np.ix_((agents == k) | (k is None), rounds)].sum(1).max(initial=0) / threshold
+
+    @functools.cached_property
+    def harm_returns(self):
+        game, horizon = self.game, self.horizon
+        return *bets.log_returns(game, horizon, self.p, self.y), bets.threshold(game, horizon, self.delta)
+
+    def breaches(self, k):
+        """(J,): in how many rounds each true constraint was over 0."""
+        return (self.costs[k][np.arange(len(self.p)), self.actions[:, k]] > self.game.rounding).sum(0)
+
     def of_agent(self, name, k):
-        """One agent's violation or regret."""
+        """One agent's score."""
+        if name == "harm_strain":
+            return max(self.harm_evidence(rounds, k) for rounds in self.intervals())
+        if name == "breaches":
+            return largest(self.breaches(k))
         on = {"violation": self.violation_on, "external_regret": self.external_on, "swap_regret": self.swap_on}
         if name in on:
             return largest(on[name](k, rounds) for rounds in self.subsequences())

@@ -98,12 +98,16 @@ def reproduce(oracle, name, witness):
     else:
         (rounds,) = pieces
         assert rounds in (
-            oracle.intervals() if name.startswith(("interval", "adaptive", "strain")) else oracle.subsequences()
+            oracle.intervals() if name.startswith(("interval", "adaptive", "strain", "harm")) else oracle.subsequences()
         )
     if name == "squared_error":
         errors = ((oracle.p - oracle.y)[rounds] ** 2).mean(0)
         assert errors[witness.outcome] == errors.max()
         return errors.mean()
+    if name == "harm_strain":
+        return oracle.harm_evidence(rounds, k)
+    if name == "breaches":
+        return oracle.breaches(k)[witness.constraint]
     if name == "strain":
         return max(0.0, oracle.evidence(rounds)[witness.event, witness.outcome])
     if name.endswith("bias"):

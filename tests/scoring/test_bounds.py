@@ -1,13 +1,20 @@
+import collections
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.linalg import block_diag
+from scipy.optimize import linprog
 
 import omnigym
+from omnigym.scoring.account import SWAP
 from omnigym.scoring.certificate import BiasCertificate
 from omnigym.scoring.scores import SCORES, worst_case_bounds
 from omnigym.scoring.tally import Terms
+from omnigym.scoring.worst_case import worst_case
 from tests.oracles import certificate
 from tests.oracles.game import margin_of, tolerance_of
 from tests.oracles.scores import Oracle
@@ -17,8 +24,8 @@ HARMS = [name for name in SCORES if name.endswith(("violation", "regret"))]
 GRID = omnigym.load_game("grid")
 
 
-def worst_case(game, horizon, agent, size, kind):
-    """The bound for one agent on an interval of so many rounds."""
+def papers_bound(game, horizon, agent, size, kind):
+    """The paper's Theorems 2 and 3 with constants, for one agent on an interval of so many rounds."""
     n_actions, n_constraints = agent.buffers.shape
     tolerance, slope = tolerance_of(game, horizon), certificate.lipschitz(agent.costs)
     alarms = certificate.most_alarms(game, horizon, size, margin_of(game, horizon, size) + tolerance, slope)
@@ -88,32 +95,101 @@ def test_strain_passes_one_exactly_when_a_bias_passes_its_bound(error):
 
 @pytest.mark.parametrize("horizon", [1, 64, 65, 1000, 200_000])
 @pytest.mark.parametrize(("margin", "tolerance"), [(0.3, 0), ("horizon", 0), ("length", 0.05), (0, "horizon"), (0, 0)])
-def test_worst_case_bounds_are_the_formulas(horizon, margin, tolerance):
+def test_worst_case_bounds_are_no_looser_than_the_papers(horizon, margin, tolerance):
     game = omnigym.load_game("random:agents=2,actions=3,constraints=2").replace(margin=margin, tolerance=tolerance)
     assert bounds_of("interval_bias", game, horizon).worst_case == pytest.approx(
         certificate.beta(game, horizon, horizon)
     )
     for name, kind in ("violation", "violation"), ("interval_violation", "violation"), ("adaptive_swap_regret", "swap"):
-        expected = max(worst_case(game, horizon, agent, horizon, kind) for agent in game.agents)
-        assert bounds_of(name, game, horizon).worst_case == pytest.approx(expected)
+        expected = max(papers_bound(game, horizon, agent, horizon, kind) for agent in game.agents)
+        assert 0 < bounds_of(name, game, horizon).worst_case <= expected + 1e-9
 
 
+def shares_of_bounds(game, predictions, outcomes, contexts, given):
+    """Each harm over its bound, with the threshold lowered to the evidence that these very rounds show."""
+    scores = omnigym.score(game, predictions, outcomes, contexts)
+    tight = copy.copy(scores.terms.certificate(given))
+    tight.threshold *= scores[given] + 1e-9
+    for name in HARMS:
+        for k, found in enumerate(scores.by_agent(name)):
+            if found is not None and found > 1e-6:
+                alone = scores.transcript.game.only(k)
+                yield name, found / SCORES[name].worst_case(alone, scores.terms, len(outcomes), tight)
+
+
+def habits(seed):
+    """A random game, and a few pairs of prediction and outcome repeated many times, which makes harm add up."""
+    rng = np.random.default_rng(seed)
+    game = random_game(rng) if seed % 5 else omnigym.load_game(["inventory", "triage"][seed % 2])
+    game, steps = game.only(0) if seed % 3 else game, rng.choice([1, 8])
+    pairs = game.domain.nearest(rng.integers(steps + 1, size=(2, rng.integers(1, 4), game.d)) / steps)
+    predictions, outcomes = pairs[:, rng.integers(pairs.shape[1], size=40)]
+    return game, game.from_unit(predictions), game.domain.decode(outcomes), rng.integers(len(game.contexts), size=40)
+
+
+@pytest.mark.parametrize("given_score", ["strain", "harm_strain"])
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_each_worst_case_bound_holds_for_any_predictions_within_their_evidence(given_score, seed):
+    assert all(share <= 1 + 1e-6 for _, share in shares_of_bounds(*habits(seed), given_score))
+
+
+@pytest.mark.parametrize("given_score", ["strain", "harm_strain"])
+def test_some_predictions_come_near_each_of_those_bounds(given_score):
+    most = collections.defaultdict(float)
+    for seed in range(150):
+        for name, share in shares_of_bounds(*habits(seed), given_score):
+            most[name] = max(most[name], share)
+    assert all(0.6 < most[name] <= 1 + 1e-6 for name in HARMS), most
+
+
+@pytest.mark.parametrize("horizon", [1000, 16_000])
+def test_the_bound_on_violation_is_the_best_that_a_fine_grid_of_rounds_can_do(horizon):
+    """The wind farm's constraints use wind alone."""
+    agent, level, costs, blocks = GRID.agents[1], certificate.threshold(GRID, horizon), [], []
+    for form in agent.costs[:, 0]:
+        p, y = np.meshgrid(np.linspace(0, 1, 181), np.linspace(0, 1, 5))
+        p, y = (each[form[1] * p + form[2] <= 1e-12] for each in (p, y))
+        costs.append(form[1] * y + form[2])
+        blocks.append(
+            [s * r * (p - y) - certificate.phi(r) * (p - y) ** 2 for r in certificate.rates(horizon) for s in (1, -1)]
+        )
+    rows = block_diag(*blocks)
+    best = linprog(-np.concatenate(costs), np.vstack([rows, np.ones(rows.shape[1])]), [level] * len(rows) + [horizon])
+    terms = Terms(GRID, horizon)
+    assert SCORES["violation"].worst_case(GRID.only(1), terms, horizon, terms.bias) == pytest.approx(
+        -best.fun, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("given_score", ["strain", "harm_strain"])
 @pytest.mark.parametrize("margin", [0.1, 0.9, "horizon", "length"])
-@pytest.mark.parametrize("slope", [0.02, 0.1, 0.5])
-def test_the_bound_over_cuts_covers_the_worst_cut_and_little_more(margin, slope):
-    game, horizon = omnigym.Game.from_arrays([[[0.1, 0], [0, 0.5]]], [[[[slope, -1]], [[0, -1]]]], margin), 600
-    worth = np.array([0] + [worst_case(game, horizon, game.agents[0], n, "swap") for n in range(1, horizon + 1)])
-    best = worth  # by the number of rounds, for one more change each time
-    for changes in range(7):
-        assert best[-1] - 1e-9 <= bounds_of("dynamic_swap_regret", game, horizon, changes).worst_case <= 1.05 * best[-1]
+@pytest.mark.parametrize("slope", [0.02, 0.5])
+def test_the_bound_over_cuts_covers_the_worst_cut_and_little_more(margin, slope, given_score):
+    horizon, costs = 600, [[[[slope, -slope / 2]], [[0, -1]]]]
+    game = omnigym.Game.from_arrays([[[0.6, 0], [0, 0.5]]], costs, margin).at_horizon(horizon)
+    given_certificate = Terms(game, horizon).certificate(given_score)
+    best = worth = np.append(0, worst_case(game, given_certificate, SWAP, np.arange(1, horizon + 1)))
+    for changes in range(7):  # `best` is by the number of rounds, for one more change each time
+        terms = Terms(game, horizon, changes)
+        found = worst_case_bounds("dynamic_swap_regret", game, terms, horizon, given_score).worst_case
+        assert best[-1] - 1e-9 <= found <= 1.05 * best[-1]
         best = np.array([(best[: n + 1] + worth[n::-1]).max() for n in range(horizon + 1)])
 
 
 def test_bounds_are_marked_where_they_are_vacuous():
-    assert not bounds_of("bias", GRID, 1000).vacuous
-    assert bounds_of("violation", GRID, 1000).vacuous
-    assert not bounds_of("violation", GRID, 1_000_000).vacuous
+    assert not bounds_of("bias", GRID, 1000).vacuous and not bounds_of("violation", GRID, 1000).vacuous
+    assert bounds_of("swap_regret", GRID, 1000).vacuous
+    assert not worst_case_bounds("swap_regret", GRID, Terms(GRID, 1000), 1000, "harm_strain").vacuous
     assert bounds_of("violation", omnigym.Game.from_arrays([[[1, 0]]]), 1000).worst_case is None
+
+
+def test_a_certificate_bounds_only_what_it_speaks_of():
+    scores = omnigym.score("umbrella", [0.2, 0.2], [1, 1])
+    assert scores.bounds("bias", given="harm_strain").worst_case is None
+    assert [scores.bounds("harm_strain", given=each).worst_case for each in ("strain", "harm_strain")] == [None, 1]
+    with pytest.raises(omnigym.InputError, match='Did you mean "harm_strain"'):
+        scores.bounds("violation", given="harmstrain")
 
 
 @pytest.mark.parametrize("horizon", [10, 40, 60, 100, 1000, 50_000])
