@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from omnigym.compiled import Floats
+from omnigym.game.domain import Categorical
 from omnigym.game.game import Game
 from omnigym.scoring.bounds import Bounds
 from omnigym.scoring.scores import worst_case_bounds
@@ -34,14 +35,22 @@ class Frame:
             lines += [
                 f"  {f'{weight:.0%} on':<10} {self._point(point)}" for point, weight in zip(*self.mixture, strict=True)
             ]
-        lines += [f"  forecast   {self._point(self.prediction)}", f"  outcome    {self._point(self.outcome)}"]
+        lines += [f"  forecast   {self._point(self.prediction)}", f"  outcome    {self._outcome(self.outcome)}"]
         actions = game.respond(self.prediction[None])[0][0]
         lines += [f"  {agent.name} plays {agent.actions[a]}" for agent, a in zip(game.agents, actions, strict=True)]
         bounds = self.bounds(rounds)
         bound = "" if bounds.worst_case is None else f", bound {bounds.worst_case:.4g}{' (vacuous)' * bounds.vacuous}"
         return "\n".join([*lines, f"  {self.objective} {self.scores[-1]:.4g}{bound}", ""])
 
+    def _outcome(self, point: Floats) -> str:
+        pairs = zip(self.game.domain.outcomes, self.game.domain.decode(point), strict=True)
+        return ", ".join(
+            f"{each.name} {each.classes[int(value)] if isinstance(each, Categorical) else format(value, '.5g')}"
+            for each, value in pairs
+        )
+
     def _point(self, point: Floats) -> str:
         return ", ".join(
-            f"{name} {value:.5g}" for name, value in zip(self.game.coordinates, self.game.from_unit(point), strict=True)
+            f"{name}{' ' if self.game.domain.is_box else ': '}{value:.5g}"
+            for name, value in zip(self.game.coordinates, self.game.from_unit(point), strict=True)
         )

@@ -1,5 +1,7 @@
 """A frame as a picture: the agents' decision regions with the round on them, and the score against its bound."""
 
+import textwrap
+
 import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
@@ -13,11 +15,11 @@ from omnigym.envs.frame import Frame
 from omnigym.game.game import Game
 
 _STYLE = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
-_AGENTS, _PIXELS = 3, 160
+_AGENTS, _NAMES, _PIXELS = 3, 10, 160
 _INK, _RED = "#1f2a44", "#c62828"
 
 
-class _Panel:
+class _Regions:
     """One agent's regions over the first two outcomes, with any others held at the prediction."""
 
     def __init__(self, axes: Axes, game: Game) -> None:
@@ -73,6 +75,36 @@ class _Panel:
             name.set_position(tuple(self._place(grid[depth.argmax()], 0.7)[0]))
 
 
+class _Coordinates:
+    """For a game with classes or knots: the forecast of each coordinate, the outcome, and what the agents do."""
+
+    def __init__(self, axes: Axes, game: Game) -> None:
+        self._axes, self._game, self._places = axes, game, np.arange(game.d)
+        self.mixture = axes.scatter(
+            [], [], facecolors="none", edgecolors=_INK, clip_on=False, zorder=3, label="mixture"
+        )
+        (self.prediction,) = axes.plot([], [], "o", color=_INK, ms=4, clip_on=False, label="forecast")
+        (self.outcome,) = axes.plot([], [], "X", color=_RED, ms=9, clip_on=False, label="outcome")
+        named = slice(None, None, -(-game.d // _NAMES))
+        axes.set_xticks(self._places[named], [textwrap.fill(name, 13) for name in game.coordinates[named]], fontsize=7)
+        axes.set(xlim=(-0.5, game.d - 0.5), ylim=(0, 1), ylabel="chance, or share of the stretch")
+
+    def show(self, frame: Frame) -> None:
+        if frame.prediction is None or frame.outcome is None:
+            self._axes.set_title("")
+            self.prediction.set_data([], [])
+            self.outcome.set_data([], [])
+            self.mixture.set_offsets(np.zeros((0, 2)))
+            return
+        pairs = zip(self._game.agents[:_AGENTS], self._game.respond(frame.prediction[None])[0][0], strict=False)
+        self._axes.set_title(";  ".join(f"{agent.name}: {agent.actions[a]}" for agent, a in pairs), pad=10)
+        self.prediction.set_data(self._places, frame.prediction)
+        self.outcome.set_data(self._places, frame.outcome)
+        points, weights = frame.mixture or (np.zeros((0, self._game.d)), np.zeros(0))
+        self.mixture.set_offsets(np.column_stack([np.tile(self._places, len(points)), points.ravel()]))
+        self.mixture.set_sizes(np.repeat(30 + 250 * weights, self._game.d))
+
+
 class Painter:
     """Draws frames of one game and objective, reusing its figure."""
 
@@ -95,7 +127,11 @@ class Painter:
                 wspace=0.35,
                 hspace=0.45,
             )
-            self._panels = [_Panel(figure.add_subplot(cells[0, k]), game.only(k)) for k in range(shown)]
+            self._panels: list[_Regions | _Coordinates] = (
+                [_Regions(figure.add_subplot(cells[0, k]), game.only(k)) for k in range(shown)]
+                if game.domain.is_box
+                else [_Coordinates(figure.add_subplot(cells[0, :]), game)]
+            )
             self._axes = figure.add_subplot(cells[1, :], xlim=(0, horizon), xlabel="round", ylabel=first.objective)
             (self._curve,) = self._axes.plot([], [], color=_RED, label="score")
             self._bound = np.array([np.nan if each.worst_case is None else each.worst_case for each in bounds])
