@@ -128,4 +128,4 @@ def mean_of(mixtures: Mixtures, n: int, c: int, i: int) -> float:
 def project_mixtures(shape: Shape, mixtures: Mixtures, t: int) -> None:
     for n, c in np.ndindex(mixtures.sizes.shape):
         for k in range(mixtures.sizes[n, c]):
-            project(shape, mixtures.points[n, c, k])
+            project(shape, mixtures.points[n, c, k], len(shape.edges))

@@ -179,7 +179,7 @@ class Game:
             raise InputError("this game's tolerance depends on the horizon: use game.at_horizon(T).")
         forms = [agent.forms for agent in self.agents]
         firsts = np.cumsum([0, *map(len, forms)])
-        blocks = np.array([(firsts[k], *agent.costs.shape[:2]) for k, agent in enumerate(self.agents)], np.int64)
+        blocks = np.array([(firsts[k], *agent.costs.shape[:2]) for k, agent in enumerate(self.agents)], np.uint32)
         buffers = np.concatenate([np.append(np.zeros(len(a.actions)), a.buffers) for a in self.agents])
         margin = (
             {"length": BY_LENGTH, "horizon": math.nan}[self.margin] if isinstance(self.margin, str) else self.margin

@@ -58,10 +58,10 @@ def onto_chain(point: Floats) -> None:
 
 
 @kernel
-def project(shape: Shape, point: Floats) -> None:
+def project(shape: Shape, point: Floats, d: int) -> None:
     """Move a point to the nearest one in the domain."""
     if is_box(shape):
-        for i in range(len(point)):
+        for i in range(d):
             point[i] = clip(point[i])
     else:
         _project_parts(shape.parts, point)
@@ -93,10 +93,10 @@ def lowest_vertex(shape: Shape, k: int, slopes: Floats) -> tuple[int, float]:
 
 
 @kernel
-def less_lowest(shape: Shape, constant: float, slopes: Floats) -> float:
+def less_lowest(shape: Shape, constant: float, slopes: Floats, d: int) -> float:
     """The most that constant - slopes.y can be, for y in the domain."""
     if is_box(shape):
-        for i in range(len(slopes)):
+        for i in range(d):
             constant += max(-slopes[i], 0.0)
     else:
         for k in range(len(shape.parts)):
@@ -139,7 +139,7 @@ def coordinate_at(shape: Shape, i: int, share: float) -> float:
 @entry
 def project_all(shape: Shape, points: Floats) -> None:
     for t in range(len(points)):
-        project(shape, points[t])
+        project(shape, points[t], points.shape[1])
 
 
 @entry

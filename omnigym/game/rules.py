@@ -8,6 +8,7 @@ A*J constraints, action by action. The paper's tau is `tolerance` here, and its 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omnigym.compiled import Flags, Floats, Ints, entry, kernel
 from omnigym.game.geometry import Shape
@@ -18,7 +19,7 @@ BY_LENGTH = -1.0  # stands for the margin |S|^(-1/4)
 class Rules(NamedTuple):
     forms: Floats  # (d + 1, M): slopes, then constants
     buffers: Floats  # (M,): how much tighter the agent takes each constraint to be
-    blocks: Ints  # (agents, 3): the first form, A and J
+    blocks: NDArray[np.uint32]  # (agents, 3): the first form, A and J. Unsigned, so that indexing tests no sign
     shape: Shape
     margin: float
     tolerance: float
@@ -52,6 +53,9 @@ def constraint_form(rules: Rules, agent: int, action: int, j: int) -> int:
 @kernel
 def excess(rules: Rules, values: Floats, agent: int, action: int) -> float:
     """An action's largest constraint, buffer included; minus infinity if it has none."""
+    if rules.blocks[agent, 2] == 1:  # the usual case, in which a loop would cost more than its body
+        m = constraint_form(rules, agent, action, 0)
+        return values[m] + rules.buffers[m]
     largest = -np.inf
     for j in range(rules.blocks[agent, 2]):
         m = constraint_form(rules, agent, action, j)
@@ -60,30 +64,45 @@ def excess(rules: Rules, values: Floats, agent: int, action: int) -> float:
 
 
 @kernel
-def best_response(rules: Rules, values: Floats, agent: int) -> int:
-    """The best action predicted feasible, or else the least infeasible. Ties go to the lowest index."""
-    best, best_utility = -1, -np.inf
-    safest, least_excess = 0, np.inf
+def _least_infeasible(rules: Rules, values: Floats, agent: int) -> int:
+    safest, least = 0, np.inf
     for action in range(rules.blocks[agent, 1]):
         over = excess(rules, values, agent, action)
-        utility = values[utility_form(rules, agent, action)]
-        if over <= rules.tolerance + rules.rounding and utility > best_utility + rules.rounding:
-            best, best_utility = action, utility
-        if over < least_excess - rules.rounding:
-            safest, least_excess = action, over
-    return best if best >= 0 else safest
+        if over < least - rules.rounding:
+            safest, least = action, over
+    return safest
+
+
+@kernel
+def best_response(rules: Rules, values: Floats, events: Flags, agent: int) -> int:
+    """The best action that no event rules out, or else the least infeasible. Ties go to the lowest index.
+
+    It also clears the agent's events of playing. Much of a round's time goes here, so indices are unsigned.
+    """
+    first, actions, constraints = rules.blocks[agent, 0], rules.blocks[agent, 1], rules.blocks[agent, 2]
+    best, bar = -1, -np.inf
+    for action in range(np.uint64(actions)):
+        ruled_out, own = False, first + action
+        if constraints == 1:
+            ruled_out = events[own + actions]
+        else:
+            for j in range(np.uint64(constraints)):
+                ruled_out |= events[first + actions + action * constraints + j]
+        if not ruled_out and values[own] > bar:
+            best, bar = np.int64(action), values[own] + rules.rounding
+        events[own] = False
+    return best if best >= 0 else _least_infeasible(rules, values, agent)
 
 
 @kernel
 def respond(rules: Rules, prediction: Floats, values: Floats, actions: Ints, events: Flags) -> None:
-    """What each agent does with a prediction, and which events then hold. `values` is scratch."""
+    """What each agent does with a prediction, and which events then hold. `values` is left with every form there."""
     evaluate(rules, prediction, values)
     for m in range(len(events)):
         events[m] = values[m] + rules.buffers[m] > rules.tolerance + rules.rounding
     for agent in range(len(actions)):
-        actions[agent] = best_response(rules, values, agent)
-        for action in range(rules.blocks[agent, 1]):
-            events[utility_form(rules, agent, action)] = action == actions[agent]
+        action = actions[agent] = best_response(rules, values, events, agent)
+        events[np.uint64(utility_form(rules, agent, action))] = True
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Publishing round numbers without changing what any agent does."""
 
 import itertools
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,7 @@ class Rounding:
             )
         self.steps, self._game, self._bets = given + np.zeros(game.d), game, Bets.of(game, np.ones(1))
         self._rounded = np.flatnonzero(self.steps)
+        self._digits = max(-int(Decimal(repr(each)).as_tuple().exponent) for each in self.steps.tolist())
         count, reach = len(self._rounded), range(-REACH, REACH + 1)
         if len(reach) ** count <= _MOST_TRIED:
             self._moves = np.array(list(itertools.product(reach, repeat=count)))
@@ -38,6 +40,7 @@ class Rounding:
         """The nearest multiple within reach with the same events and the same bets placed, or else the point."""
         game, steps, points = self._game, self.steps[self._rounded], np.tile(point, (len(self._moves), 1))
         points[:, self._rounded] = (np.round(point[self._rounded] / steps) + self._moves) * steps
+        points[:, self._rounded] = points[:, self._rounded].round(self._digits)  # 0.3, and not 3 * 0.1
         unit = game.to_unit(np.vstack([point, points]))
         same = np.hstack([game.respond(unit)[1], np.isnan(payoffs_of(self._bets, game, unit, unit))])
         fits = (same[1:] == same[0]).all(1) & (np.abs(game.domain.nearest(unit[1:]) - unit[1:]).max(1) < 1e-12)

@@ -32,13 +32,14 @@ def gain(rules: Rules, payoffs: Floats, agent: int, played: int, instead: int) -
 
 
 @kernel
-def enter(account: Account, rules: Rules, payoffs: Floats, agent: int, played: int) -> None:
-    """Add a round to an account."""
+def enter(account: Account, rules: Rules, payoffs: Floats, agent: int, played: int, kind: int) -> None:
+    """Add a round to an account, as far as one kind of harm needs it."""
     for action in range(rules.blocks[agent, 1]):
         over = excess(rules, payoffs, agent, action)
         account.worst[action] = max(account.worst[action], over) if account.rounds[0] else over
-        account.gains[played, action] += gain(rules, payoffs, agent, played, action)
-    for j in range(rules.blocks[agent, 2]):
+        if kind != VIOLATION:
+            account.gains[played, action] += gain(rules, payoffs, agent, played, action)
+    for j in range(rules.blocks[agent, 2] if kind == VIOLATION else 0):
         account.costs[j] += payoffs[constraint_form(rules, agent, played, j)]
     account.rounds[0] += 1
 

@@ -116,7 +116,7 @@ def keep_accounts(
                     at = n, g, agent
                     account = Account(batch.rounds[at], batch.worst[at], batch.gains[at], batch.costs[at])
                     if played.members[r, g]:
-                        enter(account, rules, played.payoffs[r], agent, played.actions[r, agent])
+                        enter(account, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
                         batch.harms[at] = harm(account, rules, agent, kind)
                         first = (g * agents + agent) * width
                         _summarise(account, rules, kind, scale, readout.summary[n, first : first + width])

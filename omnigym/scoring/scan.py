@@ -30,7 +30,7 @@ def _scan(account: Account, rules: Rules, played: Rounds, kind: int, g: int, las
     for first in range(last, -1, -1):
         harms[first] = -np.inf
         if played.members[first, g]:
-            enter(account, rules, played.payoffs[first], 0, played.actions[first, 0])
+            enter(account, rules, played.payoffs[first], 0, played.actions[first, 0], kind)
             harms[first] = harm(account, rules, 0, kind)
 
 

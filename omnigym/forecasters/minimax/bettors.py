@@ -7,10 +7,13 @@ a bettor is credited only when its event next holds.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omnigym.compiled import Flags, Floats, Ints, allocate, kernel
 from omnigym.forecasters.batch import Board, Mixtures, mean_of
+from omnigym.forecasters.minimax.simplex import dimension
 from omnigym.forecasters.minimax.solver import Problem
+from omnigym.game.game import Game
 from omnigym.scoring.transcript import Rounds
 
 _CEILING = 2.0**100  # only outcomes that react to the draw can push a wealth this high
@@ -50,15 +53,27 @@ def gather(bettors: Bettors, members: Flags, problem: Problem) -> None:
                 problem.stakes[k] += own[k]
 
 
+def bias_problem(game: Game) -> Problem:
+    return Problem.blank(game, game.n_events * game.d, np.zeros(game.n_events, np.uint32))
+
+
+@kernel
+def list_holding(events: Flags, holding: NDArray[np.uint32]) -> int:
+    """List the events that hold, and count them. A branch on each would be mispredicted too often."""
+    count = 0
+    for m in range(len(events)):
+        holding[np.uint64(count)] = m
+        count += events[m]
+    return count
+
+
 @kernel
 def wager_on_bias(problem: Problem, field: Floats) -> float:
     """The solver's `Wager`."""
-    d = len(field)
-    for i in range(d):
-        total = field[i]
-        for m in range(len(problem.events)):
-            total += problem.stakes[m * d + i] if problem.events[m] else 0.0
-        field[i] = total
+    d, holding = dimension(problem.simplex), problem.bets
+    for k in range(list_holding(problem.events, holding)):
+        for i in range(d):
+            field[i] += problem.stakes[np.uint64(holding[k] * d + i)]
     return 0.0
 
 
@@ -84,17 +99,14 @@ def settle(bettors: Bettors, g: int, m: int, t: int, deposit: float, rates: Floa
     """Pay out the bets on one event, given what each wealth is multiplied by. Returns the largest wealth."""
     owed = (t + 1 - bettors.credited[g, m]) * deposit * bettors.unit[0]
     bettors.credited[g, m] = t + 1
-    wealth, richest = bettors.wealth[g, m], 0.0
-    for i in range(len(wealth)):
+    wealth, factors, richest = bettors.wealth[g, m].flat, returns.flat, 0.0
+    for k in range(returns.size):
+        wealth[k] = (wealth[k] + owed) * factors[k]
+    for i in range(len(returns)):
         stake = 0.0
         for k in range(len(rates)):
-            high, low = (
-                (wealth[i, k, 0] + owed) * returns[i, k, 0],
-                (wealth[i, k, 1] + owed) * returns[i, k, 1],
-            )
-            wealth[i, k, 0], wealth[i, k, 1] = high, low
-            stake += rates[k] * (high - low)
-            richest = max(richest, high + low)
+            high, low = bettors.wealth[g, m, i, k, 0], bettors.wealth[g, m, i, k, 1]
+            stake, richest = stake + rates[k] * (high - low), max(richest, high + low)
         bettors.stakes[g, m, i] = stake
     return richest
 

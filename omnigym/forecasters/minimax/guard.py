@@ -10,6 +10,7 @@ from omnigym.forecasters.anchored import Anchored, Maker
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures, Schedule
 from omnigym.forecasters.minimax.bettors import Bettors, anchor_pull, keep_finite, settle_anchor
+from omnigym.forecasters.minimax.simplex import dimension
 from omnigym.forecasters.minimax.solver import Problem, solve
 from omnigym.game.rules import evaluate
 from omnigym.scoring.bets import NONE, Bets, is_void, payoff, place
@@ -31,7 +32,7 @@ def wager_on_harm(problem: Problem, field: Floats) -> float:
     for k in range(place(bets, problem.rules, problem.values, problem.actions, problem.events)):
         stake, won, lost = problem.stakes[bets.placed[k, 0]], bets.placed[k, 1], bets.placed[k, 2]
         even += stake * payoff(bets, k, problem.values)
-        for i in range(len(field)):
+        for i in range(dimension(problem.simplex)):
             field[i] += stake * ((forms[i, lost] if lost != NONE else 0.0) - (forms[i, won] if won != NONE else 0.0))
     return even
 

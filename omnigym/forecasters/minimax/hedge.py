@@ -10,7 +10,7 @@ from omnigym.errors import real_number
 from omnigym.forecasters.anchored import Anchored
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures, Schedule
-from omnigym.forecasters.minimax.bettors import Bettors, gather, keep_finite, settle, wager_on_bias
+from omnigym.forecasters.minimax.bettors import Bettors, bias_problem, gather, keep_finite, settle, wager_on_bias
 from omnigym.forecasters.minimax.solver import Problem, solve
 from omnigym.game.rules import respond
 from omnigym.scoring.transcript import Rounds
@@ -96,7 +96,7 @@ class Hedge(Anchored):
         if rate is None:
             rate = min(1.0, math.sqrt(math.log(count * board.horizon) / board.horizon))
         weighting = Weighting(real_number("rate", rate, 0, 1), 1 / count, np.ones(1), np.zeros((game.d, 1, 2)))
-        self.state, problem = Bettors.blank(board, rungs=1), Problem.blank(game, game.n_events * game.d)
+        self.state, problem = Bettors.blank(board, rungs=1), bias_problem(game)
         given = weighting.deposit, board.schedule, self.base.mixtures
         self.predict += (Phase(predict, self.state, *given, problem, self.mixtures),)
         self.update += (Phase(update, self.state, weighting, board.rounds, board.chosen, self.mixtures, problem),)

@@ -16,6 +16,7 @@ from omnigym.compiled import Floats, Ints, kernel
 from omnigym.game.geometry import Shape, lowest_vertex
 
 _PROFIT = 1e-13  # the least reduced cost worth a pivot
+_FEW = 2  # coordinates; each such number gets a solver compiled for it
 _PIVOT = 1e-10  # the least entry to divide by
 
 
@@ -30,6 +31,7 @@ class Simplex(NamedTuple):
     normals: Floats  # (facets, d)
     limits: Floats  # (facets,)
     spans: Ints  # (facets, 2): the coordinates outside of which a normal is 0
+    few: tuple[int, ...]  # d zeros if d is small, or else none
 
     @classmethod
     def blank(cls, shape: Shape, limit: int) -> Self:
@@ -44,14 +46,21 @@ class Simplex(NamedTuple):
             limits += [1.0, *[-1.0] * categorical, *[0.0] * len(axes)]
         spans = np.array([np.flatnonzero(normal)[[0, -1]] + [0, 1] for normal in normals], np.int64)
         columns, basis = (np.zeros((limit, d)), np.zeros(limit)), np.zeros(d + 1, np.int64)
+        few = (0,) * d * (d <= _FEW)
         vectors = np.zeros(d + 1), np.zeros(d + 1), np.zeros(d + 1)
-        return cls(*columns, basis, np.zeros((d + 1, d + 1)), *vectors, np.array(normals), np.array(limits), spans)
+        return cls(*columns, basis, np.zeros((d + 1, d + 1)), *vectors, np.array(normals), np.array(limits), spans, few)
+
+
+@kernel
+def dimension(simplex: Simplex) -> int:
+    """d. A tuple's length is part of its type, so where d is small the compiler knows it and unrolls every loop."""
+    return len(simplex.few) if len(simplex.few) else len(simplex.dual) - 1
 
 
 @kernel
 def start(simplex: Simplex, shape: Shape, column: int) -> None:
     """The basis in which one column has all the weight, with the facets that meet at its worst vertex."""
-    d, field, inverse = len(simplex.basis) - 1, simplex.fields[column], simplex.inverse
+    d, field, inverse = dimension(simplex), simplex.fields[column], simplex.inverse
     inverse[:] = 0.0
     facet = 0
     for k in range(len(shape.parts)):
@@ -73,8 +82,11 @@ def start(simplex: Simplex, shape: Shape, column: int) -> None:
 
 @kernel
 def _along(simplex: Simplex, facet: int, vector: Floats) -> float:
-    total = 0.0
-    for i in range(np.uint64(simplex.spans[facet, 0]), np.uint64(simplex.spans[facet, 1])):
+    total, (first, stop) = (
+        0.0,
+        (0, len(simplex.few)) if len(simplex.few) else (simplex.spans[facet, 0], simplex.spans[facet, 1]),
+    )
+    for i in range(np.uint64(first), np.uint64(stop)):
         total += simplex.normals[facet, i] * vector[i]
     return total
 
@@ -82,8 +94,9 @@ def _along(simplex: Simplex, facet: int, vector: Floats) -> float:
 @kernel
 def _price(simplex: Simplex, columns: int) -> tuple[int, float]:
     """Set the duals, and find the variable with the least reduced cost."""
-    d, dual = len(simplex.basis) - 1, simplex.dual
-    dual[:] = 0.0
+    d, dual = dimension(simplex), simplex.dual
+    for i in range(d + 1):
+        dual[i] = 0.0
     for r in range(d + 1):
         variable = simplex.basis[r]
         cost = simplex.costs[variable] if variable >= 0 else simplex.limits[-1 - variable]
@@ -106,7 +119,7 @@ def _price(simplex: Simplex, columns: int) -> tuple[int, float]:
 @kernel
 def _leaving(simplex: Simplex, entering: int) -> int:
     """Set the direction, and find the row that first falls to zero along it, or -1."""
-    d = len(simplex.basis) - 1
+    d = dimension(simplex)
     leaving, least = -1, np.inf
     for r in range(d + 1):
         if entering >= 0:
@@ -125,7 +138,7 @@ def _leaving(simplex: Simplex, entering: int) -> int:
 
 @kernel
 def _pivot(simplex: Simplex, leaving: int, entering: int) -> None:
-    rows, inverse = len(simplex.basis), simplex.inverse
+    rows, inverse = (dimension(simplex) + 1), simplex.inverse
     factor = 1 / simplex.direction[leaving]
     for i in range(rows):
         inverse[leaving, i] *= factor
@@ -140,7 +153,7 @@ def _pivot(simplex: Simplex, leaving: int, entering: int) -> None:
 @kernel
 def optimise(simplex: Simplex, columns: int) -> bool:
     """Pivot to the best basis among the first columns. Returns whether it moved."""
-    for pivots in range(20 * len(simplex.basis)):  # a limit, in case degenerate pivots cycle
+    for pivots in range(20 * (dimension(simplex) + 1)):  # a limit, in case degenerate pivots cycle
         entering, reduced = _price(simplex, columns)
         leaving = _leaving(simplex, entering) if reduced < -_PROFIT else -1
         if leaving < 0:

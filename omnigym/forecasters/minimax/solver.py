@@ -13,7 +13,7 @@ import numpy as np
 
 from omnigym.compiled import Flags, Floats, Ints, kernel
 from omnigym.forecasters.batch import Mixtures, mean_of
-from omnigym.forecasters.minimax.simplex import Simplex, optimise, start
+from omnigym.forecasters.minimax.simplex import Simplex, dimension, optimise, start
 from omnigym.game.game import Game
 from omnigym.game.geometry import less_lowest, project
 from omnigym.game.rules import Rules, respond
@@ -21,6 +21,7 @@ from omnigym.game.rules import Rules, respond
 # The field is scaled to a size of 1. Under this gap, rounding decides whether a column helps.
 RESOLUTION = 1e-9
 _STEP = 0.3
+_EXPONENT = 0x7FF << 52  # those bits of a float
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1), with no random state
 
 
@@ -53,13 +54,14 @@ Wager = Callable[[Problem, Floats], float]  # adds the bets placed at the latest
 @kernel
 def _query(problem: Problem, wager: Wager, pull: float, column: int) -> float:
     """Move a column's point into the domain, and work out its field and its cost. Returns even(p)."""
+    d = dimension(problem.simplex)
     point, field = problem.points[column], problem.simplex.fields[column]
-    project(problem.rules.shape, point)
+    project(problem.rules.shape, point, d)
     respond(problem.rules, point, problem.values, problem.actions, problem.events)
-    for i in range(len(point)):
+    for i in range(d):
         field[i] = pull * (point[i] - problem.anchor[i])
     cost = even = wager(problem, field)
-    for i in range(len(point)):
+    for i in range(d):
         cost += field[i] * point[i]
     problem.simplex.costs[column] = cost
     return even
@@ -69,7 +71,7 @@ def _query(problem: Problem, wager: Wager, pull: float, column: int) -> float:
 def _against(problem: Problem, wager: Wager, pull: float, column: int, outcome: Floats) -> float:
     """Work out a column, and what the bets would win if it were issued and some outcome happened."""
     won = _query(problem, wager, pull, column)
-    for i in range(len(problem.mean)):
+    for i in range(dimension(problem.simplex)):
         won += problem.simplex.fields[column, i] * (problem.points[column, i] - outcome[i])
     return won
 
@@ -77,7 +79,7 @@ def _against(problem: Problem, wager: Wager, pull: float, column: int, outcome: 
 @kernel
 def _gap(problem: Problem) -> float:
     """The gap of the basis's mixture, from its weights alone. Also sets `mean`."""
-    simplex, d, total, cost = problem.simplex, len(problem.mean), 0.0, 0.0
+    simplex, d, total, cost = problem.simplex, dimension(problem.simplex), 0.0, 0.0
     for r in range(d + 1):
         simplex.weights[r] = max(simplex.inverse[r, d], 0.0) if simplex.basis[r] >= 0 else 0.0
         total += simplex.weights[r]
@@ -91,17 +93,17 @@ def _gap(problem: Problem) -> float:
             for i in range(d):
                 problem.worst[i] += weight * simplex.fields[column, i]
                 problem.mean[i] += weight * problem.points[column, i]
-    return less_lowest(problem.rules.shape, cost, problem.worst)
+    return less_lowest(problem.rules.shape, cost, problem.worst, d)
 
 
 @kernel
 def _write(problem: Problem, points: Floats, weights: Floats) -> int:
     """Copy out the basis's mixture, and return its number of points."""
     simplex, size = problem.simplex, 0
-    for r in range(len(simplex.basis)):
+    for r in range(dimension(simplex) + 1):
         if simplex.weights[r] > 0:
             weights[size] = simplex.weights[r]
-            for i in range(len(problem.mean)):
+            for i in range(dimension(problem.simplex)):
                 points[size, i] = problem.points[simplex.basis[r], i]
             size += 1
     return size
@@ -110,11 +112,11 @@ def _write(problem: Problem, points: Floats, weights: Floats) -> int:
 @kernel
 def _reach(problem: Problem, pull: float, gap: float) -> tuple[float, float]:
     """Set `worst`. Returns how much of the way there from the mixture's mean is worth going, and the whole distance."""
-    for i in range(len(problem.mean)):
+    for i in range(dimension(problem.simplex)):
         problem.worst[i] = problem.simplex.dual[i]
-    project(problem.rules.shape, problem.worst)
+    project(problem.rules.shape, problem.worst, dimension(problem.simplex))
     squared = 0.0
-    for i in range(len(problem.mean)):
+    for i in range(dimension(problem.simplex)):
         squared += (problem.worst[i] - problem.mean[i]) ** 2
     return _STEP * math.sqrt(gap / (pull * squared)) if gap < pull * squared else _STEP, math.sqrt(squared)
 
@@ -127,7 +129,7 @@ def _cut(problem: Problem, wager: Wager, pull: float, gap: float, step: float, c
     """
     point, mean, worst = problem.points[column], problem.mean, problem.worst
     while True:
-        for i in range(len(mean)):
+        for i in range(dimension(problem.simplex)):
             point[i] = mean[i] + step * (worst[i] - mean[i])
         if _against(problem, wager, pull, column, worst) < 0.9 * gap or not step < 1:
             return
@@ -141,9 +143,9 @@ def _slide(problem: Problem, wager: Wager, pull: float, origin: int, far: float,
     Where borders meet at a sharp angle, cuts alone zigzag for hundreds of columns and leave such a point behind.
     """
     field, squared = problem.simplex.fields[origin], 1e-60
-    for i in range(len(field)):
+    for i in range(dimension(problem.simplex)):
         squared += field[i] ** 2
-    for i in range(len(field)):
+    for i in range(dimension(problem.simplex)):
         problem.points[column, i] = problem.points[origin, i] - far * field[i] / math.sqrt(squared)
     _query(problem, wager, pull, column)
 
@@ -155,7 +157,7 @@ def _seek(problem: Problem, wager: Wager, pull: float, origin: int, turn: int, c
     A slide stops at the first border, and this can follow one.
     """
     point, best, least = problem.points[column], problem.simplex.direction, np.inf
-    d = len(point)
+    d = dimension(problem.simplex)
     for i in range(d):
         best[i] = problem.points[origin, i]
     for k in range(10 * d + 1):
@@ -175,11 +177,11 @@ def _try_points(problem: Problem, wager: Wager, pull: float, allowed: float) -> 
     points, simplex = problem.points, problem.simplex
     best, least, tries = 0, np.inf, 3 if pull > 0 else 1
     for column in range(tries):
-        for i in range(len(problem.anchor)):
+        for i in range(dimension(problem.simplex)):
             last = column - 1
             points[column, i] = points[last, i] - simplex.fields[last, i] / pull if column else problem.anchor[i]
         _query(problem, wager, pull, column)
-        gap = less_lowest(problem.rules.shape, simplex.costs[column], simplex.fields[column])
+        gap = less_lowest(problem.rules.shape, simplex.costs[column], simplex.fields[column], dimension(simplex))
         if gap < least:
             best, least = column, gap
         if gap <= allowed:
@@ -190,10 +192,10 @@ def _try_points(problem: Problem, wager: Wager, pull: float, allowed: float) -> 
 @kernel
 def _normalise(stakes: Floats, pull: float) -> float:
     """Scale the stakes so that they and the pull are at most 1, as the simplex's tolerances assume."""
-    size = max(pull, 1e-300)
-    for k in range(len(stakes)):
-        size = max(size, abs(stakes[k]))
-    size = math.ldexp(1.0, math.frexp(size)[1])  # a power of two, so that scaling rounds nothing
+    bits, exponent = stakes.view(np.int64), np.float64(max(pull, 1e-300)).view(np.int64) & _EXPONENT
+    for k in range(len(bits)):  # as integers, they can be compared several at a time
+        exponent = max(exponent, bits[k] & _EXPONENT)
+    size = 2 * float(np.int64(exponent).view(np.float64))  # a power of two, so that scaling rounds nothing
     for k in range(len(stakes)):
         stakes[k] *= 1 / size
     return size
@@ -204,7 +206,7 @@ def solve(
     problem: Problem, wager: Wager, pull: float, allowed: float, base: Mixtures, out: Mixtures, n: int, c: int
 ) -> float:
     """Write game n's mixture in context c: one within the allowed gap, or else the best found. Returns its gap."""
-    simplex, d, scale = problem.simplex, len(problem.mean), _normalise(problem.stakes, pull)
+    simplex, d, scale = problem.simplex, dimension(problem.simplex), _normalise(problem.stakes, pull)
     pull, allowed = pull / scale, max(allowed / scale, RESOLUTION)
     for i in range(d):
         problem.anchor[i] = mean_of(base, n, c, i)

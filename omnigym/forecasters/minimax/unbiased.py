@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omnigym.compiled import Flags, Floats, Ints, Phase, entry, row
 from omnigym.forecasters.anchored import Anchored, Maker
@@ -11,8 +12,10 @@ from omnigym.forecasters.batch import Board, Mixtures, Schedule, mean_of
 from omnigym.forecasters.minimax.bettors import (
     Bettors,
     anchor_pull,
+    bias_problem,
     gather,
     keep_finite,
+    list_holding,
     settle,
     settle_anchor,
     wager_on_bias,
@@ -30,6 +33,7 @@ class Betting(NamedTuple):
     watched: Flags  # (M,): the events that have bettors
     deposit: float  # for each bettor, each round
     returns: Floats  # (d, K, 2), scratch: what this round multiplies a wealth by
+    holding: NDArray[np.uint32]  # (M,), scratch
 
 
 @entry
@@ -53,9 +57,10 @@ def update(batch: Bettors, betting: Betting, rounds: Rounds, chosen: Ints, base:
             for k in range(len(rates)):
                 betting.returns[i, k, 0], betting.returns[i, k, 1] = 1 + rates[k] * error, 1 - rates[k] * error
         richest = settle_anchor(bettors, ANCHOR_DEPOSIT, played, base, n, chosen[n])
+        count = list_holding(played.events[0], betting.holding)
         for g in range(played.members.shape[1]):
-            for m in range(len(betting.watched)):
-                if played.members[0, g] and played.events[0, m] and betting.watched[m]:
+            for m in betting.holding[: count if played.members[0, g] else 0]:
+                if betting.watched[m]:
                     richest = max(richest, settle(bettors, g, m, t, betting.deposit, rates, betting.returns))
         keep_finite(bettors, richest)
 
@@ -81,9 +86,10 @@ class Unbiased(Anchored):
         game, bets, watched = board.game, BiasCertificate(board.game, board.horizon), self.watched(board.game)
         share = game.n_events / int(watched.sum()) / bets.bettors
         deposit, self._endowment = (share, 0.0) if self.every_interval else (0.0, share * board.horizon)
-        betting = Betting(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)))
+        problem = bias_problem(game)
+        betting = Betting(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)), problem.bets)
         self.state = Bettors.blank(board, len(bets.rates))
-        anchors, problem = self.base.mixtures, Problem.blank(game, game.n_events * game.d)
+        anchors = self.base.mixtures
         self.predict += (Phase(predict, self.state, board.schedule, anchors, problem, self.mixtures),)
         self.update = Phase(update, self.state, betting, board.rounds, board.chosen, anchors), *self.update
 
