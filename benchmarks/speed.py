@@ -25,6 +25,8 @@ import numpy as np
 from timing import Figure, ratio
 
 import omnigym
+from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.protocol import Arena, Effort
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import cores
@@ -70,9 +72,9 @@ def playing(games, **arguments):
 def environments():
     pendulums = gym.make_vec("Pendulum-v1", 256, vectorization_mode="sync")
     single = stepping(gym.make("Pendulum-v1"), 20_000), stepping(gym.make(ID), 20_000)
-    yield ratio("One environment's speed, over Pendulum-v1's", "at least 0.6", *single)
+    yield ratio("One environment's speed, over Pendulum-v1's", *single)
     batched = stepping(pendulums, 100), stepping(gym.make_vec(ID, 256))
-    yield ratio("256 batched environments' speed, over 256 Pendulum-v1 in SyncVectorEnv", "at least 4", *batched)
+    yield ratio("256 batched environments' speed, over 256 Pendulum-v1 in SyncVectorEnv", *batched)
 
 
 def threads():
@@ -80,7 +82,6 @@ def threads():
         both = [stepping(gym.make_vec(ID, games, threads=count, transcript=False)) for count in (1, 2)]
         yield ratio(
             f"Two threads' speed over one's, for {games:,} environments",
-            "at least 1.6",
             *both,
             turns=61 if games == 256 else 2,
         )
@@ -88,7 +89,6 @@ def threads():
     with ThreadPoolExecutor(2) as pool:
         yield ratio(
             "The same for two halves of 256 that never wait for each other",
-            "none: it shows the machine's limit",
             whole,
             lambda: sum(pool.map(operator.call, halves)),
             turns=61,
@@ -123,7 +123,6 @@ def solver():
 
     yield ratio(
         "The solver's speed, over the same column generation on linprog",
-        "at least 300",
         with_linprog,
         compiled,
         turns=2,
@@ -153,7 +152,6 @@ def forecaster():
 
     yield ratio(
         "A round's speed through the forecaster API on binary outcomes, over pyblackwell's",
-        "at least 100",
         theirs,
         ours,
         turns=5,
@@ -181,24 +179,86 @@ def training():
         return lambda: model.learn(131_072).num_timesteps
 
     both = learning(Idle(configure(), 128)), learning(omnigym.make_sb3_env(ID, 128))
-    yield ratio(
-        "PPO's speed, over its speed on a batched environment that does nothing", "at least 0.7", *both, turns=3
-    )
+    yield ratio("PPO's speed, over its speed on a batched environment that does nothing", *both, turns=3)
 
 
 def scaling():
     long, short = playing(2, horizon=1_000_000), playing(2, horizon=1000)
     yield ratio(
         "A round's cost at T = 1,000,000, over one at T = 1,000",
-        "at most 2.5",
         long,
         lambda: sum(short() for _ in range(200)),
         turns=1,
     )
     large = playing(64, game="random:outcomes=16,agents=32,actions=8,constraints=2")
-    yield ratio(
-        "A round's cost with 16 outcomes and 32 agents, over one of grid", "at most 100", large, playing(64), turns=2
+    yield ratio("A round's cost with 16 outcomes and 32 agents, over one of grid", large, playing(64), turns=2)
+
+
+def under_attack(adversary, games=16, **arguments):
+    """Work that replays the actions of an adversary tuned for strain, so that its own cost is left out."""
+    setup, actions = configure(objective="strain", **arguments), []
+    engine = Engine(setup, games, transcript=False)
+    engine.reset(keys_for(range(games)))
+    policy = (
+        parse_adversary(adversary)
+        .make()
+        .prepare(setup, Effort(search=16_000), 0)
+        .policy(Arena(engine, np.random.default_rng(0)))
     )
+    while not engine.done:
+        actions.append(np.array(policy(engine.observations)))
+        engine.step(actions[-1])
+
+    def work():
+        engine.reset(keys_for(range(games)))
+        for each in actions:
+            engine.step(each)
+        assert engine.certified.all()
+        return games * setup.horizon
+
+    return work
+
+
+def guard():
+    yield ratio("A round's cost with guard, over one with unbiased", playing(256, forecaster="guard"), playing(256))
+    both = (under_attack("border", 256, forecaster=name) for name in ("guard", "unbiased"))
+    yield ratio("The same under the border attack", *both)
+
+
+def coordinates():
+    """A shop with 16 order levels and a budget of short days makes 31 coordinates, and a plain number one more."""
+    lines = ["margin = 0.02", "[outcomes]", "demand = [0, 1600]", "price = [4, 6]"]
+    for level in range(100, 1700, 100):
+        lines += [
+            f"[agents.shop.order_{level}]",
+            f'utility = {{ constant = {-2 * level}, "min(demand, {level})" = 5, price = {level / 10} }}',
+            f'constraints.short_days = {{ "demand > {level}" = 1, constant = -0.05 }}',
+        ]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "levels.toml")).write_text("\n".join(lines))
+        game = omnigym.load_game(path)
+    for name in "unbiased", "guard":
+        for attack in "border", "contrarian":
+            both = (under_attack(attack, game=each, forecaster=name) for each in (game, "grid"))
+            yield ratio(
+                f"A round's cost for {name} with {game.d} coordinates, over grid, under {attack}", *both, turns=2
+            )
+
+
+def functions():
+    class Average:
+        def __init__(self, game):
+            self.history = np.tile((game.low + game.high) / 2, (20, 1))
+
+        def predict(self, context):
+            return self.history.mean(0)
+
+        def update(self, context, prediction, outcome):
+            self.history[context.round % 20] = outcome
+
+    batched = omnigym.from_function(lambda histories: histories.mean(1), window=20)
+    both = (stepping(gym.make_vec(ID, 128, forecaster=each), 100) for each in (Average, batched))
+    yield ratio("A moving average's speed through from_function, over a class, in 128 environments", *both)
 
 
 def scoring():
@@ -214,15 +274,13 @@ def scoring():
 
     long, short = played(100_000), played(10_000)
     yield ratio(
-        "The cost of all twelve scores on 100,000 rounds, over playing them",
-        "under 10",
+        "The cost of all the scores on 100,000 rounds, over playing them",
         scored(long, 100_000),
         lambda: len(played(100_000)),
         turns=3,
     )
     yield ratio(
         "The cost of all scores on 100,000 rounds, over 10,000",
-        "at most 15",
         scored(long, 1),
         scored(short, 1),
         turns=3,
@@ -253,7 +311,6 @@ def memory():
         yield Figure(
             f"Peak memory after {horizon:,} rounds of {name}, over that after 1,000, with no transcript",
             last / first,
-            "1",
             detail,
         )
 
@@ -261,7 +318,7 @@ def memory():
 def starting():
     program = f"import gymnasium as g; e = g.make('omnigym:{ID}'); e.reset(); e.step(e.action_space.sample())"
     with tempfile.TemporaryDirectory() as cache:
-        for state, goal in (("cold", "under 40"), ("warm", "under 2")):
+        for state in ("cold", "warm"):
             start = time.perf_counter()
             subprocess.run(
                 [sys.executable, "-c", program],
@@ -270,13 +327,26 @@ def starting():
                 check=True,
             )
             yield Figure(
-                f"Seconds from a new process to the first step, with a {state} cache", time.perf_counter() - start, goal
+                f"Seconds from a new process to the first step, with a {state} cache", time.perf_counter() - start
             )
 
 
 PARTS = {
     part.__name__: part
-    for part in (environments, threads, solver, forecaster, training, scaling, scoring, memory, starting)
+    for part in (
+        environments,
+        threads,
+        solver,
+        forecaster,
+        training,
+        scaling,
+        guard,
+        coordinates,
+        functions,
+        scoring,
+        memory,
+        starting,
+    )
 }
 
 
@@ -288,7 +358,7 @@ def main():
     for name in sys.argv[1:] or PARTS:
         for figure in PARTS[name]():
             figures[figure.what] = dataclasses.asdict(figure)
-            print(f"{figure.value:9.2f}  {figure.what} (goal: {figure.goal})  {figure.detail}", flush=True)
+            print(f"{figure.value:9.2f}  {figure.what}  {figure.detail}", flush=True)
     machine = f"{cores()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
     write_json(path, {"format": 1, "machine": machine, "figures": list(figures.values())})
 

@@ -12,7 +12,6 @@ Work = Callable[[], float]  # does some work, and returns how many units it did
 class Figure:
     what: str
     value: float
-    goal: str
     detail: str = ""
 
 
@@ -27,10 +26,10 @@ def side_by_side(first: Work, second: Work, turns: int = 7) -> tuple[list[float]
     return seconds[0][1:], seconds[1][1:]
 
 
-def ratio(what: str, goal: str, top: Work, bottom: Work, turns: int = 7) -> Figure:
+def ratio(what: str, top: Work, bottom: Work, turns: int = 7) -> Figure:
     """How many times as long a unit of `top` takes as one of `bottom`. With many turns, their range is shown too."""
     tops, bottoms = side_by_side(top, bottom, turns)
     first, second = statistics.median(tops), statistics.median(bottoms)
     each = [above / below for above, below in zip(tops, bottoms, strict=True)]
     spread = f"; {min(each):.2f} to {max(each):.2f} in single turns" if turns > 7 else ""
-    return Figure(what, first / second, goal, f"{first * 1e6:,.2f} µs / {second * 1e6:,.2f} µs{spread}")
+    return Figure(what, first / second, f"{first * 1e6:,.2f} µs / {second * 1e6:,.2f} µs{spread}")

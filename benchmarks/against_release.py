@@ -1,0 +1,73 @@
+"""Compare this checkout's speed with an earlier commit's, in one run. Run it on an idle machine.
+
+    python benchmarks/against_release.py COMMIT [PART ...]
+
+Each version runs its own benchmarks/speed.py in a process of its own, and they take turns. The parts default to all
+that the commit has. It updates benchmarks/results/against_release.json.
+"""
+
+import contextlib
+import io
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from timing import ratio
+
+from omnigym.storage import write_json
+
+ROOT = Path(__file__).parents[1]
+TURNS = 3
+_SERVER = """
+import json, sys
+import gymnasium as gym, speed
+work = speed.stepping(gym.make_vec(speed.ID, 256, threads=1))
+for line in map(str.strip, sys.stdin):
+    if line in speed.PARTS:
+        answer = {figure.what.replace("all twelve", "all the"): figure.value for figure in speed.PARTS[line]()}
+    else:
+        answer = work() if line == "play" else list(speed.PARTS)
+    print(json.dumps(answer), flush=True)
+"""
+
+
+@contextlib.contextmanager
+def serving(root):
+    """A function that has the version in some folder do one thing."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(root), str(root / "benchmarks")])}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", _SERVER], cwd=root, env=environment, **pipes) as process:
+
+        def ask(line):
+            print(line, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield ask
+
+
+def main(commit, *parts):
+    path = ROOT / "benchmarks/results/against_release.json"
+    figures = json.loads(path.read_text())["figures"] if parts and path.exists() else {}
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with serving(Path(folder)) as then, serving(ROOT) as now:
+            one = ratio("Speed of 256 environments on one thread", lambda: then("play"), lambda: now("play"), turns=31)
+            print(f"{one.value:9.2f}  {one.what}, over the commit's  {one.detail}", flush=True)
+            for part in parts or then("parts"):
+                turns = [(then(part), now(part)) for _ in range(1 if part in ("memory", "starting") else TURNS)]
+                for what in turns[0][0]:
+                    figures[what] = [
+                        statistics.median(each[what] for each in side) for side in zip(*turns, strict=True)
+                    ]
+                    print("{:9.2f} then, {:9.2f} now  {}".format(*figures[what], what), flush=True)
+                write_json(path, {"format": 1, "commit": commit, "one_thread": vars(one), "figures": figures})
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)
