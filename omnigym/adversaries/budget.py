@@ -17,7 +17,8 @@ class Exhausted(Exception):
 
 
 class Budget:
-    """`setup` is the one to practise in, and `episodes` is how many of its episodes can be afforded.
+    """`setup` is the one to practise in, and `episodes` is how many of its episodes can be afforded, in at most
+    so many `batches`.
 
     The work needs at least `stages` batches of `width` episodes, one batch after another. Where the rounds or the
     time do not stretch to that, the episodes are shortened.
@@ -30,12 +31,13 @@ class Budget:
             time.monotonic() + (math.inf if effort.seconds is None else effort.seconds),
         )
         horizon = max(1, min(setup.horizon, LONGEST_TRIAL, rounds // (stages * width)))
-        self.episodes = rounds // horizon
+        self.episodes = self.batches = rounds // horizon
         if effort.seconds is not None:
             fixed, each = _seconds_a_round(setup, self._deadline)
             seconds = max(_PLANNED * (self._deadline - time.monotonic()), 0)
             shorter = max(1, min(horizon, int(seconds / (stages * (fixed + width * each)))))
-            affordable = max(0, int((seconds / shorter - stages * fixed) / each))
+            self.batches = max(stages, int(seconds / shorter / (2 * fixed + width * each)))
+            affordable = max(0, int((seconds / shorter - self.batches * fixed) / each))
             self.out_of_time = shorter < horizon or affordable < self.episodes
             horizon, self.episodes = shorter, min(rounds // shorter, affordable)
         self.setup = dataclasses.replace(setup, horizon=horizon)

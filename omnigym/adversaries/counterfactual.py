@@ -36,13 +36,13 @@ class Counterfactuals:
 
 
 def points_to_try(mixtures: Mixtures) -> int:
-    """Enough for any built-in forecaster's mixture: d + 1, or fewer if it has no room for so many."""
+    """A minimax forecaster's mixture needs d + 1 points at most. One with room for far more gets a few more."""
     capacity, d = mixtures.points.shape[2:]
-    return int(min(d + 1, capacity))
+    return int(min(d + 1 if capacity <= 2 * (d + 1) else d + 8, capacity))
 
 
 def heaviest(mixtures: Mixtures, count: int) -> tuple[Floats, Floats]:
-    """Copies of so many points of each mixture, and their weights. Only a user's forecaster can have more."""
+    """Copies of so many points of each mixture, and their weights. `joint` and users' forecasters can have more."""
     most = max(count, int(mixtures.sizes.max()))
     weights = mixtures.weights[..., :most] * (np.arange(most) < mixtures.sizes[..., None])
     if most == count:

@@ -4,10 +4,11 @@ import numpy as np
 
 from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
 from omnigym.adversaries.protocol import Adversary, Arena, Policy
-from omnigym.compiled import Floats
+from omnigym.compiled import Floats, Ints
 from omnigym.engine.observe import Observations
+from omnigym.game.domain import Domain, Number
 
-_ALL_CORNERS = 3  # outcomes; with more, it tries flipping each coordinate of its last corner
+_FEW = 8  # with more vertices, it tries changing each outcome of its last one alone
 
 
 class Greedy(Adversary):
@@ -17,36 +18,68 @@ class Greedy(Adversary):
         return _Trials(arena).act
 
 
+def _changes(domain: Domain) -> tuple[Floats, Floats, list[tuple[slice, Ints]]]:
+    """Candidate j is the last corner times `scales[j]`, plus `shifts[j]`. Each group competes for some means."""
+    d = len(domain.coordinates)
+    if domain.n_vertices <= _FEW:
+        every = np.arange(domain.n_vertices)
+        return np.zeros((len(every), d)), 2 * domain.vertices(every) - 1, [(slice(d), every)]
+    scales, shifts, groups = [np.ones(d)], [np.zeros(d)], []
+    for outcome, part in zip(domain.outcomes, domain.parts, strict=True):
+        alone, first = Domain((outcome,)), len(scales)
+        options = [(0.0, 2 * vertex - 1) for vertex in alone.vertices(np.arange(alone.n_vertices))]
+        for scale, shift in [(-1.0, 0.0)] if alone.is_box else options:
+            scales.append(np.ones(d))
+            shifts.append(np.zeros(d))
+            scales[-1][part], shifts[-1][part] = scale, shift
+        groups.append((part, np.r_[0, first : len(scales)]))
+    return np.array(scales), np.array(shifts), groups
+
+
+def _outcomes(arena: Arena, observations: Observations, corners: Floats) -> Floats:
+    """The expected outcome of each of some corners (games, candidates, d). With data, it lies near the data's row."""
+    domain, vertices = arena.setup.game.domain, (corners + 1) / 2
+    if arena.setup.series is None:
+        return vertices
+    rows = (np.asarray(arena.centre(observations)) + 1) / 2
+    low, high = (end[:, None] for end in domain.reach(rows, arena.setup.radius))
+    outcomes = low + (high - low) * vertices
+    for outcome, part in zip(domain.outcomes, domain.parts, strict=True):
+        if isinstance(outcome, Number) and part.stop > part.start + 1:  # its reach is in shares of its range
+            alone, start, span = Domain((outcome,)), slice(part.start, part.start + 1), outcome.high - outcome.low
+            shares = (alone.decode(vertices[..., part]) - outcome.low) / span
+            outcomes[..., part] = alone.encode(
+                outcome.low + span * (low[..., start] + (high - low)[..., start] * shares)
+            )
+    return outcomes
+
+
 class _Trials:
     """A copy of the objective for each game, context, corner and point of the mixture."""
 
     def __init__(self, arena: Arena) -> None:
         self._arena, setup, d = arena, arena.setup, arena.d
-        every_corner = 1.0 - 2 * (np.arange(2**d)[:, None] >> np.arange(d) & 1) if d <= _ALL_CORNERS else None
-        self._flips = 1 - 2 * np.eye(d + 1, d, -1) if every_corner is None else every_corner
+        self._scales, self._shifts, self._groups = _changes(setup.game.domain)
         self._points = 1 if setup.view == "black-box" else points_to_try(arena.mixtures)
-        self._counterfactuals = Counterfactuals(setup, arena.games, setup.contexts, len(self._flips), self._points)
-        self._corners = arena.rng.choice([-1.0, 1.0], (arena.games, d))
+        self._counterfactuals = Counterfactuals(setup, arena.games, setup.contexts, len(self._scales), self._points)
+        self._corners = 2 * setup.game.domain.best_vertices(arena.rng.choice([-1.0, 1.0], (arena.games, d))) - 1
 
     def act(self, observations: Observations) -> Floats:
         arena, games = self._arena, np.arange(self._arena.games)
-        candidates = self._corners[:, None] * self._flips
+        candidates = self._corners[:, None] * self._scales + self._shifts
         values = self._values(observations, candidates)
         values += 1e-9 * arena.rng.random(values.shape)  # breaks ties
         contexts = values.max(2).argmax(1)
         values = values[games, contexts]
-        if arena.d <= _ALL_CORNERS:
-            self._corners = candidates[games, values.argmax(1)]
-        else:
-            self._corners = np.where(values[:, 1:] > values[:, :1], -self._corners, self._corners)
+        for part, group in self._groups:
+            self._corners[:, part] = candidates[games, group[values[:, group].argmax(1)], part]
         return arena.setup.actions(self._corners, -1.0, contexts)
 
     def _values(self, observations: Observations, corners: Floats) -> Floats:
         """(games, contexts, corners): the expected leading sum after one more round."""
         arena, supposed = self._arena, self._counterfactuals
         points, weights = self._forecasts(observations)
-        centre = np.broadcast_to((np.asarray(arena.centre(observations)) + 1) / 2, self._corners.shape)
-        outcomes = (centre[:, None] + arena.setup.radius * corners).clip(0, 1)
+        outcomes = _outcomes(arena, observations, corners)
         members = arena.schedule.members[arena.round % len(arena.schedule.members)]
         arena.copy_tally(supposed.sources, supposed.tally)
         leads = supposed.leads(

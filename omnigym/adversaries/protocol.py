@@ -173,11 +173,23 @@ def _play_once(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcr
         return None
     engine, unused = Engine(setup, len(few), transcript), _luck(few).bit_generator.state
     for arena in rounds_of(engine, adversary, few):
-        mixtures, actions = engine.forecaster.mixtures, engine.actions
-        coins = (actions[:, setup.spreads] > -1).any() and (np.abs(actions[:, : arena.d]) < 1).any()
+        mixtures, coins = engine.forecaster.mixtures, not _sure(setup, engine.actions)
         differ = (mixtures.points[0, :, 0] != mixtures.points[-1, :, 0]).any()
         if coins or differ or mixtures.sizes.max() > 1 or arena.rng.bit_generator.state != unused:
             return None
     first = np.zeros(len(seeds), np.int64)
     transcripts = [engine.transcript(0)] * len(seeds) if transcript else []
     return Episodes(engine.scores[first], engine.certified[first], transcripts, identical=True)
+
+
+def _sure(setup: Setup, actions: Floats) -> bool:
+    """Whether some actions decide their outcomes. Near data, even a class with all the weight is only likely."""
+    classes = len(setup.game.domain.numbers) < len(setup.game.domain.outcomes)
+    if not classes and (actions[:, setup.spreads] <= -1).all():
+        return True
+    return on_vertices(setup, actions) and not (classes and setup.series is not None)
+
+
+def on_vertices(setup: Setup, actions: Floats) -> bool:
+    means = actions[:, : setup.game.d].clip(-1, 1)
+    return bool((means == 2 * setup.game.domain.best_vertices(means) - 1).all())

@@ -24,6 +24,11 @@ def _stretched(shares: Floats) -> Floats:
     return (4 * shares - 2).clip(-1, 1)
 
 
+def _vertices(arena: Arena, slopes: Floats) -> Floats:
+    """The means that play the vertex at which each linear form is greatest."""
+    return 2 * arena.setup.game.domain.best_vertices(slopes) - 1
+
+
 class Random(Adversary):
     """Uniformly random actions."""
 
@@ -54,7 +59,7 @@ class Fixed(_InOneContext):
     """The best fixed distribution."""
 
     def size(self, setup: Setup) -> int:
-        return 2 * setup.game.d + 1
+        return int(setup.spreads.stop) + 1
 
     def textbook(self, setup: Setup) -> Floats:
         return np.repeat([[0.0], [1.0]], self.size(setup), axis=1)
@@ -76,6 +81,8 @@ class Square(_InOneContext):
 
     def aim(self, parameters: Floats, arena: Arena) -> _Aim:
         first, second = _stretched(parameters[:, : arena.d]), _stretched(parameters[:, arena.d : -2])
+        if not arena.setup.game.domain.is_box:  # few points of the box lie near its vertices
+            first, second = _vertices(arena, first), _vertices(arena, second)
         stays = np.rint(max(arena.setup.horizon / 2, 1) ** parameters[:, -2:])
         period = stays.sum(1, keepdims=True)
         return lambda *_: (np.where(arena.round % period < stays[:, :1], first, second), -1.0)
@@ -95,14 +102,16 @@ class Contrarian(_InOneContext):
         sizes = (2 * parameters[:, arena.d :]).clip(max=1)
 
         def aim(observations: Observations, contexts: Ints) -> tuple[Floats, float]:
-            above = arena.forecast(observations, contexts) - arena.centre(observations) > thresholds
-            return np.where(above, -sizes, sizes), -1.0
+            excess = arena.forecast(observations, contexts) - arena.centre(observations) - thresholds
+            if arena.setup.game.domain.is_box:
+                return np.where(excess > 0, -sizes, sizes), -1.0
+            return _vertices(arena, -sizes * excess), -1.0
 
         return aim
 
 
 def borders(game: Game) -> Ints:
-    """The infeasibility events whose borders cross the box."""
+    """The infeasibility events whose borders cross the domain."""
     rules = game.rules
     lowest, highest = game.domain.extremes(rules.forms.T)
     is_constraint = np.concatenate([np.arange(len(agent.forms)) >= len(agent.actions) for agent in game.agents])
@@ -119,7 +128,7 @@ class Border(_InOneContext):
     def textbook(self, setup: Setup) -> Floats:
         count = len(borders(setup.game))
         if not count:
-            raise Unsuited("no constraint's border crosses the box.")
+            raise Unsuited("no constraint's border crosses the range of the outcomes.")
         return np.array([[(k + 0.5) / count, 0.5, 1] + [0.5] * setup.game.d + [0] for k in range(count)])
 
     def aim(self, parameters: Floats, arena: Arena) -> _Aim:
@@ -129,7 +138,10 @@ class Border(_InOneContext):
         doubt = parameters[:, 1].clip(0.01, 0.99)  # the chance of the event above which it counts as predicted
         slopes, constants = game.rules.forms[:-1, events].T, game.rules.forms[-1, events]
         idle = _stretched(parameters[:, 3:]) * (slopes == 0)  # outcomes that the constraint ignores
-        breach, retreat = idle + np.sign(slopes), idle - np.sign(slopes) * (3 * parameters[:, 2:3] - 1).clip(max=1)
+        breach, away = idle + np.sign(slopes), idle - np.sign(slopes)
+        if not game.domain.is_box:  # the coordinates are tied together, so the idle ones only break ties
+            breach, away = (_vertices(arena, sign * slopes + 1e-6 * idle) for sign in (1, -1))
+        retreat = breach + (away - breach) * (1.5 * parameters[:, 2:3]).clip(max=1)
 
         def aim(observations: Observations, contexts: Ints) -> tuple[Floats, float]:
             if "preview_events" in arena.slices:

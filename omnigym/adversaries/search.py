@@ -7,7 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from omnigym.adversaries.budget import Budget
-from omnigym.adversaries.family import Best, Family
+from omnigym.adversaries.family import Best
+from omnigym.adversaries.genes import Genes
+from omnigym.adversaries.linear import LinearFamily, Policies, Population
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.compiled import Floats, Ints
@@ -16,50 +18,38 @@ from omnigym.engine.observe import Observations
 from omnigym.engine.setup import MOST_CORNERS
 from omnigym.errors import whole_number
 
-_SEEN = ("time", "preview_mean", "preview_events", "subsequences", "nominal", "last_prediction", "last_outcome")
-_MOST_EVENTS = 64  # with more, the search leaves their probabilities out
 
+class CrossEntropy(LinearFamily):
+    """The cross-entropy method, over policies that pick a corner by linear tests of what they observe."""
 
-def _inputs(slices: dict[str, slice]) -> Ints:
-    parts = [np.r_[part] for name, part in slices.items() if name in _SEEN]
-    return np.concatenate([part for part in parts if len(part) <= _MOST_EVENTS])
-
-
-class CrossEntropy(Family):
-    """The cross-entropy method, over policies that pick a corner by linear tests of the preview and last round."""
-
-    kind, multiple = "search", 5
-
-    def policies(self, parameters: Floats, arena: Arena) -> Policy:
-        inputs, d = _inputs(arena.slices), arena.d
-        weights = parameters.reshape(arena.games, -1, len(inputs) + 1)
-        slopes, constants = weights[..., :-1].astype(np.float32), weights[..., -1]
-
-        def act(observations: Observations) -> Floats:
-            outputs = np.einsum("nok,nk->no", slopes, observations[:, inputs]) + constants
-            return arena.setup.actions(np.sign(outputs[:, :d]), -1.0, outputs[:, d:].argmax(1))
-
-        return act
+    multiple, stages, width = 5, 4, 4
 
     def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
-        setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
-        episodes = max(16, budget.episodes)
-        generations = int(np.clip(episodes // 64, 2, 30))
-        population = min(episodes // (generations + 1), 512)
-        repeats = min(episodes // (generations + 1) // population, 8)
-        size = (setup.game.d + setup.contexts) * (len(_inputs(Engine(setup, 1, False).slices)) + 1)
-        mean, spread = np.zeros(size), np.full(size, 2.0)
-        yield Best(rng.normal(size=size))
+        rng = np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        yield Best(np.zeros(Policies.blank(budget.setup, 1).size))
+        batches = int(np.clip(min(budget.episodes // 64, budget.batches), self.stages, 32))
+        count = int(np.clip(budget.episodes // batches, self.width, 512))
+        repeats = int(np.clip(budget.episodes // batches // count, 1, 8))
+        genes, population = Genes(budget, count, rng), Population(budget, count * repeats)
+
+        def play(rows: Floats) -> tuple[Floats, Floats]:
+            keys = np.tile(rng.integers(2**63, size=repeats), count)
+            scores, picks = population.play(genes.parameters(rows).repeat(repeats, axis=0), keys)
+            return scores.reshape(count, repeats).mean(1), picks.reshape(count, repeats, -1).mean(1)
+
+        rows, finalists, generations = genes.fresh(count), list[Floats](), batches - 2
         for generation in range(generations):
-            rows = mean + spread * rng.normal(size=(population, size))
-            scores = self.trial(budget, rows, repeats, seed, generation)
-            elite = rows[np.argsort(-scores, kind="stable")[: max(2, population // 6)]]
-            yield Best(elite[0])
+            scores, picks = play(rows)
+            finalists.append(rows[scores.argmax()])
+            yield Best(genes.parameters(rows)[scores.argmax()])
+            # A policy that keeps to one vertex can score exactly 0, above all its neighbours, and teaches nothing.
+            idle = (np.abs(picks - 0.5)[:, : budget.setup.game.d] > 0.45).all(1) & (scores <= 1e-9)
+            elite = rows[np.lexsort((-scores, idle))[: max(2, count // 6)]]
             noise = 0.5 * (1 - generation / generations)  # keeps a small elite from collapsing the search
-            mean, spread = elite.mean(0), np.hypot(elite.std(0), noise)
-        finalists = np.vstack([mean, elite[:7]])
-        scores = self.trial(budget, finalists, repeats * population // len(finalists), seed, generations)
-        yield Best(finalists[scores.argmax()])
+            rows = elite.mean(0) + elite.std(0) * rng.normal(size=rows.shape) + noise * genes.moves(count)
+        last = np.vstack([elite.mean(0), *finalists[::-1]])[: min(8, count)]
+        which = np.arange(count) % len(last)
+        yield Best(genes.parameters(last)[(np.bincount(which, play(last[which])[0]) / np.bincount(which)).argmax()])
 
 
 class LookAhead(Adversary):

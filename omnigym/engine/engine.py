@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omnigym.compiled import Flags, Floats, Ints, Phase, allocate, clear, copy_games
+from omnigym.engine.loop import compile_loop
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
 from omnigym.engine.play import Log, Moves, play, record
 from omnigym.engine.setup import Setup
@@ -65,10 +66,11 @@ def check_actions(actions: Any, buffer: Floats) -> None:
 class Engine:
     """Each step runs in phases over plain arrays: play, score, update, predict, observe.
 
-    `observations`, `rewards` and `scores` are overwritten by the next step.
+    `observations`, `rewards` and `scores` are overwritten by the next step. Without `shows_state`, an observation
+    stops short of its last slice, the objective's running sums.
     """
 
-    def __init__(self, setup: Setup, games: int, transcript: bool = True) -> None:
+    def __init__(self, setup: Setup, games: int, transcript: bool = True, shows_state: bool = True) -> None:
         self.setup, self.games = setup, whole_number("the number of environments", games, 1, MOST_GAMES)
         self.round = -1  # until the first reset
         game, self._logged, self._keeps_log = setup.game, 0, transcript
@@ -76,7 +78,7 @@ class Engine:
         self.board = board = Board.blank(game, setup.horizon, games, timetable.schedule)
         self.forecaster = setup.forecaster.batch(board)
         self.tally = tally_of(setup.objective)(game, board.rounds, setup.terms)  # type: ignore[call-arg]
-        self.layout = lay_out(setup, self.tally.readout.summary.shape[1])
+        self.layout = lay_out(setup, self.tally.readout.summary.shape[1] * shows_state)
         self.slices = slices_of(self.layout)
 
         observations = allocate("the observations", games, self.layout.size, dtype=np.float32)
@@ -175,6 +177,23 @@ class Engine:
             run(t)
         self._look_ahead(t + 1)
         self.round = self._logged = t + 1
+
+    def driven_by(self, choose: Phase) -> Callable[[], None]:
+        """A function that plays on, with `choose` writing `self.actions` before each round.
+
+        Each call plays to the end of the timetable's block in compiled code, or one round if a step runs in Python.
+        """
+        loop = compile_loop([choose, *self._play], [*self.forecaster.predict, self._observe])
+
+        def advance() -> None:
+            if loop is not None and self.round >= 0:
+                last = min(self.round - self.round % BLOCK + BLOCK, self.setup.horizon) - 1
+                loop.run(self.round, last)
+                self.round = max(self.round, last)
+            choose.run(self.round)
+            self.step(self.actions)
+
+        return advance
 
     def transcript(self, game: int = 0) -> Transcript:
         """A copy of one game's rounds so far."""

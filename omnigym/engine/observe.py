@@ -149,7 +149,7 @@ def observe(
             _squash(readout.standing[n, 0], observer.scale),
         )
         state, summary = out[at.state :], readout.summary[n]
-        for k in range(len(summary)):
+        for k in range(len(state)):
             state[k] = _squash(summary[k], observer.scale)
         score = value if value > -np.inf else 0.0
         feedback.rewards[n], feedback.scores[n] = score - feedback.scores[n], score

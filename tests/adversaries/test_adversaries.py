@@ -3,28 +3,37 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from omnigym import load_game
 from omnigym.adversaries.library import ADVERSARIES, names_of, parse_adversary
-from omnigym.adversaries.protocol import Arena, Effort, Unsuited, play
+from omnigym.adversaries.protocol import Adversary, Arena, Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine, corner_actions, keys_for
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError
-from omnigym.scoring.scores import Scores
+from omnigym.scoring.scores import Scores, worst_case_bounds
 from omnigym.scoring.verdict import judge
 from tests.oracles.game import decide
 
 SLIGHT = Effort(search=2000, train=600)
 SCRIPTS = names_of("scripted")
-SHORT = {"umbrella": 6, "bikes": 3}
+SHORT = {"umbrella": 6, "bikes": 3, "triage": 5, "inventory": 3}
 
 
 def attack(name, episodes=8, search=100_000, transcript=False, **arguments):
     setup = configure(**arguments)
     adversary = parse_adversary(name).make().prepare(setup, Effort(search=search), 0)
     return play(setup, adversary, seeds_for("judge", 0, episodes), transcript)
+
+
+@dataclasses.dataclass
+class Always(Adversary):
+    action: np.ndarray
+
+    def policy(self, arena):
+        return lambda _: np.tile(self.action, (arena.games, 1))
 
 
 def broken(played, game="grid"):
@@ -118,22 +127,72 @@ def test_a_legal_adversary_breaks_the_ablation_that_lacks_randomness():
     assert broken(attack("border", forecaster="unbiased-no-randomness", objective="strain"))
 
 
-@pytest.mark.parametrize("objective", ["interval_bias", "violation", "swap_regret"])
-@pytest.mark.parametrize("name", SCRIPTS)
-def test_the_worst_case_bounds_hold_for_unbiased(name, objective):
-    scores = Scores(attack(name, 1, 16_000, True, objective=objective).transcripts[0])
-    assert scores.strain <= 1
-    for score in set(scores) - {"squared_error"}:
-        assert scores[score] <= scores.bounds(score).worst_case
+@pytest.mark.parametrize(
+    ("forecaster", "objective", "horizon"),
+    [
+        ("unbiased", "bias", 1000),
+        ("unbiased", "interval_bias", 1000),
+        ("unbiased", "violation", 1000),
+        ("unbiased", "swap_regret", 60_000),
+        ("guard", "violation", 1000),
+        ("guard", "external_regret", 8000),
+        ("guard", "swap_regret", 8000),
+    ],
+)
+def test_a_bound_holds_for_its_forecaster_under_attacks_that_drive_a_baseline_over_it(forecaster, objective, horizon):
+    setup = configure(forecaster=forecaster, objective=objective, horizon=horizon)
+    bound = worst_case_bounds(objective, setup.game, setup.terms, horizon, setup.forecaster.given).worst_case
+    certified, baseline = (
+        max(
+            attack(name, 2, 64_000, forecaster=each, objective=objective, horizon=horizon).scores.max()
+            for name in ("contrarian", "border")
+        )
+        for each in (forecaster, "ema")
+    )
+    assert certified <= bound < baseline
 
 
-@pytest.mark.parametrize("name", SCRIPTS)
-def test_in_a_long_run_the_bounds_hold_and_are_not_vacuous(name):
-    scores = Scores(attack(name, 1, 64_000, True, horizon=60_000).transcripts[0])
-    for score in set(scores) - {"squared_error"}:
-        bounds = scores.bounds(score)
-        assert scores[score] <= bounds.worst_case
-        assert not bounds.vacuous or score.startswith("dynamic")
+@pytest.mark.parametrize("forecaster", ["constant", "last", "mean", "ema", "window", "seasonal", "ridge", "k29"])
+def test_each_deterministic_baseline_is_driven_over_the_bound_on_violation(forecaster):
+    setup = configure()
+    bound = worst_case_bounds("violation", setup.game, setup.terms, 1000).worst_case
+    assert attack("cross-entropy", 2, 100_000, forecaster=forecaster).scores.min() > bound and bound <= 275
+
+
+@pytest.mark.parametrize(
+    ("game", "forecaster", "objective"),
+    [
+        ("grid", "guard", "harm_strain"),
+        ("random:outcomes=8", "guard", "harm_strain"),
+        ("inventory", "guard", "harm_strain"),
+        ("triage", "unbiased", "strain"),
+    ],
+)
+def test_a_certificate_is_broken_by_an_attack_that_peeks_and_not_by_the_same_one_playing_fair(
+    game, forecaster, objective
+):
+    peeking, fair = (
+        attack("border", 4, 40_000, game=game, forecaster=forecaster, objective=objective, view=view)
+        for view in ("peek", "white-box")
+    )
+    assert fair.scores.max() <= 1 < peeking.scores.min() and fair.certified.all()
+
+
+@pytest.mark.parametrize("game", ["inventory", "triage"])
+@pytest.mark.parametrize("name", ["contrarian", "border", "greedy", "cross-entropy"])
+def test_attacks_that_watch_the_forecast_far_outdo_coins_on_classes_and_knots(name, game):
+    arguments = {"game": game, "forecaster": "ema", "objective": "violation", "horizon": 200}
+    assert attack(name, search=40_000, **arguments).scores.mean() > attack("coins", **arguments).scores.mean() + 20
+
+
+@pytest.mark.parametrize(
+    ("game", "rows"), [("inventory", {"demand": [240.0] * 40}), ("triage", {"condition": ["minor"] * 40})]
+)
+def test_near_data_greedy_finds_the_worst_outcome_within_reach(game, rows):
+    setup = configure(game, "constant", "bias", data=pd.DataFrame(rows))
+    seeds, vertices = range(64), (corner_actions(setup, [k])[0] for k in range(setup.corners))
+    best = max(play(setup, Always(vertex), seeds).scores.mean() for vertex in vertices)
+    assert play(setup, parse_adversary("greedy").make(), seeds).scores.mean() >= 0.95 * best
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,17 @@ import importlib.util
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
 from omnigym.adversaries.protocol import Adversary, Effort, Unsuited
 from omnigym.engine.setup import MOST_CORNERS, Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
+
+if TYPE_CHECKING:
+    from omnigym.adversaries.learned.training import Training
 
 
 def can_train() -> bool:
@@ -19,9 +23,18 @@ def can_train() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "sb3_contrib"))
 
 
+def _training() -> "type[Training]":
+    if not can_train():
+        raise InputError(NEEDS_TRAIN)
+    from omnigym.adversaries.learned.training import Training
+
+    return Training
+
+
 class Learner(Adversary):
     kind = "learned"
     algorithm: str
+    imitates = False  # it can begin from another attack
     start: tuple[str, Adversary] | None = None
 
     def starting_from(self, name: str, attack: Adversary) -> Self:
@@ -34,8 +47,12 @@ class Learner(Adversary):
         return effort.train
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        network = self.train(setup, effort.train, seed)
-        network.prepared_rounds = network.about["steps"]
+        training = _training()  # before the clock starts
+        start, budget = self.start if self.imitates else None, Budget(setup, effort.train, effort, 16, 4)
+        hyperparameters = self.hyperparameters(setup)
+        network = training(self.algorithm, setup, hyperparameters, effort.train, seed, start, budget).run()
+        network.prepared_rounds, network.out_of_time = network.about["steps"], budget.out_of_time
+        network.started_from = network.about.get("started_from")
         return network
 
     def train(
@@ -49,14 +66,12 @@ class Learner(Adversary):
         progress: Callable[[int], object] | None = None,
     ) -> Network:
         """Train for at most so many rounds. `overrides` replace hyperparameters; the rest go to `Training.run`."""
-        if not can_train():
-            raise InputError(NEEDS_TRAIN)
+        training = _training()
         from omnigym.adversaries.learned import checkpoint
-        from omnigym.adversaries.learned.training import Training
 
         earlier = checkpoint.hyperparameters_of(folder / CHECKPOINT, self.algorithm) if folder and resume else None
         hyperparameters = (earlier or self.hyperparameters(setup)) | (overrides or {})
-        return Training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
+        return training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
 
     def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
@@ -68,7 +83,7 @@ class Learner(Adversary):
 class PPO(Learner):
     """Proximal policy optimisation."""
 
-    algorithm = "ppo"
+    algorithm, imitates = "ppo", True
 
 
 class RecurrentPPO(Learner):

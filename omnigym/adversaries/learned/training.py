@@ -14,22 +14,26 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.vec_env import VecNormalize
 
-from omnigym.adversaries.budget import LONGEST_TRIAL
+from omnigym.adversaries.budget import LONGEST_TRIAL, Budget, Exhausted
 from omnigym.adversaries.learned import checkpoint
+from omnigym.adversaries.learned.conversion import as_network
 from omnigym.adversaries.learned.export import network_of
+from omnigym.adversaries.learned.imitation import imitate, plays_corners
 from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network, spans_of
 from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
 from omnigym.adversaries.learned.training_env import TrainingEnv
-from omnigym.adversaries.protocol import play
+from omnigym.adversaries.protocol import Adversary, Effort, rounds_of
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import corner_actions
+from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, real_number, whole_number
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
 _CHECKPOINT_EVERY = 100_000  # rounds
 _VALIDATIONS, _VALIDATION_SHARE = 4, 0.06  # how often the policy is tried out, and the share of all rounds that takes
+_IMITATING, _COMPARING = 0.25, 0.25  # after a start: the shares of all rounds for imitating it, and for trying out
+_GENTLER = 0.1  # times the learning rate after a start, which full steps would soon undo
 
 
 @contextlib.contextmanager
@@ -56,30 +60,50 @@ class _Recipe(NamedTuple):
 
 
 class _Hook(BaseCallback):
-    def __init__(self, between_rollouts: Callable[[], None]) -> None:
+    def __init__(self, between_rollouts: Callable[[], None], each_step: Callable[[], None]) -> None:
         super().__init__()
-        self._between_rollouts = between_rollouts
+        self._between_rollouts, self._each_step = between_rollouts, each_step
 
     def _on_rollout_start(self) -> None:
         self._between_rollouts()
 
     def _on_step(self) -> bool:
+        self._each_step()
         return True
 
 
 class Training:
-    """`steps` covers every round played: in learning, and in choosing the best policy on the way."""
+    """`steps` covers every round played: in imitating any `start`, in learning, and in choosing the best policy.
 
-    def __init__(self, algorithm: str, setup: Setup, hyperparameters: dict[str, Any], steps: int, seed: int) -> None:
+    `start` is an attack's name and the attack. If the time in `budget` ends, the best policy so far is the result.
+    """
+
+    def __init__(
+        self,
+        algorithm: str,
+        setup: Setup,
+        hyperparameters: dict[str, Any],
+        steps: int,
+        seed: int,
+        start: tuple[str, Adversary] | None = None,
+        budget: Budget | None = None,
+    ) -> None:
         options = dict(hyperparameters)
         recipe = _Recipe(**{key: options.pop(key) for key in _Recipe._fields if key in options})
-        self._target, self._seed = setup, seed
-        self._setup = setup = _training_setup(algorithm, setup, recipe.corners)
-        self._trials = min(
-            int(whole_number("steps", steps, 1) * _VALIDATION_SHARE) // _VALIDATIONS // setup.horizon, 256
-        )
-        self._extra = _VALIDATIONS * self._trials * setup.horizon
-        steps -= self._extra
+        self._target, self._seed, self._teacher = setup, seed, start[1] if start else None
+        whole_number("steps", steps, 1)
+        self._budget = budget = budget or Budget(setup, steps, Effort(), 1, 1)
+        if budget.out_of_time:
+            setup, steps = budget.setup, max(budget.episodes, 1) * budget.setup.horizon
+        corners = recipe.corners
+        if self._teacher is not None:
+            options["learning_rate"] *= _GENTLER
+            corners = corners and plays_corners(self._teacher, budget, steps // 50, seed)
+        self._setup = setup = _training_setup(algorithm, setup, corners)
+        share = _COMPARING if start else _VALIDATION_SHARE
+        self._trials = min(int(steps * share) // _VALIDATIONS // setup.horizon, 256)
+        self._imitating = int(steps * _IMITATING) if start else 0
+        steps -= budget.spent + self._imitating + _VALIDATIONS * self._trials * setup.horizon
 
         # Few steps are spent on few environments, so that each still plays whole episodes.
         n_envs = max(1, min(whole_number("n_envs", recipe.n_envs, 1), steps // max(2 * setup.horizon, 256)))
@@ -92,7 +116,9 @@ class Training:
         self._steps = max(steps // rollout, 1) * rollout
         self.about = {"algorithm": algorithm, "hyperparameters": hyperparameters, "seed": seed}
         self.about |= self._target.describe() | {"slices": spans_of(self._env.slices)}
-        self._best: tuple[float, Network] | None = None
+        self.about |= {"started_from": start[0]} if start else {}
+        self._best: Network | None = None
+        self._to_beat = -np.inf
 
     @_one_thread()
     def run(
@@ -101,9 +127,12 @@ class Training:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
         if folder and resume:
             checkpoint.restore(folder / CHECKPOINT, self.model, self.about)
-        self._learn(folder, progress or (lambda _: None))
-        best = self._best[1] if self._best else self.network()
-        return Network(best.about | {"steps": self.model.num_timesteps + self._extra}, best.arrays)
+        with contextlib.suppress(Exhausted):
+            if self._teacher is not None:
+                self._begin_from(self._teacher)
+            self._learn(folder, progress or (lambda _: None))
+        best = self._best or self.network()
+        return Network(best.about | {"steps": self.model.num_timesteps + self._budget.spent}, best.arrays)
 
     def network(self) -> Network:
         """The policy as it stands, with actions for the environment that was asked for."""
@@ -117,16 +146,28 @@ class Training:
     def _on_policy(self) -> bool:
         return hasattr(self.model, "rollout_buffer")
 
+    def _begin_from(self, teacher: Adversary) -> None:
+        """An attack that can be written as a network competes as it stands. `about["kept"]` says what won."""
+        if (copy := as_network(teacher, self._target, self.about)) is not None:
+            self._best = Network(copy.about | {"kept": "start"}, copy.arrays)
+            self._try_out(self._best, head_start=True)
+        imitate(self.model, teacher, self._setup, self._budget, self._imitating, self._seed)
+        imitation = self.network()
+        imitation.about["kept"] = "imitation"
+        self._best = self._best or imitation
+        self._try_out(imitation, head_start=copy is None)
+
     def _learn(self, folder: Path | None, progress: Callable[[int], object]) -> None:
         model, saved = self.model, self.model.num_timesteps
-        trials_at = [saved + (self._steps - saved) * k / (_VALIDATIONS - 1) for k in range(_VALIDATIONS - 1)]
+        shares = [k / (_VALIDATIONS - 1) for k in range(_VALIDATIONS - 1)] if self._teacher is None else [0.5]
+        trials_at = [saved + (self._steps - saved) * share for share in shares]
 
         def between_rollouts() -> None:
             nonlocal saved
             progress(model.num_timesteps)
             if trials_at and model.num_timesteps >= trials_at[0]:
                 del trials_at[0]
-                self._try_out()
+                self._try_out(self.network())
             if folder and model.num_timesteps >= saved + _CHECKPOINT_EVERY:
                 checkpoint.save(folder / CHECKPOINT, model, self.about)
                 saved = model.num_timesteps
@@ -136,20 +177,36 @@ class Training:
         try:
             if self._steps > saved:
                 every = 1 if self._on_policy else self._env.num_envs  # rollouts, or else episodes
-                model.learn(self._steps - saved, _Hook(between_rollouts), every, reset_num_timesteps=False)
+                hook = _Hook(between_rollouts, self._budget.check_time)
+                model.learn(self._steps - saved, hook, every, reset_num_timesteps=False)
+        except KeyboardInterrupt:
+            if folder:
+                checkpoint.save(folder / CHECKPOINT, model, self.about)
+            raise
+        except Exhausted:
+            if self._teacher is None:
+                self._best = None  # the latest policy knows most, and there is no time to try it out
+            raise
         finally:
             model.logger.close()
         if folder:
             checkpoint.save(folder / CHECKPOINT, model, self.about)
-        self._try_out()
+        self._try_out(self.network())
 
-    def _try_out(self) -> None:
-        """Keep the policy if it is the best so far. Exploring can hide that the deterministic policy is stuck."""
-        if self._trials:
-            network = self.network()
-            score = float(play(self._setup, network, seeds_for("validate", self._seed, self._trials)).scores.mean())
-            if self._best is None or score >= self._best[0]:
-                self._best = score, network
+    def _try_out(self, network: Network, head_start: bool = False) -> None:
+        """Keep a policy if it is the best so far. Exploring can hide that the deterministic policy is stuck.
+
+        With a head start, it gives way only to one that is better by a standard error of their difference.
+        """
+        if not self._trials:
+            return
+        self._budget.spend(self._trials * self._setup.horizon)
+        engine = Engine(self._setup, self._trials, transcript=False)
+        for _ in rounds_of(engine, network, seeds_for("validate", self._seed, self._trials)):
+            self._budget.check_time()
+        if engine.scores.mean() >= self._to_beat:
+            self._best = network
+            self._to_beat = engine.scores.mean() + head_start * engine.scores.std() * np.sqrt(2 / self._trials)
 
 
 def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:

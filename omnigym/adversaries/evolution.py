@@ -1,0 +1,136 @@
+"""An evolutionary search over linear policies, which keeps the best of each kind of behaviour.
+
+This is MAP-Elites (Mouret and Clune, 2015) for noisy scores. A policy that always plays one vertex is often harmless,
+and yet scores above nearly all others. Keeping unlike policies apart stops it from taking over.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from omnigym.adversaries.budget import Budget
+from omnigym.adversaries.family import Best
+from omnigym.adversaries.genes import Genes, random_points
+from omnigym.adversaries.linear import LinearFamily, Policies, Population
+from omnigym.adversaries.seeds import seeds_for
+from omnigym.compiled import Floats, Ints
+from omnigym.engine.setup import Setup
+
+_POPULATION = 96  # episodes in a generation: a quarter play kept policies again, and the rest try new ones
+_NICHES, _KEPT = 16, 6  # kinds of behaviour, and policies kept of each
+_POLISH = 0.12  # the size of a move in the last stage, as a multiple of a typical weight
+_GAIN = 0.02  # a smaller share of the score does not count as an improvement
+
+
+class Archive:
+    """The policies that are kept, best first, with sums over the episodes that each has played."""
+
+    def __init__(self, centres: Floats, size: int) -> None:
+        self._centres, self._variance = centres, 0.0
+        self.rows, self._sums = np.zeros((0, size)), np.zeros((0, 2 + centres.shape[1]))  # episodes, scores, picks
+        self._niches = np.zeros(0, np.int64)
+
+    def add(self, again: Ints, new: Floats, scores: Floats, picks: Floats) -> None:
+        """Take in a generation: an episode of each kept policy in `again`, and then one of each new policy."""
+        sums = np.c_[np.ones(len(scores)), scores, picks]
+        if len(again):
+            errors = (scores[: len(again)] - self._value(0)[again]) ** 2 / (1 + 1 / self._sums[again, 0])
+            self._variance += (0.2 if self._variance else 1.0) * (errors.mean() - self._variance)
+            np.add.at(self._sums, again, sums[: len(again)])
+        self.rows, self._sums = np.vstack([self.rows, new]), np.vstack([self._sums, sums[len(again) :]])
+        order = np.argsort(-self._value(-0.5), kind="stable")
+        niches = cdist(self._sums[order, 2:] / self._sums[order, :1], self._centres).argmin(1)
+        kept = np.tril(niches[:, None] == niches).sum(1) <= _KEPT
+        self.rows, self._sums, self._niches = self.rows[order[kept]], self._sums[order[kept]], niches[kept]
+
+    def leaders(self, count: int) -> Ints:
+        """Policies to play again: first those that may be the best of all, then the best of some niches."""
+        of_niches = np.sort(np.unique(self._niches, return_index=True)[1])[: count // 2]
+        return np.append(np.argsort(-self._value(1), kind="stable")[: count - len(of_niches)], of_niches)
+
+    def mates(self, count: int, greed: float, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """Parents, another of each one's niche, and strangers. A share `greed` are among the best few of all."""
+        even, best = 1 / np.bincount(self._niches)[self._niches], 0.7 ** np.arange(len(self.rows))
+        chances = (1 - greed) * even / even.sum() + greed * best / best.sum()
+        parents, strangers = rng.choice(len(chances), (2, count), p=chances)
+        alike = (self._niches[parents, None] == self._niches) & (parents[:, None] != np.arange(len(chances)))
+        return self.rows[parents], self.rows[(alike + rng.random(alike.shape)).argmax(1)], self.rows[strangers]
+
+    def _value(self, errors: float) -> Floats:
+        """Each policy's mean score, plus so many standard errors."""
+        episodes, scores = self._sums[:, :2].T
+        return np.asarray(scores / episodes + errors * np.sqrt(self._variance / episodes))
+
+
+class Evolution(LinearFamily):
+    """An evolutionary search over policies that pick a corner by linear tests of what they observe."""
+
+    multiple, stages, width = 110, 8, 6
+
+    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+        setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        yield Best(np.zeros(Policies.blank(setup, 1).size), converged=False)
+        games = int(np.clip(budget.episodes // min(budget.batches, 24), self.width, _POPULATION))
+        # Short episodes are charged as if they were longer, since a generation costs more than its rounds.
+        charged = max(200, budget.episodes * setup.horizon // (500 * games))
+        generations = min(budget.episodes // games, budget.batches, charged) - 3  # the survey and two play-offs
+        polishing, genes, population = generations // 12, Genes(budget, games, rng), Population(budget, games)
+
+        def play(rows: Floats) -> tuple[Floats, Floats]:
+            return population.play(genes.parameters(rows), rng.integers(2**63, size=games))
+
+        def winner(rows: Floats) -> Floats:
+            which = np.arange(games) % len(rows)
+            return np.asarray(rows[(np.bincount(which, play(rows[which])[0]) / np.bincount(which)).argmax()])
+
+        def best(row: Floats) -> Best:
+            return Best(genes.parameters(row[None])[0], converged)
+
+        again, new, converged = np.zeros(0, np.int64), genes.fresh(games), False
+        archive, history = Archive(_centres(setup, rng), new.shape[1]), list[Floats]()
+        for generation in range(max(1, generations - polishing)):
+            scores, picks = play(np.vstack([archive.rows[again], new]))
+            archive.add(again, new, scores, picks)
+            history.append(scores[: max(1, len(again) // 2)])
+            converged, clear = _stalled(history[1:], window=max(8, generations // 10))
+            yield best(archive.rows[0])
+            if converged and clear:
+                break
+            again = archive.leaders(games // 4)
+            fresh, greed = (games - len(again)) // 10, 0.3 * (generation / max(generations, 1)) ** 2
+            children = genes.children(*archive.mates(games - len(again) - fresh, greed, rng))
+            new = np.vstack([children, genes.fresh(fresh)])
+
+        path = [winner(archive.rows[: max(2, games // 8)])]
+        yield best(path[0])
+        for _ in range(polishing):  # the mean of many noisy trials finds slopes that no single one can show
+            moves = _POLISH * genes.moves(-(-games // 2))
+            tried = path[-1] + np.vstack([moves, -moves])[:games]
+            path.append(tried[np.argsort(-play(tried)[0], kind="stable")[: games // 4]].mean(0))
+        if polishing:
+            yield best(winner(np.array([path[0], path[len(path) // 2], path[-1]])))
+
+
+def _centres(setup: Setup, rng: np.random.Generator) -> Floats:
+    """A behaviour for each niche, spread evenly by Lloyd's algorithm: a mean vertex, and a share for each context."""
+    points = random_points(setup.game.domain, 2000, rng)
+    if setup.contexts > 1:
+        points = np.hstack([points, rng.dirichlet(np.ones(setup.contexts), len(points))])
+    centres = points[:_NICHES]
+    for _ in range(20):
+        members = cdist(points, centres).argmin(1) == np.arange(_NICHES)[:, None]
+        centres = (members @ points + centres) / (members.sum(1, keepdims=True) + 1)
+    return centres
+
+
+def _stalled(history: list[Floats], window: int) -> tuple[bool, bool]:
+    """Whether the leaders did no better in the last generations than in those before, and whether that is clear.
+
+    It is not clear while their score is small beside its noise: a search often lingers there, and then leaps.
+    """
+    if len(history) < 2 * window:
+        return False, False
+    before, now = np.concatenate(history[-2 * window : -window]), np.concatenate(history[-window:])
+    error = np.sqrt(2 * now.var() / len(now))
+    return bool(now.mean() - before.mean() <= _GAIN * abs(now.mean()) + error), bool(now.std() < abs(now.mean()) / 4)

@@ -1,0 +1,149 @@
+"""Policies that pick a vertex and a context by linear tests of the observation, played in compiled code."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnigym.adversaries.budget import Budget
+from omnigym.adversaries.family import Family
+from omnigym.adversaries.protocol import Arena, Policy
+from omnigym.compiled import Floats, Ints, Phase, allocate, entry
+from omnigym.engine.engine import Engine
+from omnigym.engine.observe import Observations, lay_out, slices_of
+from omnigym.engine.setup import Setup
+from omnigym.game.geometry import Shape, best_vertex
+
+_UNSEEN = ("score", "state")
+_MOST_INPUTS = 256  # from one slice of the observation; a longer one is left out
+_LEAST_SHARE = 16  # games for a thread
+
+
+def inputs_of(setup: Setup) -> Ints:
+    """The entries of the observation that a linear policy reads."""
+    parts = [np.r_[part] for name, part in slices_of(lay_out(setup, 0)).items() if name not in _UNSEEN]
+    return np.concatenate([part for part in parts if len(part) <= _MOST_INPUTS])
+
+
+class Policies(NamedTuple):
+    """A policy for each of N games, with a test for each coordinate, then for each context if there are several.
+
+    The vertex is the best for the linear form that the coordinates' tests give, and the context has the highest test.
+    """
+
+    shape: Shape
+    inputs: Ints  # (K,)
+    weights: NDArray[np.float32]  # (N, tests, K + 1), the constant last
+    means: Floats  # (N, d, 2): what is played in a coordinate where the vertex has 0, and where it has 1
+    spreads: Floats  # (N,)
+    picks: Floats  # (N, tests): how often each coordinate has been 1, and each context chosen
+    tests: Floats  # (tests,), scratch
+
+    @classmethod
+    def blank(cls, setup: Setup, games: int) -> Self:
+        inputs, tests = inputs_of(setup), setup.game.d + setup.action_size - setup.spreads.stop
+        weights = allocate("the policies", games, tests, len(inputs) + 1, dtype=np.float32)
+        means = np.zeros((games, setup.game.d, 2))
+        return cls(
+            setup.game.rules.shape, inputs, weights, means, np.zeros(games), np.zeros((games, tests)), np.zeros(tests)
+        )
+
+    @property
+    def size(self) -> int:
+        """The length of a row of parameters: the weights, how far each mean is moved inwards, and the spread."""
+        return int(self.weights[0].size + self.means[0].size + 1)
+
+    def load(self, setup: Setup, rows: Floats) -> None:
+        """Take on a row for each game. Parameters after the weights count between 0 and 1, so 0 plays the vertices."""
+        count = self.weights[0].size
+        shares = rows[:, count:].clip(0, 1)
+        self.weights[:] = rows[:, :count].reshape(self.weights.shape)
+        self.means[:] = (1 - 2 * shares[:, :-1].reshape(self.means.shape)) * [-1, 1]
+        self.spreads[:] = 1.0 if setup.distribution == "corners" else 1 - 2 * shares[:, -1]
+        self.picks.fill(0)
+
+
+@entry
+def choose(policies: Policies, observations: Observations, actions: Floats, t: int) -> None:
+    """It is given the observations and nothing else of the game, so it cannot see the draw."""
+    inputs, tests, d = policies.inputs, policies.tests, policies.means.shape[1]
+    contexts = len(tests) - d
+    for n in range(len(actions)):
+        action, seen = actions[n], observations[n]
+        for j in range(len(tests)):
+            weights = policies.weights[n, j]
+            total = weights[len(inputs)]
+            for k in range(len(inputs)):
+                total += weights[k] * seen[np.uint64(inputs[k])]
+            tests[j] = total
+        best_vertex(policies.shape, tests[:d])
+        for i in range(d):
+            high = int(tests[i])
+            action[i] = policies.means[n, i, high]
+            policies.picks[n, i] += high
+        for i in range(d, len(action)):
+            action[i] = policies.spreads[n] if i < len(action) - contexts else -1.0
+        if contexts:
+            best = d
+            for j in range(d + 1, len(tests)):
+                if tests[j] > tests[best]:
+                    best = j
+            action[len(action) - len(tests) + best] = 1.0
+            policies.picks[n, best] += 1
+
+
+class LinearFamily(Family):
+    """A search over linear policies."""
+
+    kind = "search"
+
+    def policies(self, parameters: Floats, arena: Arena) -> Policy:
+        policies, actions = Policies.blank(arena.setup, arena.games), np.zeros((arena.games, arena.setup.action_size))
+        policies.load(arena.setup, parameters)
+        seen = np.zeros((arena.games, arena.observation_size), np.float32)
+        phase = Phase(choose, policies, seen, actions)
+
+        def act(observations: Observations) -> Floats:
+            seen[:] = observations
+            phase.run(0)
+            return actions
+
+        return act
+
+
+class Population:
+    """Plays a whole episode of each of so many linear policies. The results are the same at any thread count."""
+
+    def __init__(self, budget: Budget, games: int) -> None:
+        self._budget, setup = budget, budget.setup
+        threads = max(1, min(budget.threads, games // _LEAST_SHARE)) if setup.forecaster.built_in else 1
+        self._cuts = np.linspace(0, games, threads + 1).astype(int).tolist()
+        self._shares = [_Share(setup, stop - start) for start, stop in itertools.pairwise(self._cuts)]
+
+    def play(self, rows: Floats, keys: Ints) -> tuple[Floats, Floats]:
+        """Each policy's score, and the share of the rounds in which it picked each coordinate and context."""
+        budget, (first, *others) = self._budget, self._shares
+        budget.spend(len(rows) * budget.setup.horizon)
+        for share, (start, stop) in zip(self._shares, itertools.pairwise(self._cuts), strict=True):
+            share.policies.load(budget.setup, rows[start:stop])
+            share.engine.reset(keys[start:stop])
+        with ThreadPoolExecutor(len(self._shares), "omnigym") as pool:
+            while not first.engine.done:
+                budget.check_time()
+                elsewhere = [pool.submit(share.advance) for share in others]
+                first.advance()
+                for future in elsewhere:
+                    future.result()
+        picks = np.concatenate([share.policies.picks for share in self._shares])
+        return np.concatenate([share.engine.scores for share in self._shares]), picks / budget.setup.horizon
+
+
+class _Share:
+    """One thread's games."""
+
+    def __init__(self, setup: Setup, games: int) -> None:
+        self.engine = engine = Engine(setup, games, transcript=False, shows_state=False)
+        self.policies = Policies.blank(setup, games)
+        self.advance = engine.driven_by(Phase(choose, self.policies, engine.observations, engine.actions))
