@@ -15,6 +15,11 @@ IDS: dict[str, dict[str, Any]] = {
     "OmniContextual-v0": {"game": "bikes", "objective": "interval_bias"},
     "OmniPortfolio-v0": {"game": "portfolio", "objective": "violation"},
     "OmniTiny-v0": {"game": "umbrella", "objective": "violation", "distribution": "corners", "horizon": 10},
+    "OmniBinned-v0": {"game": "grid", "forecaster": "binned", "objective": "violation"},
+    "OmniGuard-v0": {"game": "grid", "forecaster": "guard", "objective": "violation"},
+    "OmniGuardRegret-v0": {"game": "grid", "forecaster": "guard", "objective": "swap_regret"},
+    "OmniInventory-v0": {"game": "inventory", "forecaster": "guard", "objective": "violation"},
+    "OmniTriage-v0": {"game": "triage", "objective": "swap_regret"},
 }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from omnigym.adversaries import exact, greedy, scripted, search
+from omnigym.adversaries import evolution, exact, greedy, scripted, search
 from omnigym.adversaries.learned import learners
 from omnigym.adversaries.learned.network import load_adversary
 from omnigym.adversaries.protocol import Adversary
@@ -24,6 +24,7 @@ ADVERSARIES: dict[str, Callable[..., Adversary]] = {
     "border": scripted.Border,
     "greedy": greedy.Greedy,
     "cross-entropy": search.CrossEntropy,
+    "evolution": evolution.Evolution,
     "look-ahead": search.LookAhead,
     "exact": exact.Exact,
     "ppo": learners.PPO,

@@ -9,7 +9,7 @@ from omnigym import limits
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.forecasters.adapters.functions import UserFunction
 from omnigym.forecasters.adapters.objects import Factory, UserForecasters, build
-from omnigym.forecasters.baselines import averages, binned, defensive, ridge
+from omnigym.forecasters.baselines import averages, binned, defensive, joint, ridge
 from omnigym.forecasters.batch import BatchForecaster, Board
 from omnigym.forecasters.minimax import guard, hedge, unbiased
 from omnigym.forecasters.protocol import Forecaster
@@ -35,6 +35,7 @@ FORECASTERS: dict[str, type[BatchForecaster]] = {
     "ridge": ridge.Ridge,
     "k29": defensive.Defensive,
     "binned": binned.Binned,
+    "joint": joint.Joint,
     "oracle": averages.Oracle,
 }
 METHODS = ("unbiased", "guard")  # of repair

@@ -18,7 +18,18 @@ from omnigym.stressing.stages import LEARN, TRANSFER
 
 FORECASTERS = ("unbiased", "guard", "constant", "last", "mean", "ema", "window", "binned", "oracle")
 OBJECTIVES = ("strain", "violation")
-ADVERSARIES = ("coins", "fixed", "square", "contrarian", "border", "greedy", "cross-entropy", "transfer", "ppo")
+ADVERSARIES = (
+    "coins",
+    "fixed",
+    "square",
+    "contrarian",
+    "border",
+    "greedy",
+    "cross-entropy",
+    "evolution",
+    "transfer",
+    "ppo",
+)
 EPISODES = 32
 MOST_EPISODES = 100_000
 _NO_ATTACK = dataclasses.replace(parse_adversary("coins"), name="the data as it is")  # at radius 0, any would do

@@ -114,7 +114,9 @@ def fitted(plan: Plan, speeds: Mapping[str, Speed], seconds: float, workers: int
     notes = list(plan.notes)
     horizons = [horizon >> halvings for horizon in plan.config["horizons"]]
     if halvings:
-        notes.append(f"To fit the time limit, episodes were cut to {' and '.join(f'{each:,}' for each in horizons)} rounds.")
+        notes.append(
+            f"To fit the time limit, episodes were cut to {' and '.join(f'{each:,}' for each in horizons)} rounds."
+        )
     for label, each in own.items():
         kept[label] = kept[label] or each[:1]
         if cuts := _cuts(each, kept[label]):

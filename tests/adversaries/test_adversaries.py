@@ -13,7 +13,7 @@ from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import Engine, corner_actions, keys_for
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError
-from omnigym.scoring.scores import Scores, worst_case_bounds
+from omnigym.scoring.scores import worst_case_bounds
 from omnigym.scoring.verdict import judge
 from tests.oracles.game import decide
 
