@@ -1,0 +1,38 @@
+"""What programs may call. The API page shows it, and the contract pins it."""
+
+import inspect
+
+import omnigym
+from omnigym.data.options import LOG_OPTIONS, TABLE_OPTIONS
+from omnigym.engine.setup import configure
+from omnigym.report.audit_results import AuditResults
+from omnigym.report.results import Results
+from omnigym.scoring.scores import Scores
+
+RETURNED = {"Scores": Scores, "Results": Results, "AuditResults": AuditResults}  # by public calls; users make none
+METHODS = {
+    "Game": ("from_arrays", "replace", "at_horizon", "decide", "events", "encode", "probabilities", "quantiles"),
+    "Calibrator": ("issue", "observe", "skip", "warm_start", "save", "load"),
+    "Mixture": ("sample",),
+    "Scores": ("to_dict", "by_agent", "curve", "bounds"),
+    "Results": ("to_frame", "to_latex", "save"),
+    "AuditResults": ("to_json", "to_frame", "to_latex", "save"),
+}
+KEYWORDS = {  # those that calls take through **
+    "environment": [name for name in inspect.signature(configure).parameters if name != "table"],
+    "table": list(TABLE_OPTIONS),
+    "log": [name for name in LOG_OPTIONS if name not in TABLE_OPTIONS],
+}
+
+
+def signatures():
+    """Each public function, class and method with its signature, less the annotations."""
+    exported = {name: getattr(omnigym, name) for name in omnigym.__all__}
+    calls = {name: each for name, each in exported.items() if name not in ("Game", "InputError")}
+    for owner, methods in METHODS.items():
+        calls |= {f"{owner}.{method}": getattr((exported | RETURNED)[owner], method) for method in methods}
+    return {name: _bare(inspect.signature(each)) for name, each in calls.items()}
+
+
+def _bare(signature):
+    return inspect.Signature([each.replace(annotation=each.empty) for each in signature.parameters.values()])
