@@ -18,6 +18,16 @@ def code_in(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL))
 
 
+def missing_from(text):
+    """The repository's paths and tests that some text cites, in prose or in a command, and that do not exist."""
+    cited = r"(?<![\w/.-])((?:omnigym|tests|examples|baselines|benchmarks|docs|\.ci)/[\w/.*-]*[\w/*])(?:::(\w+))?"
+    return [
+        path + f"::{test}" * bool(test)
+        for path, test in re.findall(cited, text)
+        if not any(not test or f"def {test}(" in each.read_text(encoding="utf-8") for each in ROOT.glob(path))
+    ]
+
+
 def python(*arguments, cwd):
     environment = os.environ | {"MINARI_DATASETS_PATH": str(cwd)}
     done = subprocess.run(
@@ -43,10 +53,13 @@ def test_a_pages_links_and_paths_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
-    for path, test in re.findall(
-        r"`((?:omnigym|tests|examples|baselines|benchmarks)/[\w/.-]+\.\w+)(?:::(\w+))?`", text
-    ):
-        assert test.encode() in (ROOT / path).read_bytes(), path
+    assert missing_from(text) == []
+
+
+def test_a_path_or_a_test_that_does_not_exist_is_noticed():
+    real = "`omnigym/game/`, `python tests/test_manual.py --x` and `tests/test_manual.py::test_an_example_runs`."
+    wrong = ["omnigym/gone/", "tests/gone.py", ".ci/gone", "tests/test_manual.py::test_an_example"]
+    assert missing_from(real + "".join(f"\n    python {each}" for each in wrong)) == wrong
 
 
 def test_the_manuals_tables_are_those_of_the_committed_results():
