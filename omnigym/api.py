@@ -114,7 +114,8 @@ def audit(
 
     `columns` are the outcomes, and default to the game's names for them. `predictions` are the forecasts' columns;
     without them `forecaster` is backtested, or else a moving average. `table` takes the other options for reading
-    a log, such as `time`, `series`, `cutoff`, `lead` and `compare`. The results and the report are stored in `out`.
+    a log, such as `time`, `series`, `cutoff`, `lead`, `compare`, `quantiles` and `samples`. The results and the
+    report are stored in `out`.
     """
     for key in table.keys() - LOG_OPTIONS:
         raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *LOG_OPTIONS])

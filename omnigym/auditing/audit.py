@@ -11,12 +11,23 @@ import numpy as np
 from omnigym.auditing.backtest import backtest
 from omnigym.auditing.breakdown import PartResult, breakdown
 from omnigym.auditing.candidates import Candidate, ranked, supported
+from omnigym.auditing.chances import Reliability, reliability
 from omnigym.auditing.changes import Bootstrap
+from omnigym.auditing.coverage import apparent_quantiles
 from omnigym.auditing.effects import Effects
 from omnigym.auditing.judge import Judge
 from omnigym.auditing.power import apparent_lead
-from omnigym.auditing.repairs import REPAIRS, Repaired, copies, repair
+from omnigym.auditing.repairs import (
+    METHODS,
+    MOVING_AVERAGE,
+    Repaired,
+    bases_for,
+    certified_repair,
+    copies,
+    moving_average,
+)
 from omnigym.compiled import Floats
+from omnigym.data.chronology import Chronology
 from omnigym.data.log import Log
 from omnigym.errors import InputError, option, whole_number
 from omnigym.forecasters.library import ForecasterLike, parse_forecaster
@@ -62,6 +73,9 @@ class Audit:
     detectable: dict[str, float] | None  # the least steady error in each outcome that would very likely have shown
     apparent_lead: int  # what the errors suggest, if the user stated none, or else 1
     anchor: Anchor
+    reliability: list[Reliability]  # of the forecasts that are probabilities
+    apparent_quantiles: dict[str, float]  # the outcomes whose points look like a quantile, and the share covered
+    spread: bool  # the forecasts are points, so `unbiased` and `guard` start from them plus their recent errors
 
     @property
     def rounds(self) -> int:
@@ -132,12 +146,16 @@ def run_audit(
     game, model = log.game.at_horizon(len(log)), None if forecaster is None else parse_forecaster(forecaster)
     _refuse(log, forecaster, Terms(game, len(log), changes, delta))
     judge = Judge(log, changes, delta)
-    bases = log.predictions if model is None else backtest(log, game, judge.members, model, seed, report)
-    assert bases is not None
-    given = Transcript(game, len(log), bases, log.outcomes, log.labels, judge.members)
-    repaired = _repair(given, log, seed, report)
+    made = log.predictions if model is None else backtest(log, game, judge.members, model, seed, report)
+    assert made is not None
+    given = Transcript(game, len(log), made, log.outcomes, log.labels, judge.members)
+    points = log.points if model is None else _points(given)
+    bases = bases_for(given, points, chronology)
+    repaired = _repair(given, bases, chronology, seed, report) | {
+        MOVING_AVERAGE: moving_average(given, points, chronology)
+    }
 
-    scores = judge.made(bases) if judge.log.predictions is None else judge.logged(judge.log.predictions)
+    scores = judge.made(made) if judge.log.predictions is None else judge.logged(judge.log.predictions)
     _work_out("scoring the forecasts", [(scores, name) for name in scores], report)
     fixes = {name: judge.made(each.predictions) for name, each in repaired.items()}
     others = {name: judge.logged(predictions) for name, predictions in judge.log.compared.items()}
@@ -162,7 +180,10 @@ def run_audit(
         breakdown(scores, "lead"),
         judge.detectable(scores),
         1 if chronology.stated or model else apparent_lead(scores.transcript, chronology),
-        _anchor(given, repaired["unbiased"].predictions, copies(chronology), delta),
+        _anchor(given, bases, repaired["unbiased"].predictions, copies(chronology), delta),
+        reliability(scores.transcript),
+        {} if log.distributions or not (game.domain.is_box or points is not None) else apparent_quantiles(scores),
+        points is not None,
     )
 
 
@@ -180,14 +201,26 @@ def _refuse(log: Log, forecaster: ForecasterLike | None, terms: Terms) -> None:
         )
 
 
-def _repair(given: Transcript, log: Log, seed: int, report: Progress) -> dict[str, Repaired]:
+def _points(given: Transcript) -> Floats | None:
+    """A backtest's raw forecasts and outcomes, as in `Log.points`, if each forecast is sure of one outcome."""
+    domain = given.game.domain
+    if domain.is_box:
+        return None
+    raw = domain.decode(given.unit_predictions)
+    sure = np.isclose(domain.encode(raw), given.unit_predictions).all()
+    return np.stack([raw, given.outcomes], 1) if sure else None
+
+
+def _repair(
+    given: Transcript, bases: Floats, chronology: Chronology, seed: int, report: Progress
+) -> dict[str, Repaired]:
     done = 0
 
     def advance(rows: int) -> None:
         nonlocal done
-        report("repairing", done := done + rows, len(REPAIRS) * len(log))
+        report("repairing", done := done + rows, len(METHODS) * len(given))
 
-    return {name: repair(name, given, log.chronology, seed, advance) for name in REPAIRS}
+    return {name: certified_repair(name, given, bases, chronology, seed, advance) for name in METHODS}
 
 
 def _work_out(stage: str, wanted: list[tuple[LogScores, str]], report: Progress) -> None:
@@ -197,9 +230,9 @@ def _work_out(stage: str, wanted: list[tuple[LogScores, str]], report: Progress)
         report(stage, done, len(wanted))
 
 
-def _anchor(given: Transcript, calibrated: Floats, copies: int, delta: float) -> Anchor:
+def _anchor(given: Transcript, bases: Floats, calibrated: Floats, copies: int, delta: float) -> Anchor:
     """Each copy of `unbiased` has a bound of its own, at its share of delta."""
-    before, after = (np.sum((each - given.unit_outcomes) ** 2, axis=1) for each in (given.unit_predictions, calibrated))
+    before, after = (np.sum((each - given.unit_outcomes) ** 2, axis=1) for each in (bases, calibrated))
     running = np.append(0.0, np.cumsum(after - before))
     bound = copies * Terms(given.game, given.horizon, delta=delta / copies).bias.accuracy_bound()
     return Anchor(float(np.max(running - np.minimum.accumulate(running))), bound)

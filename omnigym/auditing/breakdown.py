@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omnigym.auditing.effects import Accuracy, accuracy_of, breached, round_by_round
+from omnigym.auditing.accuracy import Accuracy, errors_of
+from omnigym.auditing.effects import breached, round_by_round
 from omnigym.scoring.certificate import refutes
 from omnigym.scoring.overlap import STRAINS, Kind, LogScores
 
@@ -25,11 +26,13 @@ def breakdown(scores: LogScores, kind: Kind) -> list[PartResult]:
     strains = np.column_stack([scores.by_part(name) for name in STRAINS])
     agents = range(len(played.game.agents))
     breaches = np.sum([breached(played.game, round_by_round(played, k)[1]).sum(1) for k in agents], axis=0)
-    errors = played.unit_predictions - played.unit_outcomes
+    errors, measured = played.unit_predictions - played.unit_outcomes, errors_of(played)
     for part, pair in zip(scores.parts, strains, strict=True):
         if part.kind == kind:
             strain, harm = (None if np.isnan(each) else each for each in pair.tolist())
             own, count = errors[part.rows], int(breaches[part.rows].sum())
-            result = PartResult(part.name, len(own), strain, harm, count, accuracy_of(played.game, own))
+            result = PartResult(
+                part.name, len(own), strain, harm, count, tuple(each.accuracy(part.rows) for each in measured)
+            )
             found.append(((pair.max() if refutes(pair.max()) else 0, np.mean(own**2)), result))
     return [result for _, result in sorted(found, key=lambda each: each[0], reverse=True)]

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
+from omnigym.auditing.accuracy import errors_of
 from omnigym.auditing.effects import breached, round_by_round
 from omnigym.compiled import Floats
 from omnigym.data.chronology import Chronology
@@ -72,9 +73,7 @@ class Bootstrap:
             figures["earned", agent.name, ""] = self._totals(earned)
             for name, over in zip(agent.constraints, breached(game, costs).T, strict=True):
                 figures["breaches", agent.name, name] = self._totals(1.0 * over)
-        for name, squares in zip(
-            game.coordinates, ((played.predictions - played.encoded_outcomes) ** 2).T, strict=True
-        ):
+        for name, squares, _ in errors_of(played):
             figures["rmse", "", name] = np.sqrt(self._totals(squares) / len(played))
         return figures
 

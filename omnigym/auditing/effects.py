@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from omnigym.auditing.accuracy import Accuracy, errors_of
+from omnigym.auditing.chances import budgets, is_chance
 from omnigym.compiled import Flags, Floats
 from omnigym.data.series import Series
 from omnigym.game.game import Game
@@ -30,6 +32,7 @@ class Breaches:
     net: float  # summed over all rounds, so that slack pays for excess: this is what the guarantee bounds
     margin: float  # for the log as a whole
     tolerance: float
+    budget: float | None = None  # the share of rounds that may breach it, if it is a budget of bad rounds
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,6 @@ class WorstBias:
 
 
 @dataclass(frozen=True)
-class Accuracy:
-    outcome: str
-    rmse: float
-    mean_error: float  # forecast less outcome
-
-
-@dataclass(frozen=True)
 class Effects:
     scores: Scores  # in the paper's normalised units; `scores.transcript` has every round
     agents: tuple[AgentEffects, ...]
@@ -77,8 +73,8 @@ class Effects:
     @classmethod
     def of(cls, scores: Scores, series: Series) -> Self:
         transcript = scores.transcript
-        accuracy = accuracy_of(transcript.game, transcript.unit_predictions - transcript.unit_outcomes)
-        agents = (_agent_effects(transcript, k) for k in range(len(transcript.game.agents)))
+        accuracy, chance = tuple(each.accuracy() for each in errors_of(transcript)), is_chance(transcript)
+        agents = (_agent_effects(transcript, k, chance) for k in range(len(transcript.game.agents)))
         return cls(scores, tuple(agents), accuracy, series)
 
     @property
@@ -179,19 +175,14 @@ def breached(game: Game, costs: Floats) -> Flags:
     return costs > game.rounding
 
 
-def accuracy_of(game: Game, errors: Floats) -> tuple[Accuracy, ...]:
-    """From forecasts less outcomes (T, d), on the unit box."""
-    sizes = (np.sqrt(np.mean(errors**2, axis=0)) * game.span).tolist()
-    return tuple(map(Accuracy, game.coordinates, sizes, (errors.mean(0) * game.span).tolist()))
-
-
-def _agent_effects(transcript: Transcript, k: int) -> AgentEffects:
+def _agent_effects(transcript: Transcript, k: int, chance: Flags) -> AgentEffects:
     game, agent, (earned, costs) = transcript.game, transcript.game.agents[k], round_by_round(transcript, k)
     margin = len(transcript) ** -0.25 if game.margin == "length" else float(game.margin)
-    records = []
-    for name, scale, cost in zip(agent.constraints, agent.cost_scales.tolist(), costs.T, strict=True):
+    records, shares = [], budgets(transcript, k, chance)
+    for name, scale, cost, share in zip(agent.constraints, agent.cost_scales.tolist(), costs.T, shares, strict=True):
         over = cost[breached(game, cost)]
         amounts = over.sum(), over.max(initial=0), cost.sum(), margin, game.rules.tolerance
-        records.append(Breaches(name, len(over), *(scale * float(amount) for amount in amounts)))
+        total, worst, net, spare, tolerance = (scale * float(amount) for amount in amounts)
+        records.append(Breaches(name, len(over), total, worst, net, spare, tolerance, share))
     counts = np.bincount(transcript.actions[:, k], minlength=len(agent.actions)).tolist()
     return AgentEffects(agent.name, float(earned.sum()), dict(zip(agent.actions, counts, strict=True)), tuple(records))

@@ -38,7 +38,7 @@ def apparent_lead(transcript: Transcript, chronology: Chronology) -> int:
 def _detectable(scores: Scores, weights: Floats) -> Floats:
     """Where an event has the weight n and noise V about its mean error, a steady error e is caught once
 
-    eta * (n*e - 2*sqrt(V)) - phi * (n*e^2 + V) > L. The term 2*sqrt(V) allows for the noise's own sum.
+    eta * (n*e - 3*sqrt(V)) - phi * (n*e^2 + V) > L. The term 3*sqrt(V) allows for the noise's own sum.
     """
     played, certificate = scores.transcript, scores.terms.bias
     errors = played.unit_predictions - played.unit_outcomes
@@ -48,6 +48,6 @@ def _detectable(scores: Scores, weights: Floats) -> Floats:
     size, total, squares = np.split(sums[sums[:, 0] > 0, :, None], [1, 1 + played.game.d], axis=1)
     noise = (squares - total**2 / size).clip(min=0)
     eta, phi = certificate.rates, certificate.penalties
-    room = eta**2 - 4 * phi * (certificate.threshold + phi * noise + 2 * eta * np.sqrt(noise)) / size
+    room = eta**2 - 4 * phi * (certificate.threshold + phi * noise + 3 * eta * np.sqrt(noise)) / size
     least = (eta - np.sqrt(room.clip(min=0))) / (2 * phi)
     return np.asarray(np.where((room > 0) & (least < 1), least, np.inf).min(axis=(0, 2)))

@@ -7,34 +7,59 @@ import numpy as np
 
 from omnigym.compiled import Floats, Ints
 from omnigym.data.chronology import Chronology, groups
-from omnigym.repair.turns import replay_with_delays
+from omnigym.forecasters.recent_errors import RecentErrors
+from omnigym.repair.turns import arrivals, replay_with_delays
 from omnigym.scoring.transcript import Transcript
 
 MOVING_AVERAGE = "moving_average"
-REPAIRS = ("unbiased", "guard", MOVING_AVERAGE)
+METHODS = ("unbiased", "guard")
 WINDOW = 50  # the latest times whose errors the moving average takes
 
 
 class Repaired(NamedTuple):
-    predictions: Floats  # (rows, d), on the unit box
+    predictions: Floats  # (rows, d), in the domain
     certified: bool | None  # it solved its rounds as closely as its guarantee needs; None if it has no guarantee
 
 
-def repair(name: str, given: Transcript, chronology: Chronology, seed: int, advance: Callable[[int], None]) -> Repaired:
-    """Series k has `Calibrator(game, its rows, seed + k, method=name)`, with keys 0, 1, ... in the order issued.
+def bases_for(given: Transcript, points: Floats | None, chronology: Chronology) -> Floats:
+    """What `unbiased` and `guard` start from. As in a Calibrator, a point gains the errors known at its cutoff."""
+    if points is None:
+        return given.unit_predictions
+    bases = np.empty_like(given.unit_predictions)
+    for rows in chronology.issued():
+        errors = RecentErrors(given.game.domain)
+        for row, known in zip(rows, arrivals(_due(chronology[rows])), strict=True):
+            for past in rows[known]:
+                errors.learn(*points[past])
+            bases[row] = errors.spread(points[row, 0])
+    return bases
+
+
+def certified_repair(
+    method: str, given: Transcript, bases: Floats, chronology: Chronology, seed: int, advance: Callable[[int], None]
+) -> Repaired:
+    """Series k has `Calibrator(game, its rows, seed + k, method=method)`, with keys 0, 1, ... in the order issued.
 
     Logged outcomes cannot react to draws made now, so the guarantee holds. `advance` is told of rows as they are done.
     """
-    if name == MOVING_AVERAGE:
-        advance(len(given))
-        return Repaired(_less_recent_errors(given, chronology), None)
-    predictions, certified = np.empty_like(given.unit_predictions), True
+    predictions, certified = np.empty_like(bases), True
     for k, rows in enumerate(chronology.issued()):
-        arrays = given.unit_predictions[rows], given.members[rows], given.unit_outcomes[rows], _due(chronology[rows])
-        predictions[rows], solved = replay_with_delays(given.game, len(rows), name, seed + k, *arrays)
+        arrays = bases[rows], given.members[rows], given.unit_outcomes[rows], _due(chronology[rows])
+        predictions[rows], solved = replay_with_delays(given.game, len(rows), method, seed + k, *arrays)
         certified &= solved
         advance(len(rows))
     return Repaired(predictions, certified)
+
+
+def moving_average(given: Transcript, points: Floats | None, chronology: Chronology) -> Repaired:
+    """Each forecast less its series' recent mean error. A point stays a point, and its class stays as it is."""
+    domain = given.game.domain
+    if points is None:
+        corrected = _less_recent_errors(given.unit_predictions, given.unit_outcomes, chronology)
+        return Repaired(domain.nearest(corrected), None)
+    raw, numbers = points[:, 0].copy(), domain.numbers
+    raw[:, numbers] = _less_recent_errors(raw[:, numbers], points[:, 1, numbers], chronology)
+    return Repaired(domain.encode(raw), None)
 
 
 def copies(chronology: Chronology) -> int:
@@ -48,12 +73,12 @@ def _due(issued: Chronology) -> Ints:
     return np.searchsorted(issued.cutoffs, issued.times)
 
 
-def _less_recent_errors(given: Transcript, chronology: Chronology) -> Floats:
-    corrected = given.unit_predictions.copy()
+def _less_recent_errors(forecasts: Floats, outcomes: Floats, chronology: Chronology) -> Floats:
+    corrected = forecasts.copy()
     for rows in groups(chronology.series).values():
-        own, errors = chronology[rows], corrected[rows] - given.unit_outcomes[rows]
-        sums, starts = np.vstack([np.zeros(given.game.d), errors.cumsum(0)]), np.append(own.starts, len(rows))
+        own, errors = chronology[rows], corrected[rows] - outcomes[rows]
+        sums, starts = np.vstack([np.zeros(errors.shape[1]), errors.cumsum(0)]), np.append(own.starts, len(rows))
         known = np.searchsorted(own.times[own.starts], own.cutoffs, "right")
         first, end = starts[(known - WINDOW).clip(min=0)], starts[known]
         corrected[rows] -= (sums[end] - sums[first]) / (end - first).clip(min=1)[:, None]
-    return given.game.domain.nearest(corrected)
+    return corrected

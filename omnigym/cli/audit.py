@@ -14,7 +14,9 @@ from omnigym.cli.table_options import LOG
 def audit(
     file: Annotated[Path, Argument(help="The log: CSV, TSV, gzip, xlsx or Parquet, with a row for each round.")],
     game: o.Game = "grid",
-    predictions: Annotated[str | None, Option(help="The columns of forecasts, one for each outcome, as A,B.")] = None,
+    predictions: Annotated[
+        str | None, Option(help="The columns of forecasts, as A,B: one for each outcome, or for each class.")
+    ] = None,
     forecaster: Annotated[
         str | None,
         Option(help="A model to backtest in their place: name, module:Name or file.py:Name.  [default: ema]"),

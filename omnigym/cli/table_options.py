@@ -26,6 +26,8 @@ TABLE: dict[str, Any] = {
     "date_order": Annotated[str | None, Option(help="dmy, mdy or ymd, where the table leaves it in doubt.")],
 }
 LOG: dict[str, Any] = {
+    "quantiles": Annotated[str | None, Option(help="Forecasts as quantiles, as 0.1=low,0.5=middle,0.9=high.")],
+    "samples": Annotated[str | None, Option(help="Forecasts as equally likely samples, as A,B,C or 'draw*'.")],
     "compare": Annotated[str | None, Option(help="The columns of other models' forecasts, as A,B.")],
     "lead": Annotated[
         int | None, Option(help="How many steps ahead each row was forecast, in place of --cutoff.  [default: 1]")

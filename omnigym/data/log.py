@@ -8,8 +8,9 @@ import numpy as np
 
 from omnigym.compiled import Floats
 from omnigym.data.chronology import Chronology, arrange
-from omnigym.data.series import Series, bind, fit
-from omnigym.errors import InputError, option
+from omnigym.data.series import Series, bind, expected_by
+from omnigym.data.values import forecasts_in_domain, ranges_of
+from omnigym.errors import option
 from omnigym.game.game import Game
 
 if TYPE_CHECKING:
@@ -21,20 +22,25 @@ class Log(Series):
     """Rows in order of time."""
 
     chronology: Chronology
-    compared: dict[str, Floats] = field(default_factory=dict)  # other models' forecasts, on the unit box
+    compared: dict[str, Floats] = field(default_factory=dict)  # other models' forecasts, in the domain
+    points: Floats | None = None  # (rows, 2, outcomes): raw forecasts and outcomes, if points stand for distributions
+    distributions: bool = False  # the forecasts were given as quantiles, samples or whole predictions
     unclipped: "Log | None" = None  # if outcomes were clipped: the rows in a game whose ranges hold them
 
 
 def read_log(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Log:
     """Read a path or DataFrame for a game. `columns` defaults to its outcomes."""
-    table, chronology = read_in_order(data, game.outcomes if columns is None else columns, **options)
+    columns = game.outcomes if columns is None else columns
+    table, chronology = read_in_order(data, columns, expected=expected_by(game), **options)
     log = _bind(game, table, chronology, clip)
     game, values = log.game, np.vstack([table.outcomes, *table.forecasts])
-    low = np.where(table.outcomes.min(0) < game.low, values.min(0), game.low)
-    high = np.where(table.outcomes.max(0) > game.high, values.max(0), game.high)
-    if np.array_equal([low, high], [game.low, game.high]):
+    plain = np.array([part.stop - part.start == 1 for part in game.domain.parts])  # only their formulas reach further
+    ends = ranges_of(game.domain)
+    under, over = plain & (table.outcomes.min(0) < ends[0]), plain & (table.outcomes.max(0) > ends[1])
+    if not (under | over).any():
         return log
-    spans = "; ".join(f"{name} from {a:g} to {b:g}" for name, a, b in zip(game.outcomes, low, high, strict=True))
+    low, high = np.where(under, values.min(0), ends[0]), np.where(over, values.max(0), ends[1])
+    spans = "; ".join(f"{game.outcomes[i]} from {low[i]:g} to {high[i]:g}" for i in np.flatnonzero(plain))
     note = (
         "Models and repairs learn from the clipped outcomes. An honest forecast would seem biased beside those, so "
         f"forecasts are judged against the outcomes as they were, on wider ranges: {spans}. It is better to widen "
@@ -56,15 +62,9 @@ def read_in_order(
     if table.times is None and len(table.series_names) > 1:
         note = f"No {option('time')} is named, so the series are taken to begin together and to have no gaps."
         table = dataclasses.replace(table, notes=(*table.notes, note))
-    if table.times and table.cutoffs and (late := table.cutoffs.instants >= table.times.instants).any():
-        row = int(late.argmax())
-        raise InputError(
-            f"{table.name}, line {table.lines[row]}: the cutoff {table.cutoffs[row]} is not before the time "
-            f"{table.times[row]}. A cutoff is the last time whose outcome was known when the row was forecast. "
-            f"If this column is something else, name another or an empty one with {option('cutoff')}."
-        )
     contexts = None if table.contexts is None else np.unique(table.contexts, return_inverse=True)[1]
-    known, unknown = (contexts, table.features, table.predictions), (*table.compared.values(), table.outcomes)
+    predictions = None if table.predictions is None else table.predictions.reshape(len(series), -1)
+    known, unknown = (contexts, table.features, predictions), (*table.compared.values(), table.outcomes)
     order, chronology = arrange(
         times, cutoffs, series, table.series_names, known, unknown, lead=lead, independent=independent
     )
@@ -75,17 +75,22 @@ def _bind(game: Game, table: "Table", chronology: Chronology, clip: bool) -> Log
     series = bind(game, table, clip)
     notes = list(series.notes)
     compared = {
-        name: fit(series.game, table, f'"{name}" forecast', values, clip, notes)
+        name: forecasts_in_domain(series.game, table, f'"{name}" forecast', values, clip, notes)
         for name, values in table.compared.items()
     }
-    return Log(**vars(dataclasses.replace(series, notes=tuple(notes))), chronology=chronology, compared=compared)
+    log = Log(**vars(dataclasses.replace(series, notes=tuple(notes))), chronology=chronology, compared=compared)
+    if table.predictions is None or table.predictions.shape != table.outcomes.shape:
+        return dataclasses.replace(log, distributions=table.predictions is not None)
+    happened = table.outcomes.clip(*ranges_of(log.game.domain))
+    return log if game.domain.is_box else dataclasses.replace(log, points=np.stack([table.predictions, happened], 1))
 
 
 def _widened(game: Game, low: Floats, high: Floats) -> Game:
     """The same formulas, in the same normalised units, over wider ranges."""
+    wider = game.with_ranges(low, high)
     change = np.eye(game.d + 1)  # from a point of the wider box, with a 1 after it, to a point of the game's own
-    change[:-1] = np.column_stack([np.diag((high - low) / game.span), game.to_unit(low)])
+    change[:-1] = np.column_stack([np.diag(wider.span / game.span), game.to_unit(wider.low)])
     agents = (
         dataclasses.replace(each, utility=each.utility @ change, costs=each.costs @ change) for each in game.agents
     )
-    return dataclasses.replace(game.with_ranges(low, high), agents=tuple(agents), rounding=game.rounding * change.max())
+    return dataclasses.replace(wider, agents=tuple(agents), rounding=game.rounding * change.max())

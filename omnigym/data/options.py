@@ -4,4 +4,4 @@ TABLE_OPTIONS = (
     *("columns", "time", "series", "only", "cutoff", "context", "features"),
     *("start", "end", "na", "clip", "decimal", "date_order"),
 )
-LOG_OPTIONS = (*TABLE_OPTIONS, "compare", "lead", "independent")  # for a table that holds forecasts too
+LOG_OPTIONS = (*TABLE_OPTIONS, "quantiles", "samples", "compare", "lead", "independent")  # with forecasts too

@@ -1,4 +1,4 @@
-"""A table bound to a game: its rows on the unit box, and its contexts as labels."""
+"""A table bound to a game: its rows in the game's domain, and its contexts as labels."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -9,11 +9,14 @@ import numpy as np
 from omnigym import limits
 from omnigym.compiled import Floats, Ints
 from omnigym.data.chronology import Chronology
+from omnigym.data.values import forecasts_in_domain, in_range
 from omnigym.errors import InputError, option, unknown
 from omnigym.game.contexts import Context, Subsequence
+from omnigym.game.domain import Categorical
 from omnigym.game.game import Game
 
 if TYPE_CHECKING:
+    from omnigym.data.reading.contents import Expected
     from omnigym.data.reading.table import Table
     from omnigym.data.reading.timeline import Timeline
 
@@ -22,10 +25,10 @@ if TYPE_CHECKING:
 class Series:
     game: Game  # with the ranges and contexts that the table gave it, if any
     name: str
-    outcomes: Floats  # (rows, d), on the unit box
+    outcomes: Floats  # (rows, d), in the domain
     labels: Ints  # (rows,)
     features: Floats | None = None  # (rows, F)
-    predictions: Floats | None = None  # (rows, d), on the unit box
+    predictions: Floats | None = None  # (rows, d), in the domain
     times: "Timeline | None" = None
     dropped: int = 0
     notes: tuple[str, ...] = ()  # what the user should be told about how the table was read
@@ -51,12 +54,12 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
     """One series of a path or DataFrame, to play round by round. `columns` defaults to the game's outcomes."""
     from omnigym.data.reading.table import read_table  # pandas takes a while to load
 
-    table = read_table(data, game.outcomes if columns is None else columns, **options)
+    table = read_table(data, game.outcomes if columns is None else columns, expected=expected_by(game), **options)
     if len(names := table.series_names) > 1:
         raise InputError(
             f"{table.name} holds {len(names):,} series: {', '.join(names[:5])}{', ...' * (len(names) > 5)}. A stress "
             f"test or an environment plays one of them, one step ahead. Which one? Name it, as in "
-            f"{option('only', names[0])}."
+            f"{option('only', names[0])}. To play all rows as one series, give {option('series')} an empty name."
         )
     if table.times is not None:
         table = table.select(_history(table.times, table.cutoffs))
@@ -66,44 +69,30 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
     return bind(game, table, clip)
 
 
+def expected_by(game: Game) -> "Expected":
+    from omnigym.data.reading.contents import Expected
+
+    classes = tuple(each.classes if isinstance(each, Categorical) else () for each in game.domain.outcomes)
+    outcomes = f"each of its {len(classes)} outcomes" if len(classes) > 1 else "its one outcome"
+    return Expected(
+        classes, game.d, f'the game "{game.name}" needs a column for {outcomes} ({", ".join(game.outcomes)})'
+    )
+
+
 def bind(game: Game, table: "Table", clip: bool) -> Series:
-    """A table's rows, as they stand, in a game's terms."""
-    if len(table.columns) != game.d:
-        raise InputError(
-            f'{table.name}: the game "{game.name}" needs a column for each of its {game.d} outcomes '
-            f"({', '.join(game.outcomes)}), but the columns named are: {', '.join(table.columns)}."
-        )
+    """A table's rows, as they stand, in the terms of the game that it was read for."""
     notes = list(table.notes)
-    if game.built_in:
+    if game.built_in and game.domain.numbers:
         game = _stretch(game, table, notes)
     game, labels = _label(game, table)
-    outcomes = fit(game, table, "outcome", table.outcomes, clip, notes)
+    outcomes = game.domain.encode(in_range(game, table, "outcome", table.outcomes, clip, notes))
     predictions = table.predictions
     if predictions is not None:
-        predictions = fit(game, table, "prediction", predictions, clip, notes)
+        predictions = forecasts_in_domain(game, table, "prediction", predictions, clip, notes)
     features = None if table.features is None else np.array(table.features, float, order="C")
     return Series(
         game, table.name, outcomes, labels, features, predictions, table.times, table.dropped, tuple(notes), table.lines
     )
-
-
-def fit(game: Game, table: "Table", what: str, values: Floats, clip: bool, notes: list[str]) -> Floats:
-    """Values on the unit box. Those outside the game's ranges are refused, or clipped with a note."""
-    outside = np.argwhere((values < game.low) | (values > game.high))
-    if len(outside):
-        t, i = outside[table.lines[outside[:, 0]].argmin()]
-        if not clip:
-            low, high = min(game.low[i], values[:, i].min()), max(game.high[i], values[:, i].max())
-            raise InputError(
-                f"{table.name}, line {table.lines[t]}: the {what} {values[t, i]:g} is outside the range of "
-                f'"{game.outcomes[i]}", {game.low[i]:g} to {game.high[i]:g}. Widen the range in the game file, to '
-                f"[{low:.10g}, {high:.10g}] or more. If the value stands for a missing one, pass {option('na')}. "
-                f"To keep the range, pass {option('clip', True)}."
-            )
-        notes.append(
-            f"Clipped {len(outside):,} {what} value(s) to the game's ranges, the first on line {table.lines[t]}."
-        )
-    return np.ascontiguousarray(game.to_unit(values).clip(0, 1))
 
 
 def _history(times: "Timeline", cutoffs: "Timeline | None") -> Ints:
@@ -113,17 +102,15 @@ def _history(times: "Timeline", cutoffs: "Timeline | None") -> Ints:
 
 
 def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:
-    values = np.vstack([table.outcomes, *table.forecasts])
+    values, numbers = np.vstack([table.outcomes, *table.forecasts]), game.domain.numbers
     low, high = values.min(0), values.max(0)
-    for i in np.flatnonzero(high - low <= 1e-9 * np.abs(high))[:1]:
-        raise InputError(
-            f'{table.name}: "{table.columns[i]}" is {low[i]:g} in every row, so a built-in game can take no '
-            "range from it. Declare the ranges in a game file."
-        )
-    spans = (
-        f"{name} is {column}, {a:g} to {b:g}"
-        for name, column, a, b in zip(game.outcomes, table.columns, low, high, strict=True)
-    )
+    for i in numbers:
+        if high[i] - low[i] <= 1e-9 * abs(high[i]):
+            raise InputError(
+                f'{table.name}: "{table.columns[i]}" is {low[i]:g} in every row, so a built-in game can take no '
+                "range from it. Declare the ranges in a game file."
+            )
+    spans = (f"{game.outcomes[i]} is {table.columns[i]}, {low[i]:g} to {high[i]:g}" for i in numbers)
     source = "the whole file" if table.whole else "the rows chosen"
     notes.append(f'The built-in game "{game.name}" takes its ranges from {source}: {"; ".join(spans)}.')
     return game.with_ranges(low, high)

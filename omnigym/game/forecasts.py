@@ -1,6 +1,7 @@
 """Outcomes and forecasts as users have them, checked and moved into a domain."""
 
 import statistics
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from omnigym.game.domain import Categorical, Domain, as_floats
 
 SLACK = 0.011  # how far rounding can take probabilities from a sum of 1
 _DRAWS = 1000  # that stand for some quantiles
+Place = str | Callable[[int], str]  # what some rows are, or for each row, where it came from
 _score = np.vectorize(statistics.NormalDist().inv_cdf)
 
 
@@ -65,11 +67,22 @@ def expect_quantiles(domain: Domain, levels: Floats, values: Floats) -> Floats:
     return np.vstack([domain.encode(q[:, below] + shares * np.diff(q, axis=1)[:, below]).mean(1) for q in blocks])
 
 
+def expect_samples(domain: Domain, values: Floats) -> Floats:
+    """(T, d): predictions from raw samples (T, k, outcomes)."""
+    blocks = np.array_split(values, min(len(values), 1 + values.size // 2**18))
+    return np.vstack([domain.encode(block).mean(1) for block in blocks])
+
+
 def raw_outcomes(domain: Domain, what: str, values: Any) -> Floats:
-    """(T, outcomes): numbers as they are, and each class as its index. A class is given by its name or its index."""
+    """(T, outcomes): numbers as they are, and each class as its index.
+
+    A class is given by its name, by its index, or by a 1 in its own column among those of the outcome's classes.
+    """
     classes = {k: each for k, each in enumerate(domain.outcomes) if isinstance(each, Categorical)}
     rows = np.array(values, object) if classes else as_floats(what, values)
     rows = rows[:, None] if rows.ndim == 1 and len(domain.outcomes) == 1 else rows
+    if classes and rows.shape[1:] == (len(domain.numbers) + sum(len(each.classes) for each in classes.values()),):
+        return _marked(domain, what, as_floats(what, rows))
     if rows.ndim != 2 or rows.shape[1] != len(domain.outcomes):
         raise InputError(f"{what} must have the shape (rounds, {len(domain.outcomes)}), not {rows.shape}.")
     for k, outcome in classes.items():
@@ -118,6 +131,11 @@ def predictions_in(domain: Domain, what: str, values: Any, strict: bool = True) 
     if not domain.is_box and np.shape(values if hasattr(values, "shape") else np.array(values, object))[1:] != (d,):
         return outcomes_in(domain, what, values) if strict else domain.encode(raw_outcomes(domain, what, values))
     rows = raw_outcomes(domain, what, values) if domain.is_box else as_floats(what, values)
+    return rows_in(domain, what, rows, strict)
+
+
+def rows_in(domain: Domain, what: Place, rows: Floats, strict: bool) -> Floats:
+    """(T, d): whole predictions, which may miss the domain by rounding alone."""
     if strict:
         _check_ranges(what, rows, [(each.low, each.high, each.name) for each in domain.coordinates])
     unit = domain.to_unit(rows)
@@ -150,7 +168,22 @@ def needs(domain: Domain) -> str:
     return f"it needs a value for each of {_names(domain)}{full}"
 
 
-def _check_ranges(what: str, rows: Floats, ranges: list[tuple[float, float, str]]) -> None:
+def _marked(domain: Domain, what: str, rows: Floats) -> Floats:
+    columns, rest = [], rows
+    for outcome in domain.outcomes:
+        own, rest = np.split(rest, [len(outcome.classes) if isinstance(outcome, Categorical) else 1], axis=1)
+        if isinstance(outcome, Categorical):
+            for t in np.flatnonzero(~np.isin(own, (0, 1)).all(1) | (own.sum(1) != 1))[:1]:
+                raise InputError(
+                    f'{_place(what, t, rows)}: one class of "{outcome.name}" must be marked 1 and the others 0, '
+                    f"not {', '.join(f'{each:g}' for each in own[t])}."
+                )
+            own = own.argmax(1)[:, None]
+        columns.append(own)
+    return np.hstack(columns).astype(float)
+
+
+def _check_ranges(what: Place, rows: Floats, ranges: list[tuple[float, float, str]]) -> None:
     low, high = np.array([each[:2] for each in ranges]).T
     room = 1e-9 * (high - low)
     for t, i in np.argwhere((rows < low - room) | (rows > high + room))[:1]:
@@ -160,7 +193,9 @@ def _check_ranges(what: str, rows: Floats, ranges: list[tuple[float, float, str]
         )
 
 
-def _place(what: str, t: Any, rows: np.ndarray) -> str:
+def _place(what: Place, t: Any, rows: np.ndarray) -> str:
+    if not isinstance(what, str):
+        return what(t)
     return f"{what}, row {t}" if len(rows) > 1 else what
 
 

@@ -56,11 +56,17 @@ class Correction:
         self._learned[0] = t + 1
         spend(self._gaps, 0, gap, self._allowed, t)
 
-    def replay(self, bases: Floats, members: Flags, outcomes: Floats, uniforms: Floats) -> Floats:
-        """Play some rounds whose outcomes are already known. Returns the predictions."""
-        predictions = np.empty_like(bases)
+    def replay(
+        self, bases: Floats, members: Flags, outcomes: Floats, uniforms: Floats, as_told: bool = False
+    ) -> Floats:
+        """Play some rounds whose outcomes are already known. Returns the predictions.
+
+        If `as_told`, each passes through the game's own units first, as one that is issued does.
+        """
+        predictions, domain = np.empty_like(bases), self._board.game.domain
         for t, (base, inside, outcome, uniform) in enumerate(zip(bases, members, outcomes, uniforms, strict=True)):
-            predictions[t], gap = self.draw(base, inside, uniform)
+            point, gap = self.draw(base, inside, uniform)
+            predictions[t] = domain.to_unit(domain.from_unit(point)) if as_told else point
             self.learn(base, inside, predictions[t], gap, outcome)
         return predictions
 

@@ -1,6 +1,8 @@
 """Outcomes that come late: copies of the repair take turns, so that none is asked again while it waits."""
 
 import hashlib
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +41,7 @@ class Turns:
         overdue = [other for other, wait in self.waits.items() if self.rounds - wait.round > self.max_delay]
         busy = {wait.copy for other, wait in self.waits.items() if other not in overdue}
         copy = self.copy_at(min(set(range(len(busy) + 1)) - busy))
-        point, gap = self.copies[copy].draw(base, members, self._uniform(f"key {key}"))
+        point, gap = self.copies[copy].draw(base, members, self.uniform(f"key {key}"))
         issued = self.game.from_unit(point)  # the bets are on what the agents are told, to the last bit
         for other in overdue:
             del self.waits[other]
@@ -53,7 +55,7 @@ class Turns:
 
     def replay(self, bases: Floats, members: Flags, outcomes: Floats) -> None:
         """Play some rounds whose outcomes are already known."""
-        uniforms = np.array([self._uniform(f"row {self.rounds + t}") for t in range(len(bases))])
+        uniforms = np.array([self.uniform(f"row {self.rounds + t}") for t in range(len(bases))])
         self.copies[0].replay(bases, members, outcomes, uniforms)
         self.rounds += len(bases)
 
@@ -67,7 +69,7 @@ class Turns:
             self.copies[-1].restore(state)
         return index
 
-    def _uniform(self, use: str) -> float:
+    def uniform(self, use: str) -> float:
         digest = hashlib.sha256(f"{self.seed} {use}".encode(errors="surrogatepass")).digest()
         return (int.from_bytes(digest[:8]) >> 11) * 2.0**-53
 
@@ -80,10 +82,19 @@ def replay_with_delays(
     Points are in the domain. Row t's outcome is observed just before forecast number due[t] is issued.
     """
     turns, issued = Turns(game, horizon, method, seed, LONGEST_DELAY), np.empty_like(bases)
-    coming = np.argsort(due, kind="stable")[::-1].tolist()
-    for t in range(len(bases)):
-        while coming and due[coming[-1]] <= t:
-            if str(row := coming.pop()) in turns.waits:
+    if np.array_equal(due, np.arange(len(due)) + 1):  # one copy plays them all, with nothing to keep for later
+        uniforms = np.array([turns.uniform(f"key {t}") for t in range(len(bases))])
+        return turns.copies[0].replay(bases, members, outcomes, uniforms, as_told=True), turns.certified
+    for t, known in enumerate(arrivals(due)):
+        for row in known:
+            if str(row) in turns.waits:
                 turns.observe(str(row), outcomes[row])
         issued[t] = turns.issue(str(t), bases[t], members[t])
     return game.to_unit(issued).clip(0, 1), turns.certified
+
+
+def arrivals(due: Ints) -> Iterator[list[int]]:
+    """For each forecast in turn, the rows whose outcomes have become known since the one before."""
+    coming = np.argsort(due, kind="stable")
+    edges = np.searchsorted(due[coming], np.arange(-1, len(due)), "right").tolist()
+    return (coming[first:end].tolist() for first, end in itertools.pairwise(edges))

@@ -6,6 +6,8 @@ from omnigym.auditing.audit import Audit
 from omnigym.auditing.candidates import Candidate
 from omnigym.auditing.changes import Change
 from omnigym.auditing.repairs import MOVING_AVERAGE, WINDOW
+from omnigym.errors import option
+from omnigym.report.audit_chances import overspent
 from omnigym.report.text import amount
 
 _MOST_CHANGES = 3  # in one sentence
@@ -17,18 +19,29 @@ _RESERVE = (
 
 def recommendation(audit: Audit) -> str:
     """What to do, in a few words."""
-    if audit.recommended == MOVING_AVERAGE:
-        return "Correct the forecasts by a moving average of their errors."
     if audit.recommended:
-        return f'Repair the forecasts with "{audit.recommended}".'
+        plain = audit.recommended == MOVING_AVERAGE
+        step = "correct {} by a moving average of their errors" if plain else f'repair {{}} with "{audit.recommended}"'
+        if audit.apparent_quantiles:
+            return f"If the forecasts are meant as means, {step.format('them')}."
+        return f"{step.format('the forecasts').capitalize()}."
     rival = _rival(audit)
     return f'Make no repair, but consider switching to "{rival.name}".' if rival else "Leave the model alone."
 
 
 def reasons(audit: Audit) -> Iterator[str]:
+    for outcome, share in audit.apparent_quantiles.items():
+        yield (
+            f"First check that the forecasts of {outcome} are meant as means: {share:.0%} of the outcomes were at or "
+            f"under them, as if they were the {share:.2f} quantile. If they are one, a repair would remove the reserve "
+            f"that it holds. Audit it with the model's other quantiles, through {option('quantiles')}."
+        )
+    yield from overspent(audit) if audit.harmful else ()
     if audit.recommended:
         yield _effects("On this log that", audit.repairs[audit.recommended])
         yield _how(audit.recommended, several=len(audit.series.chronology.names) > 1)
+        if audit.spread and audit.recommended != MOVING_AVERAGE:
+            yield "It turns each point into a distribution, by adding the model's recent errors to it."
     elif audit.repairs["unbiased"].changes[0].low is None:
         yield "This log has too few separate times to show whether a repair would help."
     else:

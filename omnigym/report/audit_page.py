@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from omnigym.auditing.audit import Audit
-from omnigym.report import audit_tables
+from omnigym.report import audit_chances, audit_tables
 from omnigym.report.agents import agent_table, hardest_hit
 from omnigym.report.audit_text import sentences, subject
 from omnigym.report.charts import COLOURS, Chart, evidence_chart, outcome_chart, score_chart
@@ -30,6 +30,8 @@ def content(audit: Audit, notes: list[str]) -> dict[str, Any]:
         "said": sentences(audit),
         "repairs": audit_tables.repairs_table(audit),
         "models": audit_tables.models_table(audit),
+        "budgets": audit_chances.budgets_table(audit),
+        "reliability": audit_chances.reliability_charts(audit),
         "parts_tables": audit_tables.parts_tables(audit),
         "bias_charts": _bias_charts(audit, runs),
         "score_charts": [dataclasses.replace(chart, times=audit.series.times) for chart in of_scores],

@@ -52,6 +52,8 @@ class AuditResults(Audit):
             "leads": [int(leads.min()), int(leads.max())],
             "independent": self.series.chronology.independent,
             "detectable": self.detectable,
+            "reliability": [{"of": each.of, "bins": [one._asdict() for one in each.bins]} for each in self.reliability],
+            "apparent_quantiles": self.apparent_quantiles,
             "anchor": self.anchor._asdict() | {"holds": self.anchor.holds},
             "certified": self.certified,
             "sentences": self.sentences._asdict(),

@@ -6,6 +6,7 @@ from omnigym.auditing.audit import Audit
 from omnigym.auditing.breakdown import PartResult
 from omnigym.auditing.candidates import Candidate
 from omnigym.auditing.changes import Change
+from omnigym.report.audit_chances import budgets_table
 from omnigym.report.comparison import HARM_LABELS, LABELS
 from omnigym.report.tables import Cell, Table, bound_cell, figure
 from omnigym.report.text import amount
@@ -20,7 +21,11 @@ _INTERVALS = (
 
 def findings(audit: Audit, most_parts: int = MOST_PARTS) -> list[Table]:
     """The comparisons, and then the results by series and by lead."""
-    return [repairs_table(audit), *filter(None, [models_table(audit)]), *parts_tables(audit, most_parts)]
+    return [
+        repairs_table(audit),
+        *filter(None, [budgets_table(audit), models_table(audit)]),
+        *parts_tables(audit, most_parts),
+    ]
 
 
 def repairs_table(audit: Audit) -> Table:
@@ -88,7 +93,11 @@ def _strain_cell(strain: float | None, refuted: Cell) -> Cell:
 
 def _parts_table(kind: str, parts: Sequence[PartResult], most: int) -> Table:
     outcomes = [each.outcome for each in parts[0].accuracy]
-    errors = ["RMSE", "mean error"] if len(outcomes) == 1 else [f"RMSE of {name}" for name in outcomes]
+    errors = (
+        ["RMSE", "mean error"]
+        if len(outcomes) == 1 and parts[0].accuracy[0].mean_error is not None
+        else [f"RMSE of {name}" for name in outcomes]
+    )
     rows = [
         [
             Cell(part.name),
@@ -108,5 +117,5 @@ def _parts_table(kind: str, parts: Sequence[PartResult], most: int) -> Table:
 
 def _accuracy_cells(part: PartResult) -> Iterable[Cell]:
     yield from (Cell(amount(each.rmse)) for each in part.accuracy)
-    if len(part.accuracy) == 1:
+    if len(part.accuracy) == 1 and part.accuracy[0].mean_error is not None:
         yield Cell(signed(part.accuracy[0].mean_error))

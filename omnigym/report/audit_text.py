@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from omnigym.auditing.accuracy import chances_of
 from omnigym.auditing.audit import Audit
 from omnigym.auditing.effects import Effects
 from omnigym.errors import option
+from omnigym.forecasters.recent_errors import MEMORY
 from omnigym.game.contexts import EVERY_ROUND
 from omnigym.report import audit_advice
 from omnigym.report.text import amount
@@ -70,6 +72,11 @@ def caveats(audit: Audit) -> Iterator[str]:
         yield "Earnings and breaches are those of a built-in game's story, stretched over this file's ranges."
     if rough := list(dict.fromkeys(audit.before.lower_bounds + audit.after.lower_bounds)):
         yield f"There were too many intervals to try each, so these scores are lower bounds: {', '.join(rough)}."
+    if audit.spread:
+        yield (
+            "This game needs distributions, so the agents take each point as certain. unbiased and guard start from "
+            f"the point plus each of the model's last {MEMORY} known errors."
+        )
     for name, repair in audit.repairs.items():
         if repair.certified is False:
             yield f'"{name}" left some rounds unsolved, so its guarantee does not cover this run.'
@@ -139,19 +146,26 @@ def _worst_bias(effects: Effects) -> str:
     bias = effects.worst_bias
     if not bias.total:
         return "The forecasts have no bias on any interval."
+    phrase = effects.scores.transcript.game.domain.coordinates[effects.bias_witness.outcome or 0].phrase
     within = "" if bias.subsequence == EVERY_ROUND.name else f' of "{bias.subsequence}"'
     return (
         f"The worst bias is {effects.suspect.where}{bias.when}: over the {bias.rounds:,} "
-        f"round{'s' * (bias.rounds != 1)}{within} in which {bias.agent} {bias.event}, forecasts of {bias.outcome} were "
+        f"round{'s' * (bias.rounds != 1)}{within} in which {bias.agent} {bias.event}, forecasts of {phrase} were "
         f"too {'high' if bias.total > 0 else 'low'} by {amount(abs(bias.mean))} on average, and by "
         f"{amount(abs(bias.total))} in all."
     )
 
 
 def _detectable(audit: Audit) -> str:
-    if audit.detectable is None:
+    """An outcome with several coordinates is spoken of by the one in which an error is hardest to see."""
+    domain, least, hardest = audit.series.game.domain, audit.detectable or {}, []
+    for k, part in enumerate(domain.parts):
+        own = [domain.coordinates[i] for i in chances_of(domain, k) or range(part.start, part.stop)]
+        if all(each.name in least for each in own):
+            hardest.append(max(own, key=lambda each: least[each.name]))
+    if not hardest:
         return "This log is too short to be sure of showing any steady bias."
-    sizes = " or ".join(f"{amount(size)} in {outcome}" for outcome, size in audit.detectable.items())
+    sizes = " or ".join(f"{amount(least[each.name])} in {each.phrase}" for each in hardest)
     return (
         f"The smallest bias that this log could be relied on to show is a steady error of {sizes}, in every round. "
         "One confined to a rarer decision must be larger."

@@ -232,7 +232,7 @@ def test_probabilities_that_point_the_wrong_way_break_the_starter_game(tmp_path)
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"cutoff": lambda log: log.ds}, {}, "line 1: the cutoff 2024-01-02 is not before the time"),
+        ({"cutoff": lambda log: log.ds}, {"cutoff": "cutoff"}, "line 1: the cutoff 2024-01-02 is not before the time"),
         ({}, {"lead": 2}, "stands in for the cutoffs"),
         ({}, {"lead": 0, "cutoff": ""}, "lead must be a whole number"),
         ({}, {"independent": "no"}, "True or False"),
@@ -243,11 +243,11 @@ def test_a_chronology_that_cannot_be_is_refused(change, options, message):
         audit(rolling().assign(**change), predictions="p", **options)
 
 
-def test_times_that_were_not_asked_for_are_no_reason_to_refuse_a_single_series():
+def test_times_that_were_not_asked_for_are_no_reason_to_refuse_a_table():
     frame = pd.DataFrame({"ds": ["01/02/2024", "02/02/2024"], "y": [1, 2], "p": [2, 3]})
     assert "in the order given" in audit(frame, predictions="p").notes[0]
     with pytest.raises(InputError, match="date_order"):
-        audit(frame.assign(unique_id=["a", "b"]), predictions="p")
+        audit(frame, predictions="p", time="ds")
 
 
 def test_a_real_backtest_is_audited_as_it_is_and_matches_calibrators(real_data, tmp_path):

@@ -1,5 +1,7 @@
 """Series, cutoffs and further models."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -96,15 +98,42 @@ def test_compared_models_come_in_groups_of_one_column_for_each_outcome(read):
     [
         ("y,z,a\n1,2,3\n", {"columns": "y,z", "compare": "a"}, "compare= needs 2 columns"),
         ("ds,c,y\n2019-03-02,5,1\n", {"cutoff": "c"}, "cutoffs are plain numbers"),
-        ("ds,cutoff,y\n2019-03-02 06:00Z,2019-03-02 05:00,1\n", {}, "cutoffs are dates with no time zone"),
+        (
+            "ds,cutoff,y\n2019-03-02 06:00Z,2019-03-02 05:00,1\n",
+            {"cutoff": "cutoff"},
+            "cutoffs are dates with no time zone",
+        ),
         ("c,y\n2019-03-02,1\n", {"cutoff": "c"}, "no other column holds dates"),
-        (BACKTEST, {}, 'line 6, column "cutoff"'),
-        ("unique_id,y\n,1\na,2\n", {}, "line 2.*no series"),
+        (BACKTEST, {"cutoff": "cutoff"}, 'line 6, column "cutoff"'),
+        ("unique_id,y\n,1\na,2\n", {"series": "unique_id"}, "line 2.*no series"),
     ],
 )
 def test_a_backtest_that_cannot_be_read_says_why(read, content, options, cause):
     with pytest.raises(InputError, match=cause):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "lost", "reason"),
+    [
+        (BACKTEST, "cutoffs", 'no cutoffs, as "cutoff" cannot be used. .*line 6'),
+        ("ds,cutoff,y\n1,5,1\n2,5,2\n", "cutoffs", "the cutoff 5 is not before the time 1"),
+        ("unique_id,y\n,1\na,2\na,3\n", "series", "taken as one series.*line 2"),
+        ("unique_id,ds,cutoff,y\na,2019-03-02,2019-03-01,1\na,soon,2019-03-01,2\na,2019-03-04,,2\n", "times", "soon"),
+    ],
+)
+def test_a_column_taken_for_its_name_alone_gives_way_with_a_note(read, content, lost, reason):
+    table = read(content)
+    assert len(table.outcomes) == content.count("\n") - 1 and getattr(table, lost) is None
+    assert re.search(reason, table.notes[0])
+
+
+def test_a_column_that_numbers_the_rows_is_no_series(read):
+    assert read("unique_id,y\n17,1\n18,2\n").series is None
+
+
+def test_a_window_falls_back_on_the_dates_where_ds_is_something_else(read):
+    assert read("ds,day,y\n7,2019-03-02,1\n5,2019-03-03,2\n", start="2019-03-03").lines.tolist() == [3]
 
 
 def test_a_real_backtest_reads_as_it_is(real_data):

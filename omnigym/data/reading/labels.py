@@ -19,7 +19,7 @@ def read_contexts(column: Column, notes: list[str]) -> tuple[str, ...]:
     spelling = {}
     for label, _ in Counter(labels).most_common():
         composed = unicodedata.normalize("NFC", label)
-        spelling[label] = usual.setdefault(_folded(label), composed)
+        spelling[label] = usual.setdefault(folded(label), composed)
         if spelling[label] != composed and len(notes) < 20:
             notes.append(f"The context {quote(label)} is read as {quote(spelling[label])}.")
     return tuple(map(spelling.__getitem__, labels))
@@ -35,14 +35,14 @@ def read_series_codes(columns: Sequence[Column], notes: list[str]) -> tuple[np.n
     names = sorted(set(spellings), key=lambda name: (len(name) * name.isdigit(), name))
     first: dict[str, str] = {}
     for name in names:
-        if (twin := first.setdefault(_folded(name).rstrip("."), name)) != name:
+        if (twin := first.setdefault(folded(name).rstrip("."), name)) != name:
             notes.append(f"{quote(twin)} and {quote(name)} are read as two series. If they are one, spell them alike.")
             break
     code = {name: at for at, name in enumerate(names)}
     return np.array([code[spelling] for spelling in spellings], np.int64)[which], tuple(names)
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
     return unicodedata.normalize("NFKC", label).casefold()
 
 

@@ -124,8 +124,12 @@ def read_numbers(columns: Sequence[Numerals], separator: str | None, notes: list
     values = np.column_stack([each.read(_mark(each, shown, separator, notes)) for each in columns])
     for numerals in columns:
         if "%" in numerals.units:
-            notes.append(f'"{numerals.column.name}" is read in percent: 12% is 12, not 0.12.')
+            notes.append(percent_note(numerals.column.name))
     return values
+
+
+def percent_note(name: str) -> str:
+    return f'"{name}" is read in percent: 12% is 12, not 0.12.'
 
 
 def likely_code(values: np.ndarray) -> tuple[float, int] | None:

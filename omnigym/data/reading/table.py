@@ -1,7 +1,8 @@
 """A user's table of outcomes, read into arrays."""
 
+import contextlib
 import unicodedata
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from omnigym import limits
+from omnigym.data.reading.classes import Classes
+from omnigym.data.reading.contents import ROLES, Expected, read_contents
 from omnigym.data.reading.dates import ORDERS
 from omnigym.data.reading.labels import read_contexts, read_series_codes
-from omnigym.data.reading.numerals import Notation, Numerals, likely_code, read_numbers
-from omnigym.data.reading.sheet import Names, Sheet, key, matches, quote, split_names
+from omnigym.data.reading.layout import Named, Tagged, as_names, find_tagged, width
+from omnigym.data.reading.numerals import Notation, Numerals
+from omnigym.data.reading.sheet import Names, Sheet, distinct, key, matches, split_names
 from omnigym.data.reading.sources import open_sheet
 from omnigym.data.reading.time_columns import holds_dates, only_date_column, read_timeline, require_times
 from omnigym.data.reading.timeline import Timeline
@@ -20,19 +24,22 @@ from omnigym.errors import InputError, option, unknown
 from omnigym.storage import PathLike
 
 USUAL_NAMES = {"series": "unique_id", "time": "ds", "cutoff": "cutoff"}  # as forecasting libraries write backtests
-NUMBERS = {"columns": "outcome", "predictions": "prediction", "compare": "forecast to compare", "features": "feature"}
 
 Positions = dict[str, list[int]]  # the columns that each keyword names
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a table that have every number asked for, in the source's order."""
+    """The rows of a table that have every value asked for, in the source's order.
+
+    A class is its position among the outcome's classes. A model's forecasts have a column for each outcome; or one
+    for each number and each class's chance; or one for each of the expected coordinates.
+    """
 
     name: str  # the file's name, or "the DataFrame"
-    columns: tuple[str, ...]  # of the outcomes, as the source spells them
-    outcomes: np.ndarray  # (rows, d)
-    predictions: np.ndarray | None  # (rows, d)
+    columns: tuple[str, ...]  # of each outcome, as the source spells them
+    outcomes: np.ndarray  # (rows, outcomes)
+    predictions: np.ndarray | None  # (rows, columns), or for quantiles and samples, (rows, how many, outcomes)
     feature_names: tuple[str, ...]
     features: np.ndarray | None  # (rows, features)
     contexts: tuple[str, ...] | None
@@ -40,16 +47,31 @@ class Table:
     lines: np.ndarray  # (rows,) each row's line or row in the source, counted from 1
     dropped: int  # rows that lacked an outcome, a prediction or a feature
     notes: tuple[str, ...]  # warnings for the user
+    classes: tuple[Classes, ...] = ()  # of each outcome
+    prediction_names: tuple[str, ...] = ()
+    levels: np.ndarray | None = None  # rising, if the predictions are quantiles
     cutoffs: Timeline | None = None  # the last time known when each row was forecast, on the scale of `times`
     series: np.ndarray | None = None  # (rows,) positions in `series_names`
     series_names: tuple[str, ...] = ()  # sorted; each has a row
-    compared: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, d) for each further model, by its columns
+    compared: dict[str, np.ndarray] = field(default_factory=dict)  # each further model's forecasts, by its columns
     whole: bool = True  # no option chose among the rows
 
     @property
     def forecasts(self) -> list[np.ndarray]:
-        """Every model's, the audited one's first."""
-        return [each for each in (self.predictions, *self.compared.values()) if each is not None]
+        """Every model's points (rows, outcomes), the audited one's first: central values, and likeliest classes."""
+        models = (each for each in (self.predictions, *self.compared.values()) if each is not None)
+        return [points for each in models if (points := self._points(each)) is not None]
+
+    def chances(self, outcome: int) -> np.ndarray | None:
+        """(rows, classes): the audited model's chances for a categorical outcome, if it gives them."""
+        given = self.predictions
+        if given is None or given.shape[1:] != (width(self.classes),) or not self.classes[outcome]:
+            return None
+        return self.by_outcome(given)[outcome]
+
+    def by_outcome(self, forecasts: np.ndarray) -> list[np.ndarray]:
+        """Forecasts with a column for each number and each class, cut into those of each outcome."""
+        return np.split(forecasts, [width(self.classes[:k]) for k in range(1, len(self.classes))], axis=1)
 
     def select(self, rows: np.ndarray) -> Self:
         """The table with some of its rows, in the order given."""
@@ -59,13 +81,40 @@ class Table:
         compared = {name: values[rows] for name, values in self.compared.items()}
         return replace(self, **parts, contexts=contexts, compared=compared)
 
+    def _points(self, values: np.ndarray) -> np.ndarray | None:
+        if values.ndim == 3:
+            return np.where(list(map(bool, self.classes)), values[:, 0], values.mean(1))
+        if values.shape == self.outcomes.shape:
+            return values
+        if values.shape[1] != width(self.classes):
+            return None
+        return np.column_stack([own.argmax(1) if own.shape[1] > 1 else own[:, 0] for own in self.by_outcome(values)])
+
+
+@dataclass(frozen=True)
+class _Request:
+    names: dict[str, Names]  # by keyword
+    only: object
+    start: object
+    end: object
+    notation: Notation
+    date_order: str | None
+    expected: Expected | None
+    guess_classes: bool
+
+
+class _UnusableError(Exception):
+    """A column that was taken for its usual name alone cannot serve. Its arguments are the keyword and the reason."""
+
 
 def read_table(
     source: PathLike | pd.DataFrame,
-    columns: Names,
+    columns: Tagged,
     *,
-    predictions: Names = None,
-    compare: Names = None,
+    predictions: Tagged = None,
+    quantiles: Tagged = None,
+    samples: Names = None,
+    compare: Tagged = None,
     time: Names = None,
     series: Names = None,
     only: object = None,
@@ -77,12 +126,16 @@ def read_table(
     na: object = (),
     decimal: str | None = None,
     date_order: str | None = None,
+    expected: Expected | None = None,
+    guess_classes: bool = False,
 ) -> Table:
     """Read a CSV, TSV, gzip, xlsx or Parquet file, or a DataFrame. Lists of names may be comma-separated.
 
     Args:
         columns: The outcomes. None takes every numeric column that no other argument names.
-        predictions: A column of forecasts for each outcome, in the same order.
+        predictions: A column of forecasts for each outcome, in the same order, or of chances for each class.
+        quantiles: In their place, columns after their levels, as "0.1=low,0.9=high": each level for each outcome.
+        samples: Or else, for each sample in turn, a column for each outcome.
         compare: Further forecasts: for each model in turn, a column for each outcome.
         time: A column of dates or numbers, or several, such as a date and an hour. By default "ds".
         series: A column of labels that tell series apart, or several. By default "unique_id".
@@ -94,71 +147,93 @@ def read_table(
         na: A value that means "missing", or several.
         decimal: "point" or "comma", where a number such as 1,234 leaves it open.
         date_order: "dmy", "mdy" or "ymd", where a date such as 01/02/2024 leaves it open.
+        expected: The outcomes that a game has. Without it all are numbers, unless `guess_classes` lets a column of
+            text, or 0/1 columns that mark one class in each row, be a categorical outcome.
     """
     notation = Notation.of(decimal, na)
     if date_order is not None and date_order not in ORDERS:
         raise unknown("date order", date_order, ORDERS)
-    names = {"columns": columns, "predictions": predictions, "compare": compare, "features": features}
-    names |= {"context": context, "series": series, "time": time, "cutoff": cutoff}
+    given = {"columns": columns, "predictions": predictions, "quantiles": quantiles, "samples": samples}
+    given |= {"compare": compare, "features": features, "context": context}
+    names = {keyword: as_names(each) for keyword, each in given.items()}
+    names |= {"series": series, "time": time, "cutoff": cutoff}
     sheet = open_sheet(source, _keys(*names.values())).without_filler()
-    at = {keyword: sheet.find(each) for keyword, each in names.items()}
+    request = _Request(names, only, start, end, notation, date_order, expected, guess_classes and columns is not None)
+    while True:
+        try:
+            return _read(replace(sheet, notes=list(sheet.notes)), request)
+        except _UnusableError as unusable:
+            keyword, reason = unusable.args
+            names[keyword] = ""
+            instead = {
+                "series": "The rows are taken as one series",
+                "time": "The rows are taken in the order given",
+                "cutoff": "The rows are taken to have no cutoffs",
+            }
+            sheet.notes.append(f'{instead[keyword]}, as "{USUAL_NAMES[keyword]}" cannot be used. {reason}')
+
+
+def _read(sheet: Sheet, request: _Request) -> Table:
+    names, notation, order = request.names, request.notation, request.date_order
+    named = {keyword: find_tagged(sheet, names[keyword]) for keyword in ROLES}
+    at = {
+        keyword: [each.position for each in named[keyword]] if keyword in ROLES else sheet.find(names[keyword])
+        for keyword in names
+    }
     if sheet.cells.empty:
         raise InputError(f"{sheet.name}: there are no rows below the header.")
     if len(at["context"]) > 1:
         raise InputError(f"{option('context')} takes one column.")
-    if not at["time"] and (at["cutoff"] or start is not None or end is not None):
-        usual = _usual_column(sheet, at, "time", notation) if time is None else []
-        at["time"] = usual or [only_date_column(sheet, besides=at["cutoff"])]
+    windowed, usual = request.start is not None or request.end is not None, set[str]()
     for keyword in USUAL_NAMES:
-        if names[keyword] is None and not at[keyword]:
-            at[keyword] = _usual_column(sheet, at, keyword, notation)
-    sheet.require_calculated(range(len(sheet.header)) if columns is None else _named(at))
+        if names[keyword] is None and (found := _usual_column(sheet, at, keyword, request)):
+            at[keyword] = found
+            usual.add(keyword)
+        if keyword == "time" and not at["time"] and (at["cutoff"] or windowed):
+            at["time"] = [only_date_column(sheet, besides=at["cutoff"])]
+    sheet.require_calculated(range(len(sheet.header)) if names["columns"] is None else _named(at))
 
-    if only is not None:
-        sheet = _one_series(sheet, at["series"], str(only))
+    @contextlib.contextmanager
+    def reading(keyword: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if keyword in usual and (keyword != "time" or not windowed or _has_other_dates(sheet, at)):
+                raise _UnusableError(keyword, str(error)) from None
+            raise
 
+    if request.only is not None:
+        sheet = _one_series(sheet, at["series"], str(request.only))
     times = cutoffs = None
-    needed = time is not None or at["series"] or at["cutoff"] or start is not None or end is not None
-    if at["time"] and needed:
-        times = read_timeline(sheet, at["time"], date_order, notation)
-        cutoffs = read_timeline(sheet, at["cutoff"], date_order, notation, times.dated) if at["cutoff"] else None
-        inside = times.within(start, end, date_order, sheet.notes)
+    if at["time"]:
+        with reading("time"):
+            times = read_timeline(sheet, at["time"], order, notation)
+            inside = times.within(request.start, request.end, order, sheet.notes)
+        with reading("cutoff"):
+            cutoffs = read_timeline(sheet, at["cutoff"], order, notation, times.dated) if at["cutoff"] else None
         sheet, times, cutoffs = sheet.select(inside), times[inside], cutoffs and cutoffs[inside]
 
-    if columns is None:
-        at["columns"] = _numeric_columns(sheet, notation, besides=_named(at))
-    _check_outcomes(sheet, at)
-    complete, numbers = _complete_rows(sheet, at, notation)
+    if names["columns"] is None:
+        named["columns"] = list(map(Named, _numeric_columns(sheet, notation, besides=_named(at))))
+    complete, contents = read_contents(sheet, named, notation, request.expected, request.guess_classes)
     sheet = sheet.select(complete)
     contexts = read_contexts(sheet[at["context"][0]], sheet.notes) if at["context"] else None
-    keys = [sheet[each] for each in at["series"]]
-    codes, series_names = read_series_codes(keys, sheet.notes) if keys else (None, ())
-    if at["time"] and not needed:
-        times = _times_if_clear(sheet, at["time"], date_order, notation)
-    elif times:
-        times = require_times(sheet, at["time"], times[complete])
-        cutoffs = cutoffs and require_times(sheet, at["cutoff"], cutoffs[complete])
-        if cutoffs and cutoffs.scale != times.scale:
-            raise InputError(
-                f"{sheet.name}: the times are {times.scale}, but the cutoffs are {cutoffs.scale}. "
-                f"Write both in one way, or name another column with {option('cutoff')}."
-            )
+    with reading("series"):
+        keys = [sheet[each] for each in at["series"]]
+        codes, series_names = read_series_codes(keys, sheet.notes) if keys else (None, ())
     if times:
+        with reading("time"):
+            times = require_times(sheet, at["time"], times[complete])
+        with reading("cutoff"):
+            cutoffs = cutoffs and _before(times, require_times(sheet, at["cutoff"], cutoffs[complete]), sheet)
         sheet.notes.extend(times.disorder(sheet, codes, cutoffs))
 
-    spelled = {keyword: tuple(sheet.header[each] for each in at[keyword]) for keyword in NUMBERS}
-    shown = {*spelled["columns"], *spelled["features"], *spelled["compare"], *(contexts or ()), *series_names}
-    if sheet.guessed_encoding and not "".join(shown).isascii():
+    shown = {*contents.columns, *contents.feature_names, *contents.compared, *(contexts or ()), *series_names}
+    if sheet.guessed_encoding and not "".join(shown.union(*contents.classes)).isascii():
         sheet.notes.append(f"The text is read as {sheet.guessed_encoding}. If names look wrong, save it as UTF-8.")
-    d = len(at["columns"])
-    models = (slice(first, first + d) for first in range(0, len(at["compare"]), d))
     return Table(
         name=sheet.name,
-        columns=spelled["columns"],
-        outcomes=numbers["columns"],
-        predictions=numbers.get("predictions"),
-        feature_names=spelled["features"],
-        features=numbers.get("features"),
+        **contents._asdict(),
         contexts=contexts,
         times=times,
         lines=sheet.lines,
@@ -167,23 +242,22 @@ def read_table(
         cutoffs=cutoffs,
         series=codes,
         series_names=series_names,
-        compared={",".join(spelled["compare"][each]): numbers["compare"][:, each].copy() for each in models},
-        whole=start is None and end is None and only is None,
+        whole=not windowed and request.only is None,
     )
 
 
 def _keys(*lists: Names) -> frozenset[str]:
-    """What to look for in a header. A name may hold a comma, so neighbouring pieces are joined as well."""
+    """What to look for in a header. A name may hold a comma or follow a tag, so it is tried in each way."""
     pieces = [split_names(names) for names in lists]
-    runs = (each[at : at + n] for each in pieces for at in range(len(each)) for n in (1, 2, 3))
-    return frozenset(key(",".join(run)) for run in runs) - {""}
+    runs = [",".join(each[at : at + n]) for each in pieces for at in range(len(each)) for n in (1, 2, 3)]
+    return frozenset(map(key, [*runs, *(name.partition("=")[2] for each in pieces for name in each)])) - {""}
 
 
 def _named(at: Positions) -> list[int]:
     return [position for positions in at.values() for position in positions]
 
 
-def _usual_column(sheet: Sheet, at: Positions, keyword: str, notation: Notation) -> list[int]:
+def _usual_column(sheet: Sheet, at: Positions, keyword: str, request: _Request) -> list[int]:
     """The column with the usual name for a keyword, unless it has another use or holds something else."""
     taken = _named(at | {"context": []} if keyword == "series" else at)  # a series may be a context as well
     found = [each for each, name in enumerate(sheet.header) if key(name) == key(USUAL_NAMES[keyword])]
@@ -191,22 +265,35 @@ def _usual_column(sheet: Sheet, at: Positions, keyword: str, notation: Notation)
         return []
     head = sheet.select(slice(1000))
     column = head[found[0]]
-    dated = any(holds_dates(head[each]) for each in at["time"])
-    timed = holds_dates(column, dated) or (not dated and Numerals(column, notation).numeric)
-    if not (matches(column.text, ".").any() if keyword == "series" else timed):
-        return []
-    sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
-    return found
+    if keyword == "series":
+        numbers_the_rows = len(distinct(sheet[found[0]].text)[0]) == len(sheet.cells) > 1 and request.only is None
+        fits = matches(column.text, ".").any() and not numbers_the_rows
+    else:
+        dated = any(holds_dates(head[each]) for each in at["time"])
+        fits = holds_dates(column, dated) or (not dated and Numerals(column, request.notation).numeric)
+    if fits:
+        sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
+    return found if fits else []
 
 
-def _times_if_clear(sheet: Sheet, positions: list[int], order: str | None, notation: Notation) -> Timeline | None:
-    """Times that nobody asked for, and that nothing else depends on, are no reason to refuse a table."""
-    try:
-        return require_times(sheet, positions, read_timeline(sheet, positions, order, notation))
-    except InputError as error:
-        sheet.notes[:] = [note for note in sheet.notes if "is taken as the time" not in note]
-        sheet.notes.append(f"The rows are taken in the order given, as their times cannot be read. {error}")
-        return None
+def _has_other_dates(sheet: Sheet, at: Positions) -> bool:
+    return any(holds_dates(column) for k, column in enumerate(sheet.select(slice(1000))) if k not in _named(at))
+
+
+def _before(times: Timeline, cutoffs: Timeline, sheet: Sheet) -> Timeline:
+    """The cutoffs, if each comes before its time."""
+    if cutoffs.scale != times.scale:
+        raise InputError(
+            f"{sheet.name}: the times are {times.scale}, but the cutoffs are {cutoffs.scale}. "
+            f"Write both in one way, or name another column with {option('cutoff')}."
+        )
+    for row in np.flatnonzero(cutoffs.instants >= times.instants)[:1].tolist():
+        raise InputError(
+            f"{sheet.name}, line {sheet.lines[row]}: the cutoff {cutoffs[row]} is not before the time {times[row]}. "
+            "A cutoff is the last time whose outcome was known when the row was forecast. If this column is something "
+            f"else, name another or an empty one with {option('cutoff')}."
+        )
+    return cutoffs
 
 
 def _one_series(sheet: Sheet, positions: list[int], name: str) -> Sheet:
@@ -238,52 +325,3 @@ def _numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> li
                 f"Choose some with {option('columns')}."
             )
     return found
-
-
-def _check_outcomes(sheet: Sheet, at: Positions) -> None:
-    observed, predicted, compared = at["columns"], at["predictions"], at["compare"]
-    if not observed:
-        raise InputError(f"{sheet.name}: no column of outcomes. Name a numeric column with {option('columns')}.")
-    limits.check_limit(f"{sheet.name}: outcome columns", len(observed), limits.OUTCOMES)
-    position, count = Counter(observed).most_common(1)[0]
-    if count > 1:
-        raise InputError(f'{option("columns")} names "{sheet.header[position]}" more than once.')
-    if predicted and len(predicted) != len(observed):
-        raise InputError(
-            f"{option('predictions')} needs one column for each outcome, in the same order: {len(observed)}, "
-            f"not {len(predicted)}."
-        )
-    if len(compared) % len(observed):
-        raise InputError(
-            f"{option('compare')} needs {len(observed)} columns for each model, one for each outcome, "
-            f"but names {len(compared)}."
-        )
-
-
-def _complete_rows(sheet: Sheet, at: Positions, notation: Notation) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Which rows have every number, and those rows' numbers for each keyword that names columns of them."""
-    used = list(dict.fromkeys(each for keyword in NUMBERS for each in at[keyword]))
-    values = read_numbers([Numerals(sheet[each], notation) for each in used], sheet.separator, sheet.notes)
-    numbers = {keyword: values[:, list(map(used.index, at[keyword]))] for keyword in NUMBERS if at[keyword]}
-    complete = np.ones(len(values), bool)
-    for keyword, block in numbers.items():
-        gaps = np.isnan(block) & complete[:, None]
-        if lacking := [quote(sheet.header[each]) for each in np.compress(gaps.any(axis=0), at[keyword])]:
-            lines = sheet.lines[gaps.any(axis=1)]
-            cause = f"a missing {NUMBERS[keyword]} in {' or '.join(lacking[:3])}{' or others' * (len(lacking) > 3)}"
-            complete &= ~gaps.any(axis=1)
-            if not complete.any():
-                raise InputError(f"{sheet.name}: no row is left once those with {cause} are dropped.")
-            sheet.notes.append(f"Dropped {_rows(len(lines))} with {cause}: {sheet.mention(lines)}.")
-    for position, column in zip(used, values[complete].T, strict=True):
-        if suspect := likely_code(column):
-            code, count = suspect
-            sheet.notes.append(
-                f'"{sheet.header[position]}" is {code} in {_rows(count)}, unlike its other values. '
-                f"If that means missing, pass {option('na', code)}."
-            )
-    return complete, {keyword: np.ascontiguousarray(block[complete]) for keyword, block in numbers.items()}
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * int(count != 1)}"

@@ -1,0 +1,48 @@
+"""How far forecasts were from the outcomes: in each number's mean, and in the chances of classes and of knots."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from omnigym.compiled import Floats
+from omnigym.game.domain import Categorical, Domain
+from omnigym.scoring.transcript import Transcript
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    outcome: str  # its name, or for chances, such as "the chances of result"
+    rmse: float  # for chances, the root of their mean Brier score
+    mean_error: float | None  # forecast less outcome; None for chances
+
+
+class Errors(NamedTuple):
+    """Each round's error in one thing that was forecast, in the user's units."""
+
+    name: str
+    squares: Floats  # (T,)
+    signed: Floats | None  # (T,), for a number
+
+    def accuracy(self, rows: np.ndarray | slice = slice(None)) -> Accuracy:
+        mean = None if self.signed is None else float(self.signed[rows].mean())
+        return Accuracy(self.name, float(np.sqrt(self.squares[rows].mean())), mean)
+
+
+def errors_of(played: Transcript) -> list[Errors]:
+    domain, found = played.game.domain, []
+    errors = (played.unit_predictions - played.unit_outcomes) * played.game.span
+    for k, (outcome, part) in enumerate(zip(domain.outcomes, domain.parts, strict=True)):
+        chances = chances_of(domain, k)
+        if ramps := [i for i in range(part.start, part.stop) if i not in chances]:
+            signed = errors[:, ramps].sum(1)
+            found.append(Errors(outcome.name, signed**2, signed))
+        if chances:
+            found.append(Errors(f"the chances of {outcome.name}", np.mean(errors[:, chances] ** 2, axis=1), None))
+    return found
+
+
+def chances_of(domain: Domain, k: int) -> list[int]:
+    """The coordinates of outcome k that are probabilities: its classes, or its steps."""
+    classes, part = isinstance(domain.outcomes[k], Categorical), domain.parts[k]
+    return [i for i in range(part.start, part.stop) if classes or domain.coordinates[i].knot is not None]
