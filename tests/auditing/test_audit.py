@@ -61,7 +61,7 @@ def test_a_log_worked_by_hand(shop):
     seller, owner = audit.before.agents
     assert (seller.earned, owner.earned) == pytest.approx((120 + 180 + 155 + 75 + 150, 15))
     assert seller.plays == {"small": 4, "large": 1}
-    assert dataclasses.astuple(seller.constraints[0])[1:] == pytest.approx((2, 35, 30, -30 + 35 - 155, 25, 0))
+    assert dataclasses.astuple(seller.constraints[0])[1:] == pytest.approx((2, 35, 30, -30 + 35 - 155, 25, 0, None))
     bias = audit.before.worst_bias
     assert (bias.agent, bias.event, bias.rounds) == ("shop", 'plays "small"', 3)
     assert (bias.total, bias.mean) == pytest.approx((-95, -95 / 3))
