@@ -1,6 +1,7 @@
 """The calls that run something and write its report."""
 
 import inspect
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,10 @@ from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
 from omnigym.auditing.audit import run_audit
 from omnigym.data.log import read_log
 from omnigym.data.options import LOG_OPTIONS
-from omnigym.data.starter import starter_for
+from omnigym.data.starter import Starter, starter_for
+from omnigym.data.starter_templates import TEMPLATE_OPTIONS
 from omnigym.engine.setup import configure
-from omnigym.errors import InputError, unknown_argument, whole_number
+from omnigym.errors import InputError, option, unknown_argument, whole_number
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
 from omnigym.progress import Progress, announce, silent
@@ -182,9 +184,9 @@ def replay(
     attack: Path, rounds: str | None, *, step: bool, gif: Path | None, shrink: Path | None, forecaster: str | None
 ) -> tuple[dict[str, Any], list[str], Frames | None]:
     """Score a stored attack again. Returns the facts as JSON and as lines of text, and the rounds to show."""
-    for option, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
+    for flag, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
         if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
-            raise InputError(f"{option} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
+            raise InputError(f"{flag} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
     stored = Attack.load(attack)
     chosen, facts, lines = rounds_in(stored, rounds), rescore(stored), list(account(stored))
     frames = frames_of(stored, chosen, forecaster) if step or (rounds and not gif) else None
@@ -224,15 +226,29 @@ def frames_of(attack: Attack, rounds: Sequence[int], named: str | None = None) -
 
 
 def starter(
-    file: Path, columns: "Names", out: Path | None, *, force: bool, **options: Any
-) -> tuple[str, Sequence[str]]:
-    """A first game file for a table, written to `out` if that is given, and notes on how the table was read."""
-    game, notes = starter_for(file, columns, **options)
-    if out is not None and out.exists():
-        if out.samefile(file):
-            raise InputError(f"{out} is the table itself. Give --out another name, such as game.toml.")
+    data: "storage.PathLike | pd.DataFrame | None" = None,
+    columns: "Names" = None,
+    out: storage.PathLike | None = None,
+    *,
+    template: str | None = None,
+    force: bool = False,
+    **options: Any,
+) -> Starter:
+    """A first game file: its `text`, which is written to `out` if that is given, and `notes` on reading the table.
+
+    The outcomes come from the table `data`. The agents are examples, or else those of a `template`: "newsvendor",
+    "capacity" or "threshold". `options` are the template's, such as `price`, `cost`, `levels` and `budget`, and
+    those for reading a log, such as `predictions`. Only with `force` is a file replaced.
+    """
+    known = *TEMPLATE_OPTIONS, "predictions", *(key for key in LOG_OPTIONS if key != "clip")
+    for key in options.keys() - known:
+        raise unknown_argument("starter()", key, [*inspect.signature(starter).parameters, *known])
+    made = starter_for(data, columns, template, **{key: value for key, value in options.items() if value is not None})
+    if out is not None and Path(out).exists():
+        if isinstance(data, str | os.PathLike) and Path(out).samefile(os.path.expanduser(data)):  # noqa: PTH111
+            raise InputError(f"{out} is the table itself. Choose another name: {option('out', 'game.toml')}.")
         if not force:
-            raise InputError(f"{out} exists. Give --out another name, or pass --force to replace it.")
+            raise InputError(f"{out} exists. Choose another name, or pass {option('force', True)} to replace it.")
     if out is not None:
-        storage.write_atomically(out, game)
-    return game, notes
+        storage.write_atomically(out, made.text)
+    return made

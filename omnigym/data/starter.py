@@ -1,8 +1,7 @@
-"""A first game file for a table, for its owner to edit."""
+"""A first game file, for its owner to edit: from a table, from a template, or from both."""
 
-import json
 import math
-import re
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,73 +9,129 @@ import numpy as np
 from omnigym import limits
 from omnigym.compiled import Floats
 from omnigym.data.log import read_in_order
-from omnigym.errors import InputError
+from omnigym.data.starter_templates import TEMPLATE_OPTIONS, TEMPLATES, Given, check_options
+from omnigym.data.starter_text import action, key, number, string
+from omnigym.errors import InputError, option
+from omnigym.game.domain import Categorical, Number
 from omnigym.game.file import FORMAT, RESERVED
 
 if TYPE_CHECKING:
     from omnigym.data.reading.table import Table
 
 _LARGEST = 1e90  # leaves room under the largest number that a game file takes
-_HEAD = """\
+_EXAMPLES = """\
 # A starter game for {name}. The ranges come from the data. The agents are only examples:
-# replace them with the people who act on your forecasts, in your own units.
-format = {format}
-
+# replace them with the people who act on your forecasts, in your own units."""
+_MARGIN = """
 # Agents are compared with the actions that always meet their constraints with this much to spare,
-# as a share of each constraint's largest size.
-margin = 0.1"""
+# as a share of each constraint's largest size."""
 _OUTCOMES = """
-# name = [lowest, highest]: the data's range, with room on each side. Every future outcome must lie inside."""
+# name = [lowest, highest], or its classes. Every future outcome must lie inside."""
 _AGENTS = """
-# One table for each action of each agent. A formula is a constant plus a multiple of each outcome.
+# One table for each action of each agent. A formula is a constant plus a multiple of each term.
 # An agent takes the action with the highest forecast utility among those whose constraints it expects to be <= 0.
-# Add `buffer = 5` to a constraint, and the agent keeps that far from it."""
+# Give a constraint a `buffer`, in its own units, and the agent keeps that far from it."""
 _STORY = """
 # This agent books capacity for {name}. It earns 2 for each unit that comes, pays 1 for each unit booked,
 # and must not fall short. Its last action is safe whatever happens, which the guarantees need."""
 _BET = """
 # {name} is 0 or 1, so its forecast is a probability. This agent may pay a price to gain 1 if it happens."""
+_GUESS = """
+# {name} is a class, so its forecast is a probability for each. This agent gains 1 if it names the right one."""
 
 
-class Range(NamedTuple):
-    low: float
-    high: float
-    digits: int  # the decimal places that its ends need
+class Starter(NamedTuple):
+    text: str  # of the game file
+    notes: tuple[str, ...]  # on how the table was read
 
 
-def starter_for(data: Any, columns: Any = None, **options: Any) -> tuple[str, tuple[str, ...]]:
-    """A first game file for a path or DataFrame, and notes on how the table was read."""
-    table, _ = read_in_order(data, columns, **options)
-    return starter_game(table), table.notes
+def starter_for(data: Any, columns: Any = None, template: str | None = None, **options: Any) -> Starter:
+    """From a path or DataFrame, which a template can do without. `options` are the template's and the table's."""
+    costs = {name: options.pop(name) for name in TEMPLATE_OPTIONS if name in options}
+    check_options(template, costs)
+    if data is not None:
+        table, _ = read_in_order(data, columns, **options)
+        return Starter(_from_template(table, template, costs) if template else starter_game(table), table.notes)
+    if template is None:
+        raise InputError(f"give a table, or choose a {option('template')} from: {', '.join(TEMPLATES)}.")
+    for name in options:
+        raise InputError(f"{option(name)} says how to read a table, and none is given.")
+    names = [] if columns is None else columns.split(",") if isinstance(columns, str) else list(map(str, columns))
+    return Starter(_filled(template, Given(_only(names) if names else None), costs), ())
 
 
 def starter_game(table: "Table") -> str:
-    """A commented game file with the table's outcomes, ranges and contexts, and an agent for each outcome."""
-    names = _outcome_names(table.columns)
-    values = np.vstack([table.outcomes, *table.forecasts])
-    binary = np.isin(table.outcomes, (0, 1)).all(0) & (np.abs(values - 0.5) < 1).all(0)
-    ranges = [
-        _unit_range(values[:, i]) if binary[i] else _range(table, column, values[:, i])
-        for i, column in enumerate(table.columns)
-    ]
-    contexts = sorted(set(table.contexts or ()))
-    limits.check_limit(f"{table.name}: different contexts", len(contexts), limits.CONTEXTS)
+    """A commented game file with the table's outcomes, ranges and contexts, and an example agent for each outcome."""
+    outcomes, agents = [], []
+    for i, name in enumerate(_outcome_names(table.columns)):
+        outcome, digits = _outcome(table, i, name)
+        outcomes.append(outcome)
+        if isinstance(outcome, Categorical):
+            agents += _guesser(outcome)
+        else:
+            forecasts = (table.forecasts or [table.outcomes])[0][:, i]
+            agents += _bettor(name, forecasts) if digits is None else _planner(outcome, forecasts, digits)
+    return _file(_EXAMPLES.format(name=string(table.name)), [_MARGIN, "margin = 0.1"], outcomes, agents, table)
 
-    lines = [_HEAD.format(name=_string(table.name), format=FORMAT)]
+
+def _from_template(table: "Table", template: str, costs: Mapping[str, Any]) -> str:
+    name = _only(table.columns)
+    return _filled(template, Given(name, _outcome(table, 0, name)[0], table.outcomes[:, 0]), costs, table)
+
+
+def _filled(template: str, given: Given, costs: Mapping[str, Any], table: "Table | None" = None) -> str:
+    outcome, agents, margin = TEMPLATES[template](given, **costs)
+    head = f"# {TEMPLATES[template].__doc__}" + (f"\n# The outcome comes from {string(table.name)}." if table else "")
+    within = [f"{_MARGIN} It must lie within the smallest budget.", f"margin = {number(margin)}"] if margin else []
+    return _file(head, within, [outcome], agents, table)
+
+
+def _only(columns: Sequence[str]) -> str:
+    """The name of a template's outcome."""
+    if len(columns) > 1:
+        raise InputError(
+            f"a template is for one outcome, not {len(columns)}. Name it: {option('columns', columns[0])}."
+        )
+    return _outcome_names([_for_terms(columns[0])])[0]
+
+
+def _file(
+    head: str, margin: list[str], outcomes: Sequence[Number | Categorical], agents: list[str], table: "Table | None"
+) -> str:
+    contexts = sorted(set(table.contexts or ())) if table else []
+    limits.check_limit(f"{table and table.name}: different contexts", len(contexts), limits.CONTEXTS)
+    lines = [head, f"format = {FORMAT}", *margin]
     if len(contexts) > 1:
-        lines.append(f"contexts = [{', '.join(map(_string, contexts))}]")
+        lines.append(f"contexts = [{', '.join(map(string, contexts))}]")
     lines += [_OUTCOMES, "[outcomes]"]
-    for name, column, (low, high, _) in zip(names, table.columns, ranges, strict=True):
-        renamed = f"  # the column {_string(column)}: name the columns with --columns" * (name != column)
-        lines.append(f"{_key(name)} = [{_number(low)}, {_number(high)}]{renamed}")
+    for i, each in enumerate(outcomes):
+        values = map(string, each.classes) if isinstance(each, Categorical) else map(number, (each.low, each.high))
+        column = table.columns[i] if table else each.name
+        renamed = f"  # the column {string(column)}: name the columns with --columns" * (each.name != column)
+        lines.append(f"{key(each.name)} = [{', '.join(values)}]{renamed}")
     if len(contexts) > 1:
         lines.append("\n# Forecasts are judged on all rounds, and on each of these sets of rounds alone.")
-        lines += [f"[subsequences.{_key(f'context {each}')}]\ncontexts = [{_string(each)}]" for each in contexts]
-    lines.append(_AGENTS)
-    for i, name in enumerate(names):
-        forecasts = (table.forecasts or [table.outcomes])[0][:, i]
-        lines += _bettor(name, forecasts) if binary[i] else _planner(name, forecasts, ranges[i])
-    return "\n".join(lines) + "\n"
+        lines += [f"[subsequences.{key(f'context {each}')}]\ncontexts = [{string(each)}]" for each in contexts]
+    return "\n".join([*lines, _AGENTS, *agents]) + "\n"
+
+
+def _outcome(table: "Table", i: int, name: str) -> tuple[Number | Categorical, int | None]:
+    """Column i as an outcome. An amount comes with the decimal places that the ends of its range need.
+
+    They are round, and clear the values by a quarter of their spread.
+    """
+    values = np.concatenate([each[:, i] for each in (table.outcomes, *table.forecasts)])
+    least, most = float(values.min()), float(values.max())
+    if np.isin(table.outcomes[:, i], (0, 1)).all() and least > -0.5 and most < 1.5:  # a model's probabilities may stray
+        return Number(name, math.floor(10 * min(least, 0)) / 10, math.ceil(10 * max(most, 1)) / 10), None
+    if (size := max(abs(least), abs(most))) > _LARGEST:
+        raise InputError(
+            f'{table.name}: "{table.columns[i]}" reaches {size:g}, too large for a game. Use larger units.'
+        )
+    room = max((most - least or size or 1) / 4, size * 1e-6, 1 / _LARGEST)
+    digits = 1 - math.floor(math.log10(room))
+    low = round(least - room, digits)
+    return Number(name, max(low, 0.0) if least >= 0 else low, round(most + room, digits)), digits
 
 
 def _borders(forecasts: Floats, shares: tuple[float, ...], digits: int) -> list[float]:
@@ -96,46 +151,32 @@ def _borders(forecasts: Floats, shares: tuple[float, ...], digits: int) -> list[
 
 def _bettor(name: str, forecasts: Floats) -> list[str]:
     (price,) = _borders(forecasts, (0.5,), 1)
-    agent, price = _key(f"{name}_bettor"), price if 0 < price < 1 else 0.5
-    return [
-        _BET.format(name=_string(name)),
-        f"[agents.{agent}.pass]\nutility = {{ constant = 0 }}",
-        f"[agents.{agent}.bet]\nutility = {{ constant = {_number(-price)}, {_key(name)} = 1 }}",
+    bet = {"constant": -price if 0 < price < 1 else -0.5, name: 1}
+    actions = {"pass": {"constant": 0.0}, "bet": bet}
+    return [_BET.format(name=string(name)), *(action(f"{name}_bettor", *each) for each in actions.items())]
+
+
+def _guesser(outcome: Categorical) -> list[str]:
+    name = outcome.name
+    actions = (action(f"{name}_guesser", each, {f"{name} == {each}": 1}) for each in outcome.classes)
+    return [_GUESS.format(name=string(name)), *actions]
+
+
+def _planner(outcome: Number, forecasts: Floats, digits: int) -> list[str]:
+    name, capacities = outcome.name, dict(zip(("usual", "busy"), _borders(forecasts, (0.5, 0.9), digits), strict=False))
+    capacities["everything"] = round(outcome.high + (outcome.high - outcome.low) / 4, digits + 1)
+    return [_STORY.format(name=string(name))] + [
+        action(f"{name}_planner", each, {"constant": -booked, name: 2}, {"shortfall": {"constant": -booked, name: 1}})
+        for each, booked in capacities.items()
     ]
 
 
-def _planner(name: str, forecasts: Floats, ends: Range) -> list[str]:
-    capacities = dict(zip(("usual", "busy"), _borders(forecasts, (0.5, 0.9), ends.digits), strict=False))
-    capacities["everything"] = round(ends.high + (ends.high - ends.low) / 4, ends.digits + 1)
-    lines = [_STORY.format(name=_string(name))]
-    for action, capacity in capacities.items():
-        booked = f"constant = {_number(-capacity)}, {_key(name)}"
-        lines += [
-            f"[agents.{_key(f'{name}_planner')}.{action}]",
-            f"utility = {{ {booked} = 2 }}",
-            f"constraints.shortfall = {{ {booked} = 1 }}",
-        ]
-    return lines
+def _for_terms(column: str) -> str:
+    """A name that can stand inside a term."""
+    return " ".join(column.replace("==", " ").split()) or "outcome"
 
 
-def _unit_range(values: Floats) -> Range:
-    """From 0 to 1, or a little more for a model whose probabilities stray."""
-    return Range(math.floor(10 * min(values.min(), 0)) / 10, math.ceil(10 * max(values.max(), 1)) / 10, 1)
-
-
-def _range(table: "Table", column: str, values: Floats) -> Range:
-    """Round ends that clear the values by a quarter of their spread."""
-    least, most = float(values.min()), float(values.max())
-    size = max(abs(least), abs(most))
-    if size > _LARGEST:
-        raise InputError(f'{table.name}: "{column}" reaches {size:g}, too large for a game. Use larger units.')
-    room = max((most - least or size or 1) / 4, size * 1e-6, 1 / _LARGEST)
-    digits = 1 - math.floor(math.log10(room))
-    low = round(least - room, digits)
-    return Range(max(low, 0.0) if least >= 0 else low, round(most + room, digits), digits)
-
-
-def _outcome_names(columns: tuple[str, ...]) -> list[str]:
+def _outcome_names(columns: Sequence[str]) -> list[str]:
     """The columns' names, changed where a formula would misread one or two are alike."""
     names: list[str] = []
     for column in columns:
@@ -144,17 +185,3 @@ def _outcome_names(columns: tuple[str, ...]) -> list[str]:
             name += "_"
         names.append(name)
     return names
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _string(name)
-
-
-def _string(text: str) -> str:
-    """A TOML string in which nothing unprintable is left raw, so that it is safe in a comment too."""
-    quoted = json.dumps(text.encode(errors="replace").decode(), ensure_ascii=False)
-    return "".join(char if char.isprintable() else f"\\U{ord(char):08X}" for char in quoted)
-
-
-def _number(value: float) -> str:
-    return repr(value + 0.0).removesuffix(".0")

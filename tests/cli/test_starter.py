@@ -39,3 +39,11 @@ def test_it_replaces_a_file_only_when_asked_and_never_the_table(capfd):
     table = Path("log.csv").read_text()
     assert run(capfd, *STARTER, "--out", "./log.csv", "--force")[0] == 2
     assert Path("log.csv").read_text() == table
+
+
+def test_a_template_takes_its_costs_as_flags_and_its_range_from_the_table(capfd):
+    costs = "--template", "newsvendor", "--price", 5, "--cost", 3, "--levels", "80,120", "--budget", 0.1
+    game = tomllib.loads(run(capfd, *STARTER, *costs)[1])
+    assert game["outcomes"] == {"sales": [55, 145]} and game["margin"] == 0.1
+    assert list(game["agents"]["shop"]) == ["order_80", "order_120", "order_145"]
+    assert "--false-alarm applies only with --template threshold" in run(capfd, *STARTER, "--false-alarm", 2)[2]
