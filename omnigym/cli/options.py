@@ -57,11 +57,6 @@ def taking(options: Mapping[str, Any], but: tuple[str, ...] = ()) -> Callable[[C
     return decorate
 
 
-def folder(out: Path | None) -> Path:
-    with run_folder(out) as path:
-        return path
-
-
 def run_folder(out: Path | None) -> AbstractContextManager[Path]:
     """The folder asked for, or else a new one, so that no other run is lost."""
     from omnigym.storage import new_folder

@@ -13,7 +13,7 @@ from omnigym.scoring.scores import Scores, worst_case_bounds
 from omnigym.scoring.transcript import Transcript
 from omnigym.scoring.witness import Witness
 
-COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4ea3", "#8c6d31")
+COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4ea3", "#8c6d31", "#9acd32", "#8b0a50")
 INK, _SECOND_INK = "#3d4654", "#9aa3b0"
 _POINTS, _BLOCKS, _BOUND_POINTS = 240, 100, 16
 
@@ -67,9 +67,12 @@ def outcome_chart(witness: Witness, played: Transcript, unattacked: Transcript |
     i, size = witness.outcome, math.ceil(len(played) / _BLOCKS)
     if i is None:
         errors = np.abs(played.unit_predictions - played.unit_outcomes).sum(0)
-        if witness.constraint is not None:  # among those that the constraint uses
-            k = witness.agent or 0
-            errors = np.abs(played.game.agents[k].costs[played.actions[:, k], witness.constraint, :-1]).sum(0) * errors
+        if witness.agent is not None:  # among those that the constraint uses, or else the agent's choice
+            agent = played.game.agents[witness.agent]
+            if witness.constraint is None:
+                errors *= np.ptp(agent.utility[:, :-1], axis=0) + np.abs(agent.costs[..., :-1]).max(0).sum(0)
+            else:
+                errors *= np.abs(agent.costs[played.actions[:, witness.agent], witness.constraint, :-1]).sum(0)
         i = int(errors.argmax())
     starts = np.arange(0, len(played), size)
     counts = np.diff(starts, append=len(played))

@@ -9,6 +9,29 @@ from omnigym.stressing.summary import Summary
 KINDS = ("scripted", "search", "learned", "user")
 LABELS = {True: Cell("broken", tone="bad"), False: Cell("not broken", tone="good"), None: Cell("failed", tone="warn")}
 HARM_LABELS = {True: Cell("harmful", tone="bad"), False: Cell("not harmful", tone="good"), None: Cell("")}
+FINDINGS = {  # by whether a forecaster is broken, and whether it is harmful
+    (True, True): Cell("biased and harmful", tone="bad"),
+    (False, True): Cell("harmful only", tone="bad"),
+    (True, False): Cell("biased only", tone="warn"),
+    (False, False): Cell("neither", tone="good"),
+}
+
+
+def finding(verdict: Verdict) -> Cell:
+    """Both verdicts at a glance. Results of an earlier version say nothing of harm."""
+    if verdict.broken is None or verdict.harmful is None:
+        return LABELS[verdict.broken]
+    return FINDINGS[verdict.broken, verdict.harmful]
+
+
+def why_they_fall(summary: Summary) -> str:
+    """For a run that broke a forecaster with no certificate, after showing its forecasts to the adversary."""
+    previewed = {row.forecaster for row in summary.rows if row.view == "white-box"}
+    fell = any(each.broken and each.certified is None and each.forecaster in previewed for each in summary.verdicts)
+    return fell * (
+        "These adversaries see each forecast before they choose the outcome. Any deterministic forecaster falls to "
+        "that, however accurate it is on real data. Only one that randomises can hold."
+    )
 
 
 def verdict_text(verdict: Verdict) -> str:

@@ -1,6 +1,5 @@
 """Writing what people read into a run's folder."""
 
-import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +36,6 @@ def write_report(folder: storage.PathLike, template: str, content: dict[str, Any
         storage.write_atomically(home / FIGURES, figures)
     else:
         (home / FIGURES).unlink(missing_ok=True)  # an earlier run's would be taken for this one's
-
-
-def remove_report(folder: storage.PathLike) -> None:
-    """Leave nothing of an earlier run's report to be mistaken for this one's."""
-    for name in (PAGE, FIGURES, TABLES):
-        with contextlib.suppress(OSError):  # writing it will say what is wrong
-            (Path(folder) / name).unlink()
 
 
 def facts_of(game: Game) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from omnigym.report.comparison import mean_cell
+from omnigym.report.comparison import finding, mean_cell
 from omnigym.report.tables import Cell, Table, figure
 from omnigym.stressing.records import Rank, grouped
 from omnigym.stressing.summary import Summary
@@ -23,6 +23,7 @@ class Place(NamedTuple):
     """One forecaster in one ranking."""
 
     rank: Rank
+    found: Cell
     worst: Cell
     bound: Cell
     unattacked: str | None
@@ -42,6 +43,7 @@ class Ranking(NamedTuple):
     def table(self) -> Table:
         columns = {
             "forecaster": [Cell(place.rank.forecaster) for place in self.places],
+            "verdict": [place.found for place in self.places],
             "worst attack": [Cell(place.rank.adversary) for place in self.places],
             "score": [place.worst for place in self.places],
             "unattacked": [Cell(place.unattacked or "") for place in self.places],
@@ -49,12 +51,12 @@ class Ranking(NamedTuple):
             "warning": [Cell("", ", ".join(place.warnings), "warn") for place in self.places],
         }
         used = {heading: cells for heading, cells in columns.items() if any(each.text or each.aside for each in cells)}
-        return Table(self.title, list(used), list(zip(*used.values(), strict=True)), labels=2)
+        return Table(self.title, list(used), list(zip(*used.values(), strict=True)), labels=3)
 
 
 def rankings(summary: Summary) -> list[Ranking]:
     """One for each objective and horizon."""
-    guaranteed = {verdict.forecaster for verdict in summary.verdicts if verdict.certified}
+    verdicts = {verdict.forecaster: verdict for verdict in summary.verdicts}
     calm = {(each.forecaster, each.horizon): each.scores for each in summary.unattacked}
 
     def place(rank: Rank) -> Place:
@@ -62,8 +64,9 @@ def rankings(summary: Summary) -> list[Ranking]:
         flags = rank.converged is False, rank.out_of_time, not rank.complete
         return Place(
             rank,
+            finding(verdicts[rank.forecaster]),
             mean_cell(rank),
-            _bound(rank, rank.forecaster in guaranteed),
+            _bound(rank, bool(verdicts[rank.forecaster].certified)),
             None if scores is None else figure(scores[rank.objective]),
             [warning for warning, flag in zip(_WARNINGS, flags, strict=True) if flag],
         )

@@ -14,10 +14,10 @@ from omnigym.report.ranking import legend, rankings
 from omnigym.report.tables import Cell, Table, bound_cell, figure
 from omnigym.scoring.verdict import STRAINS
 from omnigym.stressing.attack import Attack
-from omnigym.stressing.records import Row, Verdict
+from omnigym.stressing.records import Row, Verdict, grouped
 from omnigym.stressing.summary import Summary
 
-MOST_CONTESTS, MOST_ATTACKS, MOST_AGENTS = 12, 14, 12
+MOST_CONTESTS, MOST_ATTACKS, MOST_AGENTS = 12, 18, 12
 _MOST_WORK = 5e7  # rounds times events, over the attacks shown after the first
 
 
@@ -42,13 +42,13 @@ def content(summary: Summary) -> dict[str, Any]:
     contests = comparison.contests(summary)
     longest = sorted(contests, key=lambda rows: -rows[0].horizon)[:MOST_CONTESTS]
     candidates = [(verdict.attack, "strain") for verdict in judged if verdict.attack]
-    candidates += [(each.harm_attack, "harm_strain") for each in judged if each.harmful and each.harm_attack]
     candidates += [
         (row.attack, row.objective)
         for rows in longest
         for row in rows
         if row.attack and row.objective not in STRAINS and row.horizon == longest[0][0].horizon
     ]
+    candidates += [(each.harm_attack, "harm_strain") for each in judged if each.harmful and each.harm_attack]
     calm = {(each.forecaster, each.horizon): summary.attacks[each.attack] for each in summary.unattacked}
     stories: dict[str, list[Story]] = {}
     for name, objective in _affordable(summary, candidates):
@@ -61,6 +61,10 @@ def content(summary: Summary) -> dict[str, Any]:
         "complete": summary.complete,
         "rankings": standings,
         "legend": list(legend(standings)),
+        "findings": grouped(
+            sorted(summary.verdicts, key=lambda each: (not each.harmful, not each.broken)), comparison.finding
+        ),
+        "why_they_fall": comparison.why_they_fall(summary),
         "verdicts": [_card(verdict) for verdict in summary.verdicts],
         "panels": list(_panels(summary, longest, dict(zip(plotted, COLOURS, strict=False)))),
         "unplotted": len(ranked) - len(plotted),

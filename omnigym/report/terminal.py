@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from omnigym.report.comparison import by_kind, cautions, contests, verdict_table
+from omnigym.report.comparison import by_kind, cautions, contests, verdict_table, why_they_fall
 from omnigym.report.ranking import legend, rankings
 from omnigym.report.tables import Cell, Table
 from omnigym.report.text import printable
@@ -27,7 +27,7 @@ def comparison(results: Summary) -> Iterator[RenderableType]:
     for rows in contests(results):
         yield from laid_out(by_kind(rows))
     yield from laid_out(verdicts := verdict_table(results))
-    yield from (indented(plain(verdicts.note, "dim")), Text())
+    yield from (indented(plain(f"{verdicts.note} {why_they_fall(results)}", "dim")), Text())
     for verdict in results.verdicts:
         found = [("broken", verdict.witness)] * bool(verdict.broken)
         found += [("harmful", verdict.harm_witness)] * bool(verdict.harmful)
