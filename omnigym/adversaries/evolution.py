@@ -66,7 +66,7 @@ class Archive:
 class Evolution(LinearFamily):
     """An evolutionary search over policies that pick a corner by linear tests of what they observe."""
 
-    multiple, stages, width = 110, 8, 6
+    multiple, stages, width = 170, 8, 6
 
     def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
         setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
@@ -75,14 +75,22 @@ class Evolution(LinearFamily):
         # Short episodes are charged as if they were longer, since a generation costs more than its rounds.
         charged = max(200, budget.episodes * setup.horizon // (500 * games))
         generations = min(budget.episodes // games, budget.batches, charged) - 3  # the survey and two play-offs
-        polishing, genes, population = generations // 12, Genes(budget, games, rng), Population(budget, games)
+        polishing, heats = generations // 16, 1 + min(4, generations // 40)
+        generations -= 2 * (heats - 1)
+        genes, population = Genes(budget, games, rng), Population(budget, games)
 
         def play(rows: Floats) -> tuple[Floats, Floats]:
             return population.play(genes.parameters(rows), rng.integers(2**63, size=games))
 
         def winner(rows: Floats) -> Floats:
-            which = np.arange(games) % len(rows)
-            return np.asarray(rows[(np.bincount(which, play(rows[which])[0]) / np.bincount(which)).argmax()])
+            """By successive halving."""
+            totals = np.zeros(len(rows))
+            for _ in range(heats):
+                which = np.arange(games) % len(rows)
+                totals += np.bincount(which, play(rows[which])[0]) / np.bincount(which) / len(rows)
+                ahead = np.argsort(-totals, kind="stable")[: max(2, -(-len(rows) // 2))]
+                rows, totals = rows[ahead], totals[ahead]
+            return np.asarray(rows[0])
 
         def best(row: Floats) -> Best:
             return Best(genes.parameters(row[None])[0], converged)
@@ -93,7 +101,7 @@ class Evolution(LinearFamily):
             scores, picks = play(np.vstack([archive.rows[again], new]))
             archive.add(again, new, scores, picks)
             history.append(scores[: max(1, len(again) // 2)])
-            converged, clear = _stalled(history[1:], window=max(8, generations // 10))
+            converged, clear = _stalled(history[1:], window=max(8, generations // 16))
             yield best(archive.rows[0])
             if converged and clear:
                 break
@@ -102,7 +110,7 @@ class Evolution(LinearFamily):
             children = genes.children(*archive.mates(games - len(again) - fresh, greed, rng))
             new = np.vstack([children, genes.fresh(fresh)])
 
-        path = [winner(archive.rows[: max(2, games // 8)])]
+        path = [winner(archive.rows[: max(2, games * heats // 20)])]
         yield best(path[0])
         for _ in range(polishing):  # the mean of many noisy trials finds slopes that no single one can show
             moves = _POLISH * genes.moves(-(-games // 2))

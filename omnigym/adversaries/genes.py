@@ -10,6 +10,8 @@ from omnigym.game.domain import Domain
 
 _STEPS = (0.17, 0.7, 2.8)  # the sizes of a mutation, as multiples of a typical weight
 _MUTATED = 1 / 8  # the share of the weights that a mutation moves
+_SELDOM = 0.03  # how often a weight of little promise is moved, beside the others
+_PAST = "time", "last_prediction", "last_outcome"
 _SURVEY = 64, 200  # the most games and rounds that are played to see what observations look like
 
 
@@ -29,7 +31,10 @@ class Genes:
         self._basis[:-1, -1] = -self._basis[:-1, :-1] @ seen.mean(0)
         self._seen = np.c_[seen, np.ones(len(seen))] @ self._basis[:-1].T
         events = np.isin(inputs, np.r_[engine.slices.get("preview_events", slice(0))])
-        self._interest = np.append(np.where(events & (np.ptp(seen, axis=0) < 1e-6), 0.05, 1.0), 1.0)
+        self._interest = np.append(np.where(events & (np.ptp(seen, axis=0) < 1e-6), _SELDOM, 1.0), 1.0)
+        # A preview sums up the past, and any other view of it mostly adds noise. A few policies still use one.
+        past = np.isin(inputs, np.r_[tuple(engine.slices[name] for name in _PAST)]) & (setup.view != "black-box")
+        self._usual = self._interest * np.append(np.where(past, _SELDOM, 1.0), 1.0)
         self._softened = 0.25 * (setup.view == "black-box")  # only with no preview does it pay to leave the vertices
 
     def parameters(self, rows: Floats) -> Floats:
@@ -39,7 +44,7 @@ class Genes:
     def fresh(self, count: int) -> Floats:
         """Random policies, of which a fifth read few inputs. Each test passes between two observations."""
         rng, (tests, inputs) = self._rng, self._shape
-        density = np.where(rng.random((count, 1, 1)) < 0.2, 3 / inputs, 1.0)
+        density = np.where(rng.random((count, 1, 1)) < 0.2, 3 / inputs * self._interest, self._usual)
         weights = rng.normal(size=(count, tests, inputs)) * self._some(count, density)
         between = self._seen[rng.integers(len(self._seen), size=(count, tests, 2))].mean(2)
         weights[..., -1] = 1e-3 * rng.normal(size=(count, tests)) - np.sum(weights[..., :-1] * between, axis=2)
@@ -52,7 +57,7 @@ class Genes:
         way, step = rng.random((count, 1, 1)), rng.choice(_STEPS, (count, 1, 1))
         crossed = np.where(rng.random((count, self._shape[0], 1)) < 0.5, self._split(strangers)[0], weights)
         blended = weights + rng.uniform(-0.5, 1, way.shape) * (self._split(neighbours)[0] - weights)
-        mutated = weights + step * self._noise(count) * self._some(count, max(_MUTATED, 2 / self._count))
+        mutated = weights + step * self._noise(count) * self._some(count, max(_MUTATED, 2 / self._count) * self._usual)
         pruned = (rng.random(way.shape) < 0.1) & (rng.random(weights.shape) < 0.25)
         moved = (rng.random((count, 1)) < self._softened) & (rng.random(rest.shape) < 0.4)
         rest = (rest + moved * step[:, 0] / 3 * rng.normal(size=rest.shape)).clip(0, 1)
@@ -60,15 +65,15 @@ class Genes:
 
     def moves(self, count: int) -> Floats:
         """Random changes to all the weights, each about the size of a typical weight."""
-        weights = (self._noise(count) * self._interest).reshape(count, self._count)
+        weights = (self._noise(count) * self._usual).reshape(count, self._count)
         return np.hstack([weights, np.zeros((count, self._size - self._count))])
 
     def _noise(self, count: int) -> Floats:
         return self._rng.normal(size=(count, *self._shape)) / np.sqrt(self._shape[1])
 
-    def _some(self, count: int, share: Floats | float) -> Floats:
-        """A random mask of the weights. It seldom holds an event that has not been seen to change."""
-        return 1.0 * (self._rng.random((count, *self._shape)) < share * self._interest)
+    def _some(self, count: int, chances: Floats) -> Floats:
+        """A random mask of the weights."""
+        return 1.0 * (self._rng.random((count, *self._shape)) < chances)
 
     def _split(self, rows: Floats) -> tuple[Floats, Floats]:
         return rows[:, : self._count].reshape(len(rows), *self._shape), rows[:, self._count :]
