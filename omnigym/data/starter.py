@@ -50,7 +50,7 @@ def starter_for(data: Any, columns: Any = None, template: str | None = None, **o
     costs = {name: options.pop(name) for name in TEMPLATE_OPTIONS if name in options}
     check_options(template, costs)
     if data is not None:
-        table, _ = read_in_order(data, columns, **options)
+        table, _ = read_in_order(data, columns, guess_classes=True, **options)
         return Starter(_from_template(table, template, costs) if template else starter_game(table), table.notes)
     if template is None:
         raise InputError(f"give a table, or choose a {option('template')} from: {', '.join(TEMPLATES)}.")
@@ -63,7 +63,7 @@ def starter_for(data: Any, columns: Any = None, template: str | None = None, **o
 def starter_game(table: "Table") -> str:
     """A commented game file with the table's outcomes, ranges and contexts, and an example agent for each outcome."""
     outcomes, agents = [], []
-    for i, name in enumerate(_outcome_names(table.columns)):
+    for i, name in enumerate(_outcome_names(_titles(table))):
         outcome, digits = _outcome(table, i, name)
         outcomes.append(outcome)
         if isinstance(outcome, Categorical):
@@ -75,7 +75,7 @@ def starter_game(table: "Table") -> str:
 
 
 def _from_template(table: "Table", template: str, costs: Mapping[str, Any]) -> str:
-    name = _only(table.columns)
+    name = _only(_titles(table))
     return _filled(template, Given(name, _outcome(table, 0, name)[0], table.outcomes[:, 0]), costs, table)
 
 
@@ -120,6 +120,11 @@ def _outcome(table: "Table", i: int, name: str) -> tuple[Number | Categorical, i
 
     They are round, and clear the values by a quarter of their spread.
     """
+    if table.classes and (classes := table.classes[i]):
+        if len(classes) < 2:
+            raise InputError(f'{table.name}: "{table.columns[i]}" holds no numbers, and fewer than two classes.')
+        limits.check_limit(f'{table.name}: classes of "{table.columns[i]}"', len(classes), limits.ACTIONS)
+        return Categorical(name, classes), None
     values = np.concatenate([each[:, i] for each in (table.outcomes, *table.forecasts)])
     least, most = float(values.min()), float(values.max())
     if np.isin(table.outcomes[:, i], (0, 1)).all() and least > -0.5 and most < 1.5:  # a model's probabilities may stray
@@ -168,6 +173,14 @@ def _planner(outcome: Number, forecasts: Floats, digits: int) -> list[str]:
     return [_STORY.format(name=string(name))] + [
         action(f"{name}_planner", each, {"constant": -booked, name: 2}, {"shortfall": {"constant": -booked, name: 1}})
         for each, booked in capacities.items()
+    ]
+
+
+def _titles(table: "Table") -> list[str]:
+    """The columns' names. Those of classes must stand inside terms, and one column for each class gives no name."""
+    return [
+        "result" if column == ",".join(classes) else _for_terms(column) if classes else column
+        for column, classes in zip(table.columns, table.classes or [()] * len(table.columns), strict=True)
     ]
 
 

@@ -65,6 +65,7 @@ def outcome_chart(witness: Witness, played: Transcript, unattacked: Transcript |
     Long runs are drawn in blocks, each with its range: means alone would hide an attack that alternates.
     """
     i, size = witness.outcome, math.ceil(len(played) / _BLOCKS)
+    size += size % 2 * (size > 1)  # the means of odd blocks would alternate too
     if i is None:
         errors = np.abs(played.unit_predictions - played.unit_outcomes).sum(0)
         if witness.agent is not None:  # among those that the constraint uses, or else the agent's choice
@@ -128,7 +129,9 @@ def _terms(witness: Witness, played: Transcript) -> Floats:
 
 
 def _part(witness: Witness, played: Transcript) -> tuple[int, int] | None:
-    return None if witness.interval == (0, len(played) - 1) else witness.interval
+    """The interval to shade, unless it is nearly the whole run."""
+    first, last = witness.interval
+    return None if last + 1 - first > 0.95 * len(played) else witness.interval
 
 
 def _sampled(label: str, colour: str, values: Floats) -> Line:

@@ -104,7 +104,9 @@ def _panels(summary: Summary, contests: list[list[Row]], colours: dict[str, str]
             given = [strain for strain in STRAINS if any(attack.given == strain for attack in attacks.values())]
             chart = score_chart(name, f"{name} over {horizon:,} rounds", runs, colours, given)
             cells = [_against_bound(label, attack, name) for label, attack in attacks.items()]
-            yield chart, Table("", ("forecaster", "adversary", name, "measured bound"), cells, labels=2)
+            width = 3 + any(row[3].text != figure(None) for row in cells)
+            headings = ("forecaster", "adversary", name, "measured bound")[:width]
+            yield chart, Table("", headings, [row[:width] for row in cells], labels=2)
 
 
 def _against_bound(label: str, attack: Attack, name: str) -> list[Cell]:

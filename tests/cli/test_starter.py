@@ -47,3 +47,22 @@ def test_a_template_takes_its_costs_as_flags_and_its_range_from_the_table(capfd)
     assert game["outcomes"] == {"sales": [55, 145]} and game["margin"] == 0.1
     assert list(game["agents"]["shop"]) == ["order_80", "order_120", "order_145"]
     assert "--false-alarm applies only with --template threshold" in run(capfd, *STARTER, "--false-alarm", 2)[2]
+
+
+@pytest.mark.parametrize(
+    ("table", "columns", "outcomes"),
+    [
+        ("mail,p_spam\nspam,0.9\nham,0.2\nSpam,0.6\nspam,0.7\n", "mail", {"mail": ["ham", "spam"]}),
+        ("ham,spam,p_spam\n0,1,0.9\n1,0,0.2\n0,1,0.6\n0,1,0.7\n", "ham,spam", {"result": ["ham", "spam"]}),
+    ],
+)
+def test_labels_or_a_column_for_each_class_become_one_outcome(table, columns, outcomes, capfd):
+    Path("log.csv").write_text(table)
+    read = "log.csv", "--columns", columns, "--predictions", "p_spam"
+    assert tomllib.loads(run(capfd, "starter", *read)[1])["outcomes"] == outcomes
+    costs = "--template", "threshold", "--miss", 1, "--false-alarm", 2
+    assert "--positive ham" in run(capfd, "starter", *read, *costs)[2]
+    assert "holds classes" in run(capfd, "starter", *read, "--template", "capacity")[2]
+    run(capfd, "starter", *read, *costs, "--positive", "spam", "--out", "game.toml")
+    (agent,) = json.loads(run(capfd, "audit", *read, "--game", "game.toml", "--json")[1])["before"]["agents"]
+    assert (agent["plays"], agent["earned"]) == ({"pass": 2, "act": 2}, -1)  # it acts over 2/3, and so misses one

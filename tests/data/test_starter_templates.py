@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import omnigym
-from omnigym.api import starter
+from omnigym import starter
 
 LEVELS = np.arange(50, 501, 50)
 SHOP = {"template": "newsvendor", "price": 5, "cost": 3, "levels": "100:300:100"}

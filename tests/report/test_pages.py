@@ -104,7 +104,7 @@ def test_a_page_for_many_forecasters_and_agents_stays_small(tmp_path):
     omnigym.stress(game, names, "fixed", 10, out=tmp_path, objectives="strain", search_steps=10, episodes=2)
     page = page_in(tmp_path)
     assert len(section(page, "verdicts").findall(".//article")) == 30
-    assert "16 more are left out" in words(page) and "12 hardest hit of 100 agents" in words(page)
+    assert "12 more are left out" in words(page) and "12 hardest hit of 100 agents" in words(page)
     assert (tmp_path / "report.html").stat().st_size < 600_000
 
 
