@@ -4,6 +4,7 @@ import inspect
 
 import omnigym
 from omnigym.data.options import LOG_OPTIONS, TABLE_OPTIONS
+from omnigym.data.starter_templates import TEMPLATE_OPTIONS
 from omnigym.engine.setup import configure
 from omnigym.report.audit_results import AuditResults
 from omnigym.report.results import Results
@@ -22,6 +23,7 @@ KEYWORDS = {  # those that calls take through **
     "environment": [name for name in inspect.signature(configure).parameters if name != "table"],
     "table": list(TABLE_OPTIONS),
     "log": [name for name in LOG_OPTIONS if name not in TABLE_OPTIONS],
+    "template": list(TEMPLATE_OPTIONS),
 }
 
 
