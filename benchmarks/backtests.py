@@ -133,16 +133,16 @@ def advice(name: str, runs: int, rows: int) -> dict[str, Any]:
 
 
 def cost(rows: int) -> dict[str, float]:
-    """The time and the added peak memory of a whole audit of a file, in a process that has done only a small one."""
+    """The CPU time and the peak memory of a whole audit of a file, in a process that has done only a small one."""
     with tempfile.TemporaryDirectory() as folder:
         small, path = Path(folder) / "small.csv", Path(folder) / "log.csv"
         shared_shock(np.random.default_rng(0), 2000, 2)[0].to_csv(small, index=False)
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # so that making the log adds nothing to the peak
             pool.apply(write_log, (path, rows))
         omnigym.audit(small, game(), predictions="p", out=Path(folder) / "small")
-        start, before = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        start, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         omnigym.audit(path, game(), predictions="p", out=Path(folder) / "run")
-        seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {"rows": rows, "seconds": seconds, "peak_megabytes": peak / 1024, "added_megabytes": (peak - before) / 1024}
 
 
@@ -158,20 +158,6 @@ def scale(rows: int) -> dict[str, Any]:
             found.append(pool.submit(cost, size).result())
     ratios = {key: found[1][key] / found[0][key] for key in ("seconds", "peak_megabytes")}
     return {"small": found[0], "large": found[1], "ratios": ratios}
-
-
-def markdown(results: dict[str, Any]) -> str:
-    lines = [
-        "| log | broken | harmful | broken, if the overlap or clipping is ignored | smallest detectable error | caught "
-        "| repair advised | advised with 8 added |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
-    for one, other in zip(results["verdicts"], results["advice"], strict=True):
-        cells = [f"{one[key]} of {one['runs']}" for key in ("broken", "harmful", "naive", "caught")]
-        cells.insert(3, f"{one['detectable']:.1f}")
-        cells += [f"{other[key]} of {other['runs']}" for key in ("perfect", "biased")]
-        lines.append(f"| {one['case']} | {' | '.join(cells)} |")
-    return "\n".join(lines)
 
 
 def main() -> None:

@@ -51,6 +51,7 @@ class Bootstrap:
         return tuple(self._change(*key, self._before[key], after) for key, after in self._figures(other).items())
 
     def _change(self, measure: Measure, agent: str, of: str, before: Floats, after: Floats) -> Change:
+        after = np.where(np.abs(after - before) <= 1e-12 * np.abs(before).max(), before, after)  # rounding in the sums
         was, now, blocks = float(before[0]), float(after[0]), self.blocks
         if blocks < FEWEST_BLOCKS:
             return Change(measure, agent, of, was, now, None, None, "unclear", False)

@@ -181,7 +181,8 @@ def _agent_effects(transcript: Transcript, k: int, chance: Flags) -> AgentEffect
     records, shares = [], budgets(transcript, k, chance)
     for name, scale, cost, share in zip(agent.constraints, agent.cost_scales.tolist(), costs.T, shares, strict=True):
         over = cost[breached(game, cost)]
-        amounts = over.sum(), over.max(initial=0), cost.sum(), margin, game.rules.tolerance
+        summed = cost.sum() if abs(cost.sum()) > len(cost) * game.rounding else 0.0
+        amounts = over.sum(), over.max(initial=0), summed, margin, game.rules.tolerance
         total, worst, net, spare, tolerance = (scale * float(amount) for amount in amounts)
         records.append(Breaches(name, len(over), total, worst, net, spare, tolerance, share))
     counts = np.bincount(transcript.actions[:, k], minlength=len(agent.actions)).tolist()

@@ -5,7 +5,7 @@ import numpy as np
 from omnigym.compiled import Floats
 from omnigym.game.domain import Domain
 
-MEMORY = 250
+MEMORY = 100
 
 
 class RecentErrors:

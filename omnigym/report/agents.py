@@ -35,14 +35,27 @@ def agent_table(k: int, *columns: Effects) -> Table:
         *(_row(f'plays "{action}"', [each.plays[action] for each in takings]) for action in agent.actions),
     ]
     for records in zip(*(each.constraints for each in takings), strict=True):
-        rows += _constraint_rows(records, flagged)
+        rows += _constraint_rows(records, flagged, len(scores.transcript))
     headings = ("", "before", "after") if len(columns) > 1 else ()
     return Table(agent.name, headings, rows, _NO_BENCHMARK * flagged)
 
 
-def _constraint_rows(records: Sequence[Breaches], flagged: bool) -> Iterator[list[Cell]]:
+def share_cell(record: Breaches, rounds: int) -> Cell:
+    """The share of rounds that breached a budget."""
+    over = record.count > (record.budget or 0) * rounds
+    return Cell(percent(record.count / rounds) + " over" * over, tone="bad" if over else "")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _constraint_rows(records: Sequence[Breaches], flagged: bool, rounds: int) -> Iterator[list[Cell]]:
     yield [Cell(records[0].constraint)]
     yield _row("breaches", [each.count for each in records])
+    if records[0].budget is not None:
+        yield [Cell("share of rounds"), *(share_cell(each, rounds) for each in records)]
+        yield [Cell("budget"), *[Cell(percent(records[0].budget))] * len(records)]
     yield _row("worst excess", [each.worst for each in records])
     nets = (Cell(amount(each.net), "†", "warn") if flagged else Cell(amount(each.net)) for each in records)
     yield [Cell("violation"), *nets]

@@ -6,7 +6,7 @@ import numpy as np
 
 from omnigym.auditing.audit import Audit
 from omnigym.auditing.chances import Reliability, reliability
-from omnigym.auditing.effects import Breaches
+from omnigym.report.agents import percent, share_cell
 from omnigym.report.charts import COLOURS, INK, Chart, Line
 from omnigym.report.tables import Cell, Table
 
@@ -21,8 +21,8 @@ def budgets_table(audit: Audit) -> Table | None:
     for k, agent in enumerate(audit.before.agents):
         for j, own in enumerate(agent.constraints):
             if own.budget is not None:
-                shares = (_share_cell(each.agents[k].constraints[j], audit.rounds) for each in columns)
-                rows.append([Cell(f'{agent.agent}, "{own.constraint}"'), Cell(_percent(own.budget)), *shares])
+                shares = (share_cell(each.agents[k].constraints[j], audit.rounds) for each in columns)
+                rows.append([Cell(f'{agent.agent}, "{own.constraint}"'), Cell(percent(own.budget)), *shares])
     names = (*(name.replace("_", " ") for name in audit.repairs), *audit.compared)
     note = _NOTE + " The game's tolerance adds to each budget." * bool(audit.scores.transcript.game.rules.tolerance)
     return Table("Budgets of bad rounds", ("", "budget", "as it is", *names), rows, note) if rows else None
@@ -37,8 +37,8 @@ def overspent(audit: Audit) -> Iterator[str]:
         if own.budget is not None and own.count > own.budget * audit.rounds
     ]
     for _, agent, name, count, budget in sorted(over, reverse=True)[:_MOST_BUDGETS]:
-        share = _percent(count / audit.rounds)
-        yield f'With these forecasts, {agent} breached "{name}" in {share} of rounds. Its budget is {_percent(budget)}.'
+        share = percent(count / audit.rounds)
+        yield f'With these forecasts, {agent} breached "{name}" in {share} of rounds. Its budget is {percent(budget)}.'
 
 
 def reliability_charts(audit: Audit) -> list[Chart]:
@@ -63,12 +63,3 @@ def _line(label: str, colour: str, found: Reliability) -> Line:
     pull = 1.96**2 / count
     middle, reach = (share + pull / 2) / (1 + pull), np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
     return Line(label, colour, chance, share, band=(middle - reach, middle + reach))
-
-
-def _share_cell(record: Breaches, rounds: int) -> Cell:
-    over = record.count > (record.budget or 0) * rounds
-    return Cell(_percent(record.count / rounds) + " over" * over, tone="bad" if over else "")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"

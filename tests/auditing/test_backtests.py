@@ -169,6 +169,12 @@ def test_the_order_of_rows_that_differ_only_in_outcome_gives_nothing_away():
     assert rmse.after > 0.99 * rmse.before
 
 
+def test_the_hour_that_comes_twice_when_clocks_go_back_keeps_its_order():
+    hours = [f"2022-10-30 0{hour}:00" for hour in (1, 2, 2, 3)]
+    log = read_log(GAME, pd.DataFrame({"ds": hours, "y": [10, 40, 30, 20], "p": [1, 9, 8, 2]}), predictions="p")
+    assert log.lines.tolist() == [1, 2, 3, 4]
+
+
 def test_a_backtest_forecasts_each_series_from_its_own_past_and_carries_it_forward():
     frame = rolling(cutoffs=20, leads=5).assign(y=lambda log: log.ds.dt.day % 3 * 10 + 50 * (log.unique_id == "west"))
     errors = forecasts_of(audit(frame, forecaster="seasonal:period=3")).given - frame.y

@@ -93,6 +93,18 @@ class Timeline(Sequence[str]):
             notes.append(f"An earlier time is repeated at {sheet.mention(sheet.lines[again])}.")
         return notes
 
+    def second_time_round(self, series: np.ndarray, cutoffs: np.ndarray | None) -> np.ndarray | None:
+        """The rows in the hour that comes again when clocks go back. With no zone, only their order tells them apart.
+
+        They are taken to be those that repeat a time on a Sunday from 01:00 to 03:00, if no other time is repeated.
+        """
+        if not self.dated:
+            return None
+        keys = [key for key in (self.instants, series, cutoffs) if key is not None]
+        again = pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()
+        repeated = pd.DatetimeIndex(self.local[again])
+        return again if again.any() and ((repeated.dayofweek == 6) & repeated.hour.isin([1, 2, 3])).all() else None
+
     @cached_property
     def _unit(self) -> Literal["D", "s", "us"]:
         """The coarsest that shows every time in full."""
