@@ -64,7 +64,7 @@ def read_in_order(
         table = dataclasses.replace(table, notes=(*table.notes, note))
     contexts = None if table.contexts is None else np.unique(table.contexts, return_inverse=True)[1]
     predictions = None if table.predictions is None else table.predictions.reshape(len(series), -1)
-    again = table.times and table.times.second_time_round(series, cutoffs)
+    again = None if table.times is None else table.times.second_time_round(series, cutoffs)
     known, unknown = (again, contexts, table.features, predictions), (*table.compared.values(), table.outcomes)
     order, chronology = arrange(
         times, cutoffs, series, table.series_names, known, unknown, lead=lead, independent=independent

@@ -25,8 +25,9 @@ def recommendation(audit: Audit) -> str:
         if audit.apparent_quantiles:
             return f"If the forecasts are meant as means, {step.format('them')}."
         return f"{step.format('the forecasts').capitalize()}."
-    rival = _rival(audit)
-    return f'Make no repair, but consider switching to "{rival.name}".' if rival else "Leave the model alone."
+    if rival := _rival(audit):
+        return f'Make no repair, but consider switching to "{rival.name}".'
+    return "Make no repair, but look into the model." if audit.broken or audit.harmful else "Leave the model alone."
 
 
 def reasons(audit: Audit) -> Iterator[str]:

@@ -113,8 +113,8 @@ def _classes(
         return ((),) * len(named)
     classes = tuple(classes_in(column, notation) for column in columns)
     if len(named) > 1 and not any(classes):
-        marks = read_numbers([Numerals(column, notation) for column in columns], sheet.separator, [])
-        if len(marks := marks[~np.isnan(marks).any(1)]) and layout.marks_one(marks).all():
+        rows = read_numbers([Numerals(column, notation) for column in columns], sheet.separator, [])
+        if len(rows := rows[~np.isnan(rows).any(1)]) and layout.marks_one(rows).all():
             return (tuple(each.tag or sheet.header[each.position] for each in named),)
     return classes
 
