@@ -4,6 +4,7 @@ import contextlib
 import errno
 import io
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -67,7 +68,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     token = ON_COMMAND_LINE.set(True)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so a batch system's stop keeps the work too
     try:
         app(prog_name="omnigym")
     finally:
+        signal.signal(signal.SIGTERM, before)
         ON_COMMAND_LINE.reset(token)

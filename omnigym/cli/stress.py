@@ -1,8 +1,5 @@
 """`omnigym stress`."""
 
-import contextlib
-import signal
-from collections.abc import Iterator
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -49,7 +46,7 @@ def stress(
     from omnigym.engine.threads import cores
     from omnigym.report.terminal import comparison
 
-    with o.run_folder(out) as folder, progress_bars() as progress, _terminated_as_interrupted():
+    with o.run_folder(out) as folder, progress_bars() as progress:
         results = api.stress(
             game,
             forecaster,
@@ -78,13 +75,3 @@ def stress(
     failed = [row for row in results.rows if row.error]
     if failed and (fail_if_broken or len(failed) == len(results.rows)):
         raise InputError('"{adversary}" against "{forecaster}" failed: {error}'.format(**failed[0]))
-
-
-@contextlib.contextmanager
-def _terminated_as_interrupted() -> Iterator[None]:
-    """So that a run which a batch system stops keeps its finished rows too."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

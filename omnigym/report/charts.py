@@ -60,40 +60,45 @@ def score_chart(
 
 
 def outcome_chart(witness: Witness, played: Transcript, unattacked: Transcript | None = None) -> Chart:
-    """Forecasts beside outcomes, for the outcome that the witness names, or else the one forecast worst.
+    """Forecasts beside outcomes: a number and its forecast mean, or a class's share and its forecast chance.
 
-    Long runs are drawn in blocks, each with its range: means alone would hide an attack that alternates.
+    Long runs are drawn in blocks, a number's with its range: means alone would hide an attack that alternates.
     """
-    i, size = witness.outcome, math.ceil(len(played) / _BLOCKS)
+    domain, i = played.game.domain, _coordinate_of(witness, played)
+    k = next(k for k, part in enumerate(domain.parts) if i < part.stop)
+    is_number = k in domain.numbers
+    size = math.ceil(len(played) / (_BLOCKS if is_number else _BLOCKS // 4))
     size += size % 2 * (size > 1)  # the means of odd blocks would alternate too
-    if i is None:
-        errors = np.abs(played.unit_predictions - played.unit_outcomes).sum(0)
-        if witness.agent is not None:  # among those that the constraint uses, or else the agent's choice
-            agent = played.game.agents[witness.agent]
-            if witness.constraint is None:
-                errors *= np.ptp(agent.utility[:, :-1], axis=0) + np.abs(agent.costs[..., :-1]).max(0).sum(0)
-            else:
-                errors *= np.abs(agent.costs[played.actions[:, witness.agent], witness.constraint, :-1]).sum(0)
-        i = int(errors.argmax())
     starts = np.arange(0, len(played), size)
     counts = np.diff(starts, append=len(played))
-    lines = []
-    for label, colour, values in (
-        ("outcome", INK, played.encoded_outcomes),
-        ("forecast", COLOURS[0], played.predictions),
-    ):
-        sums, least, most = (fold.reduceat(values[:, i], starts) for fold in (np.add, np.minimum, np.maximum))
-        band = (least, most) if size > 1 else None
-        lines.append(Line(label, colour, starts + (counts - 1) / 2, sums / counts, band=band))
+
+    def line(label: str, colour: str, points: Floats, dashed: bool = False) -> Line:
+        values = domain.decode(points)[:, k] if is_number else points[:, i]
+        sums, least, most = (fold.reduceat(values, starts) for fold in (np.add, np.minimum, np.maximum))
+        band = (least, most) if size > 1 and is_number and not dashed else None
+        return Line(label, colour, starts + (counts - 1) / 2, sums / counts, dashed, band=band)
+
+    lines = [line("outcome", INK, played.unit_outcomes), line("forecast", COLOURS[0], played.unit_predictions)]
     if unattacked is not None:
-        for label, colour, values in (
-            ("data", INK, unattacked.encoded_outcomes),
-            ("forecast unattacked", COLOURS[1], unattacked.predictions),
-        ):
-            means = np.add.reduceat(values[:, i], starts) / counts
-            lines.append(Line(label, colour, lines[0].rounds, means, dashed=True))
-    title = played.game.domain.coordinates[i].phrase + f": the mean and range of every {size:,} rounds" * (size > 1)
+        lines.append(line("data", _SECOND_INK, unattacked.unit_outcomes, dashed=True))
+        lines.append(line("forecast unattacked", COLOURS[1], unattacked.unit_predictions, dashed=True))
+    title = played.game.outcomes[k] if is_number else domain.coordinates[i].phrase
+    title += f": the mean{' and range' * is_number} of every {size:,} rounds" * (size > 1)
     return Chart(title, lines, _part(witness, played))
+
+
+def _coordinate_of(witness: Witness, played: Transcript) -> int:
+    """The one that a witness names. Or else the one forecast worst, of those that its constraint or agent uses."""
+    if witness.outcome is not None:
+        return witness.outcome
+    errors = np.abs(played.unit_predictions - played.unit_outcomes).sum(0)
+    if witness.agent is not None:
+        agent = played.game.agents[witness.agent]
+        if witness.constraint is None:
+            errors *= np.ptp(agent.utility[:, :-1], axis=0) + np.abs(agent.costs[..., :-1]).max(0).sum(0)
+        else:
+            errors *= np.abs(agent.costs[played.actions[:, witness.agent], witness.constraint, :-1]).sum(0)
+    return int(errors.argmax())
 
 
 def evidence_chart(witness: Witness, runs: Mapping[str, Transcript]) -> Chart | None:

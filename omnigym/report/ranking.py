@@ -11,7 +11,7 @@ from omnigym.stressing.summary import Summary
 _WARNINGS = {
     "not converged": "a search was still improving when its budget ended, so more may find worse",
     "time cut": "time forbade the full budget for preparing attacks",
-    "fewer attacks": "it did not meet every adversary that the others did",
+    "fewer attacks": "time left some adversaries out, or it did not meet all that the others did",
 }
 _BOUNDS = {
     "not guaranteed": "it has no certificate, so this is the bound that it would keep if it were unbiased",

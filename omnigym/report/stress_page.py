@@ -104,6 +104,7 @@ def _panels(summary: Summary, contests: list[list[Row]], colours: dict[str, str]
             given = [strain for strain in STRAINS if any(attack.given == strain for attack in attacks.values())]
             chart = score_chart(name, f"{name} over {horizon:,} rounds", runs, colours, given)
             cells = [_against_bound(label, attack, name) for label, attack in attacks.items()]
+            chart = dataclasses.replace(chart, times=_times(next(iter(attacks.values()))))
             width = 3 + any(row[3].text != figure(None) for row in cells)
             headings = ("forecaster", "adversary", name, "measured bound")[:width]
             yield chart, Table("", headings, [row[:width] for row in cells], labels=2)
@@ -140,8 +141,9 @@ def _story(file: str, attack: Attack, objective: str, unattacked: Attack | None)
         sentence = attack.sentence(score.witness)
         evidence = evidence_chart(score.witness, {name: run.transcript for name, run in runs.items()})
         charts = [outcome_chart(score.witness, *(run.transcript for run in runs.values())), *filter(None, [evidence])]
-    times = None if attack.times is None else attack.times.tolist()
-    charts = [dataclasses.replace(chart, about=f"{adversary} against {label}", times=times) for chart in charts]
+    charts = [
+        dataclasses.replace(chart, about=f"{adversary} against {label}", times=_times(attack)) for chart in charts
+    ]
     effects = [
         Effects.of(run.scores, Series(played.game, file, run.transcript.unit_outcomes, run.transcript.contexts))
         for run in runs.values()
@@ -152,6 +154,10 @@ def _story(file: str, attack: Attack, objective: str, unattacked: Attack | None)
         agents = [dataclasses.replace(table, headings=("", *runs)) for table in agents]
         heading += f"; unattacked, {figure(unattacked.scores[objective])}"
     return Story(heading, sentence, file, charts, agents, len(effects[0].agents))
+
+
+def _times(attack: Attack) -> list[str] | None:
+    return None if attack.times is None else attack.times.tolist()
 
 
 def _facts(summary: Summary) -> dict[str, str]:

@@ -86,7 +86,8 @@ class Summary:
         for contest in grouped(self.rows, lambda row: (row.horizon, row.objective)).values():
             met = {row.adversary for row in contest if row.mean is not None}
             own = grouped((row for row in contest if row.mean is not None), lambda row: row.forecaster)
-            ranking += sorted((_rank(rows, met) for rows in own.values()), key=lambda rank: rank.mean)
+            whole = {label for label in own if len(own[label]) == len(met)} - set(self.config.get("fewer_attacks", ()))
+            ranking += sorted((_rank(own[label], label in whole) for label in own), key=lambda rank: rank.mean)
         return ranking
 
     def to_json(self) -> dict[str, Any]:
@@ -194,15 +195,15 @@ def _all_known(flags: list[bool | None]) -> bool | None:
     return min((flag for flag in flags if flag is not None), default=None)
 
 
-def _rank(rows: list[Row], adversaries: set[str]) -> Rank:
-    """From one forecaster's rows in a contest, in which some forecaster met each of `adversaries`."""
+def _rank(rows: list[Row], complete: bool) -> Rank:
+    """From one forecaster's rows in a contest."""
     worst = max(rows, key=lambda row: row["mean"])
     shown = "objective", "horizon", "forecaster", "mean", "low", "high", "adversary", "bound", "vacuous"
     return Rank(
         **{key: worst[key] for key in shown},
         converged=_all_known([row.converged for row in rows]),
         out_of_time=any(row.out_of_time for row in rows),
-        complete=len(rows) == len(adversaries),
+        complete=complete,
     )
 
 

@@ -121,7 +121,8 @@ def fitted(plan: Plan, speeds: Mapping[str, Speed], seconds: float, workers: int
         kept[label] = kept[label] or each[:1]
         if cuts := _cuts(each, kept[label]):
             notes.append(f'To fit the time limit, "{label}" {", and ".join(cuts)}.')
-    return Plan([job for each in kept.values() for job in each], plan.config | {"horizons": horizons}, notes)
+    changed = {"horizons": horizons, "fewer_attacks": [label for label in own if len(kept[label]) < len(own[label])]}
+    return Plan([job for each in kept.values() for job in each], plan.config | changed, notes)
 
 
 def _needs(jobs: Sequence[Job], speeds: Mapping[str, Speed]) -> float:
@@ -171,10 +172,10 @@ def _usefulness(job: Job) -> tuple[int, float]:
 
 
 def _cuts(asked: Sequence[Job], kept: Sequence[Job]) -> list[str]:
-    rows, cuts = set(map(_row, kept)), []
+    cuts = []
     if (episodes := max(job.episodes for job in kept)) < max(job.episodes for job in asked):
         cuts.append(f"was judged on {episodes} episodes for each adversary")
-    if len(rows) < len(set(map(_row, asked))):
+    if len(kept) < len(asked):
         met = grouped((job for job in kept if job.kind != UNATTACKED), lambda job: job.setup.objective)
         names = {objective: dict.fromkeys(job.adversary.name for job in jobs) for objective, jobs in met.items()}
         cuts.append("met only " + "; ".join(f"{', '.join(each)} on {objective}" for objective, each in names.items()))

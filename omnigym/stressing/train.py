@@ -14,7 +14,7 @@ from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown
 from omnigym.ids import arguments_of
-from omnigym.progress import Progress
+from omnigym.progress import Progress, announce
 from omnigym.stressing.plan import EPISODES
 
 FORMAT = 1
@@ -43,9 +43,14 @@ def train_adversary(
     if not resume and (folder / CHECKPOINT).exists():
         raise InputError(f"{folder} holds an earlier training run. Pass --resume, or choose another folder.")
     with storage.reserved(folder):
-        network = learner.train(
-            setup, steps, seed, overrides, folder, resume, lambda done: progress("training", done, steps)
-        )
+        try:
+            network = learner.train(
+                setup, steps, seed, overrides, folder, resume, lambda done: progress("training", done, steps)
+            )
+        except KeyboardInterrupt:
+            if (folder / CHECKPOINT).exists():
+                announce(progress, f"To carry on from the checkpoint, add --resume --out {folder}.")
+            raise
     progress("training", steps, steps)
     network.save(folder / "adversary.npz")
     scores = play(setup, network, seeds_for("judge", seed, EPISODES)).scores.tolist()

@@ -1,4 +1,5 @@
 import json
+import signal
 import statistics
 import subprocess
 import sys
@@ -11,11 +12,12 @@ import scipy.stats
 
 import omnigym
 from omnigym.adversaries.learned.learners import Learner
+from omnigym.cli import display
 from omnigym.report.results import Results
 from omnigym.scoring.scores import SCORES
 from omnigym.stressing import plan
 from tests.oracles import certificate
-from tests.report.reading import run
+from tests.report.reading import page_in, run, section, words
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 BRIEF = "--steps", 0, "--search-steps", 4000, "--episodes", 4, "--workers", 1
@@ -58,7 +60,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_the_main_job_breaks_every_baseline_but_oracle_and_not_unbiased(capfd):
-    status, out, err = run(capfd, "stress", "--steps", 4000, "--search-steps", 16_000, "--episodes", 4, "--workers", 1)
+    budgets = "--horizon", 400, "--steps", 400, "--search-steps", 3000, "--episodes", 2
+    status, out, err = run(capfd, "stress", *budgets, "--workers", 1)
     stored = json.loads(Path("run/results.json").read_text())
     assert status == 0 and "learned" in err and "worst learned" in out
     assert {v["forecaster"] for v in stored["verdicts"] if not v["broken"]} - {"guard"} == {"unbiased", "oracle"}
@@ -72,7 +75,10 @@ def test_the_main_job_breaks_every_baseline_but_oracle_and_not_unbiased(capfd):
     }
     assert all(omnigym.load_adversary(f"run/{row['trained'][0]}").about["steps"] for row in learned)
     assert all(Path("run", verdict["attack"]).is_file() for verdict in stored["verdicts"])
-    assert Path("run/report.html").is_file()
+    assert all(row["started_from"] for row in learned) and "Any deterministic forecaster falls" in " ".join(out.split())
+    page = page_in(Path("run"))
+    assert all(name in words(section(page, "scores")) for name in plan.FORECASTERS)
+    assert words(section(page, "attacks")).count("Worst violation") == len(plan.FORECASTERS)
 
 
 def test_a_verdict_shares_delta_among_adversaries_and_not_among_copies_of_one_episode():
@@ -94,38 +100,14 @@ def test_with_several_seeds_the_interval_is_across_them():
 
 
 def test_worker_processes_give_the_same_numbers_and_json_stands_alone():
-    command = [
-        sys.executable,
-        "-m",
-        "omnigym",
-        "stress",
-        "--forecaster",
-        "models.py:Yesterday",
-        "--forecaster",
-        "unbiased",
-    ]
-    command += [
-        "--adversary",
-        "border",
-        "--adversary",
-        "ppo",
-        "--objective",
-        "bias",
-        "--horizon",
-        "30",
-        "--steps",
-        "300",
-    ]
-    done = [
-        subprocess.run(
-            [*command, "--search-steps", "500", "--json", "--workers", n], capture_output=True, text=True, check=True
-        )
-        for n in "12"
-    ]
-    assert (
-        json.loads(done[0].stdout) == json.loads(done[1].stdout) == json.loads(Path("run-2/results.json").read_text())
-    )
-    assert all("chatter" in each.stderr for each in done)
+    asked = "--forecaster models.py:Yesterday --forecaster unbiased --adversary border --adversary ppo --json"
+    budgets = "--objective strain --horizon 30 --steps 300 --search-steps 500 --episodes 3 --workers 2"
+    command = [sys.executable, "-m", "omnigym", "stress", *asked.split(), *budgets.split()]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    same = QUICK | {"adversaries": ["border", "ppo"], "horizons": 30, "steps": 300, "search_steps": 500}
+    here = omnigym.stress("grid", ["models.py:Yesterday", "unbiased"], **same).to_json()
+    assert json.loads(done.stdout) == here == json.loads(Path("run/results.json").read_text())
+    assert "chatter" in done.stderr
 
 
 @pytest.mark.parametrize(("name", "cause"), [("Raises", "ZeroDivisionError"), ("Nan", "NaN"), ("Misshapen", "shape")])
@@ -233,6 +215,18 @@ def test_training_saves_logs_and_resumes_where_it_stopped(capfd):
     assert resumed["hyperparameters"]["gamma"] == 0.8
     assert first["steps"] <= 2000 < resumed["steps"] <= 4000
     assert omnigym.load_adversary("here/adversary.npz").about["steps"] == resumed["steps"]
+
+
+def test_training_that_is_stopped_leaves_a_checkpoint_and_says_how_to_resume(capfd, monkeypatch):
+    def stop(line):
+        print(line)
+        if not line.startswith(("training: 0 ", "To ")):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(display, "SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(display, "say", stop)
+    status, _, err = run(capfd, "train", "OmniTiny-v0", "--set", "n_envs=4")
+    assert status == 130 and "--resume --out run" in err and Path("run/checkpoint.npz").is_file()
 
 
 def test_a_run_of_format_1_still_opens_whole():

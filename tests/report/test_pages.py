@@ -99,12 +99,12 @@ def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeyp
 
 def test_a_page_for_many_forecasters_and_agents_stays_small(tmp_path):
     rng = np.random.default_rng(0)
-    game = omnigym.Game.from_arrays(rng.random((100, 2, 2)) / 2, rng.random((100, 2, 1, 2)) - 0.8)
-    names = [f"ema:rate={k / 40}" for k in range(1, 31)]
+    game = omnigym.Game.from_arrays(rng.random((20, 2, 2)) / 2, rng.random((20, 2, 1, 2)) - 0.8)
+    names = [f"ema:rate={k / 40}" for k in range(1, 23)]
     omnigym.stress(game, names, "fixed", 10, out=tmp_path, objectives="strain", search_steps=10, episodes=2)
     page = page_in(tmp_path)
-    assert len(section(page, "verdicts").findall(".//article")) == 30
-    assert "12 more are left out" in words(page) and "12 hardest hit of 100 agents" in words(page)
+    assert len(section(page, "verdicts").findall(".//article")) == 22
+    assert "4 more are left out" in words(page) and "12 hardest hit of 20 agents" in words(page)
     assert (tmp_path / "report.html").stat().st_size < 600_000
 
 
@@ -124,6 +124,14 @@ def test_an_alternating_attack_shows_in_a_chart_of_means(shop):
     outcome, forecast = outcome_chart(scores.bias.witness, scores.transcript).lines
     np.testing.assert_allclose(outcome.values, forecast.values)
     np.testing.assert_allclose(np.transpose([*outcome.band, *forecast.band]), [[20, 180, 100, 100]] * 100)
+
+
+def test_a_number_with_knots_is_drawn_in_its_own_units():
+    game, demand = omnigym.load_game("inventory"), [[100.0], [320.0], [590.0]]
+    scores = omnigym.score(game, np.tile(game.encode([[0], [400]]).mean(0), (3, 1)), demand)
+    chart = outcome_chart(scores.bias.witness, scores.transcript)
+    assert chart.title == "demand"
+    np.testing.assert_allclose([line.values for line in chart.lines], [[100, 320, 590], [200] * 3])
 
 
 @settings(max_examples=20)

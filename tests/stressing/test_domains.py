@@ -23,7 +23,8 @@ def stressed(game, forecaster, distribution, folder):
 
 @pytest.mark.parametrize("distribution", ["box", "corners"])
 @pytest.mark.parametrize("game", ["inventory", "triage"])
-def test_an_attack_is_replayed_exactly_and_shrinks(game, distribution, tmp_path):
+def test_an_attack_is_replayed_exactly_and_shrinks(game, distribution, tmp_path, monkeypatch):
+    monkeypatch.setattr("omnigym.stressing.shrink.SEARCH_ROUNDS", 60_000)
     results = stressed(game, ["last", "guard"], distribution, tmp_path)
     broken, sound = (Attack.load(tmp_path / verdict.attack) for verdict in results.verdicts)
     assert api.frames_of(sound, [499]).note is None  # the forecaster, run again, issued every stored forecast

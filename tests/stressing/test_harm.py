@@ -31,6 +31,9 @@ def test_a_bias_is_harmful_only_if_it_crosses_a_limit(shop, sales, broken, harmf
     assert (verdict.broken, verdict.harmful) == (broken, harmful)
     badges = [words(each) for each in section(page_in(tmp_path), "verdicts").iter("span") if each.get("class")]
     assert badges == ["not " * (not broken) + "broken", "not " * (not harmful) + "harmful"]
+    glance = {(False, False): "neither", (True, False): "biased only", (True, True): "biased and harmful"}
+    assert words(page_in(tmp_path).find(".//dl[@id='findings']/dt")) == glance[broken, harmful]
+    assert f"Low & {glance[broken, harmful]} &" in results.to_latex()
     replayed = json.loads(run(capfd, "replay", tmp_path / verdict.harm_attack, "--json")[1])
     assert (replayed["harmful"], replayed["harm_strain"]) == (harmful, pytest.approx(verdict.harm_strain))
     if harmful:

@@ -61,9 +61,10 @@ def test_the_ranking_has_each_forecasters_worst_row_with_the_safest_first(tmp_pa
 def test_the_page_warns_of_a_search_that_had_not_converged_and_of_a_budget_cut_by_time(tmp_path):
     results = omnigym.stress("umbrella", ["last", "mean"], "fixed", objectives="strain", **QUICK)
     results.rows[0].converged, results.rows[1].out_of_time = False, True
+    results.config["fewer_attacks"] = ["mean"]
     results.save(tmp_path)
     places = {words(each).split()[0]: words(each) for each in section(page_in(tmp_path), "ranking").iter("li")}
-    assert places["last"].endswith("not converged") and places["mean"].endswith("time cut")
+    assert places["last"].endswith("not converged") and places["mean"].endswith("time cut fewer attacks")
     assert "not converged" in results.to_latex()
 
 
@@ -146,6 +147,7 @@ def test_a_fitted_plan_fits_keeps_every_contest_and_says_what_it_cut(each, all_a
         (32, 1000)
     }
     assert bool(fitted.notes) != whole
+    assert ("Yesterday" in fitted.config["fewer_attacks"]) == (len(mine) < len(plan.jobs) / 2)
 
 
 PLAN = plan_stress(configure(), ["last", Yesterday])
