@@ -1,17 +1,17 @@
-"""Retrain the shipped adversaries, and measure each id's reference scores. About 45 minutes on two cores.
+"""Retrain the shipped adversaries, and measure each id's reference scores. About 70 minutes on two cores.
 
-    python baselines/train_shipped.py [ID ...]
+    python baselines/train_shipped.py [--searches] [ID ...]
 
-Each id's learner is trained with five seeds. The one that does best on validation seeds is shipped. Every figure is
-then measured on the benchmark seeds, which play no part in training, tuning or that choice.
+Each id's learner is trained from scratch with several seeds, and where the plan says so, once more from a search's
+attack. The one that does best on validation seeds is shipped. Every figure is then measured on the benchmark seeds,
+which play no part in training, tuning or that choice. --searches renews only the searches' scores and the bounds.
 """
 
+import argparse
 import json
-import sys
 import tomllib
 from pathlib import Path
 
-import numpy as np
 from loky import ProcessPoolExecutor
 
 from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds, interval
@@ -27,7 +27,6 @@ from omnigym.scoring.scores import worst_case_bounds
 from omnigym.storage import write_json
 
 PLAN = tomllib.loads(Path(__file__).with_name("shipped.toml").read_text())
-SEEDS = range(5)
 
 
 def measured(setup, adversary):
@@ -35,58 +34,68 @@ def measured(setup, adversary):
 
 
 def rival(env_id, name):
-    setup = configure(**arguments_of(env_id))
-    return measured(setup, parse_adversary(name).make().prepare(setup, Effort(search=PLAN[env_id]["search_steps"]), 0))
-
-
-def learner(env_id, seed):
+    """A script or a search, prepared, and its scores."""
     setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
-    network = parse_adversary(plan["learner"]).make().train(setup, plan["steps"], seed)
+    effort = Effort(search=plan["searches"].get(name, plan["search_steps"]))
+    adversary = parse_adversary(name).make().prepare(setup, effort, 0)
+    return adversary, measured(setup, adversary) | {"rounds": adversary.prepared_rounds}
+
+
+def learner(env_id, seed, start=None):
+    """A network's score on validation seeds, the network, and its scores. `start` is an attack's name and itself."""
+    setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
+    untrained = parse_adversary(plan["learner"]).make()
+    if start:
+        network = untrained.starting_from(*start).prepare(setup, Effort(), seed)
+    else:
+        network = untrained.train(setup, plan["steps"], seed)
     validation = play(setup, network, seeds_for("validate", 0, 32, stage=2)).scores.mean()
     return validation, network, measured(setup, network)
 
 
-def ship(env_id, rivals, learners):
-    """Save the id's adversary, and return its reference scores."""
-    setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
+def ship(env_id, pool, rivals, learners):
+    """Save the id's adversary, and return the scores of the scripts and the learners."""
+    plan, means = PLAN[env_id], [each[2]["mean"] for each in learners]
+    if start := plan.get("start"):
+        learners = [*learners, pool.submit(learner, env_id, 0, (start, rivals[start][0])).result()]
     _, network, learned = max(learners, key=lambda each: each[0])
     network.save(SHIPPED / f"{env_id}.npz")
-    best = max(names_of("scripted"), key=lambda name: rivals[name]["mean"])
-    bounds, means = (
-        worst_case_bounds(setup.objective, setup.game, setup.terms, setup.horizon),
-        [each[2]["mean"] for each in learners],
-    )
-    scores = {
-        "random": rivals["random"],
-        "scripted": rivals[best] | {"name": best},
-        "learned": learned | {"name": plan["learner"], "steps": network.about["steps"]},
+    best = max(names_of("scripted"), key=lambda name: rivals[name][1]["mean"])
+    facts = {key: network.about[key] for key in ("steps", "started_from", "kept") if key in network.about}
+    return {
+        "random": rivals["random"][1],
+        "scripted": rivals[best][1] | {"name": best},
+        "learned": learned | {"name": plan["learner"]} | facts,
         "training_seeds": interval(means) | {"each": means},
-        "rivals": rivals,
-        "bound": bounds.worst_case,
-        "vacuous": bounds.vacuous,
     }
-    print(f"{env_id}: {best} {rivals[best]['mean']:.4g}; {plan['learner']} {np.round(means, 3)}", flush=True)
-    return scores | ({"exact": exact_value(setup)} if setup.distribution == "corners" else {})
+
+
+def ceilings(env_id):
+    setup = configure(**arguments_of(env_id))
+    bounds = worst_case_bounds(setup.objective, setup.game, setup.terms, setup.horizon, setup.forecaster.given)
+    exact = {"exact": exact_value(setup)} if setup.distribution == "corners" else {}
+    return {"bound": bounds.worst_case, "vacuous": bounds.vacuous} | exact
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("ids", nargs="*", metavar="ID")
+    parser.add_argument("--searches", action="store_true")
+    given = parser.parse_args()
+    scripts = [] if given.searches else names_of("scripted")
     with ProcessPoolExecutor(cores(), env={"OMP_NUM_THREADS": "1"}) as pool:
-        work = {
-            env_id: (
-                [pool.submit(learner, env_id, seed) for seed in SEEDS],
-                {
-                    name: pool.submit(rival, env_id, name)
-                    for name in (*names_of("scripted"), *PLAN[env_id].get("searches", ()))
-                },
-            )
-            for env_id in sys.argv[1:] or PLAN
-        }
-        for env_id, (learners, rivals) in work.items():
-            scores = ship(
-                env_id, {name: job.result() for name, job in rivals.items()}, [job.result() for job in learners]
-            )
-            known = (json.loads(REFERENCE.read_text())["ids"] if REFERENCE.exists() else {}) | {env_id: scores}
+        for env_id in given.ids or PLAN:
+            plan = PLAN[env_id]
+            rivals = {name: pool.submit(rival, env_id, name) for name in (*scripts, *plan["searches"])}
+            learners = [pool.submit(learner, env_id, seed) for seed in range(0 if given.searches else plan["seeds"])]
+            rivals = {name: job.result() for name, job in rivals.items()}
+            new = {} if given.searches else ship(env_id, pool, rivals, [job.result() for job in learners])
+            known = json.loads(REFERENCE.read_text())["ids"]
+            scores = known[env_id] = known.get(env_id, {}) | new | ceilings(env_id)
+            scores["rivals"] = scores.get("rivals", {}) | {name: each[1] for name, each in rivals.items()}
             write_json(REFERENCE, {"format": 1, "ids": {name: known[name] for name in PLAN if name in known}})
+            means = {name: round(each["mean"], 2) for name, each in scores["rivals"].items()}
+            print(env_id, means, scores["training_seeds"]["each"], scores["learned"], flush=True)
 
 
 if __name__ == "__main__":
