@@ -55,7 +55,8 @@ def main(commit, *parts):
     figures = json.loads(path.read_text())["figures"] if parts and path.exists() else {}
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         with serving(Path(folder)) as then, serving(ROOT) as now:
             one = ratio("Speed of 256 environments on one thread", lambda: then("play"), lambda: now("play"), turns=31)
             print(f"{one.value:9.2f}  {one.what}, over the commit's  {one.detail}", flush=True)

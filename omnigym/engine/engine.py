@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from omnigym.compiled import Flags, Floats, Ints, Phase, allocate, clear, copy_games
 from omnigym.engine.loop import compile_loop
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
-from omnigym.engine.play import Log, Moves, play, record
+from omnigym.engine.play import Moves, Recording, play, record
 from omnigym.engine.setup import Setup
 from omnigym.engine.timetable import BLOCK, Timetable
 from omnigym.errors import InputError, whole_number
@@ -90,28 +90,12 @@ class Engine:
         self._log = _blank_log(setup, games, setup.horizon if transcript else 1)
 
         mixtures, rules, schedule = self.forecaster.mixtures, game.rules, timetable.schedule
-        scratch = np.zeros(game.n_events), np.zeros(len(game.agents), np.int64), np.zeros(game.n_events, bool)
-        observer = Observer(
-            self.layout,
-            setup.horizon,
-            self.tally.scale,
-            setup.view == "peek",
-            self._moves.keys,
-            timetable.nominal,
-            *scratch,
-        )
+        shown = self.layout, setup.horizon, self.tally.scale, setup.view == "peek", self._moves.keys, timetable.nominal
+        observer = Observer(*shown, *game.blank_response())
         allowed = self.forecaster.certificate.allowed_gap if self.forecaster.certificate else 0.0
+        told = self.forecaster.told_the_mean
         self._play = (
-            Phase(
-                play,
-                rules,
-                self._moves,
-                schedule,
-                timetable.reach,
-                mixtures,
-                self.forecaster.told_the_mean,
-                board.rounds,
-            ),
+            Phase(play, rules, self._moves, schedule, timetable.reach, mixtures, told, board.rounds),
             Phase(record, board.rounds, schedule, board.chosen, mixtures.gaps, self._log, self._gaps, allowed),
             self.tally.advance,
             *self.forecaster.update,
@@ -199,7 +183,7 @@ class Engine:
         """A copy of one game's rounds so far."""
         if not self._keeps_log:
             raise InputError("no transcript is kept: pass transcript=True.")
-        log = Log._make(array[: self._logged, game].copy() for array in self._log)
+        log = Recording._make(array[: self._logged, game].copy() for array in self._log)
         gaps = log.gaps if self.forecaster.solves else None
         return Transcript(
             self.setup.game, self.setup.horizon, log.predictions, log.outcomes, log.labels, log.members, gaps
@@ -239,8 +223,8 @@ class Engine:
         return {name: value for name, value in self.__dict__.items() if name != "_runs"}
 
 
-def _blank_log(setup: Setup, games: int, rounds: int) -> Log:
+def _blank_log(setup: Setup, games: int, rounds: int) -> Recording:
     what = "the transcripts (play fewer rounds or episodes, or give an environment transcript=False)"
     predictions, outcomes = (allocate(what, rounds, games, setup.game.d) for _ in range(2))
     members = allocate(what, rounds, games, len(setup.game.subsequences), dtype=bool)
-    return Log(predictions, outcomes, np.zeros((rounds, games), np.int64), members, np.zeros((rounds, games)))
+    return Recording(predictions, outcomes, np.zeros((rounds, games), np.int64), members, np.zeros((rounds, games)))

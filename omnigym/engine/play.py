@@ -27,7 +27,7 @@ class Reach(NamedTuple):
     high: Floats  # (R, d)
 
 
-class Log(NamedTuple):
+class Recording(NamedTuple):
     """The transcript, with round t in row t % L: all rounds, or only the latest."""
 
     predictions: Floats  # (L, N, d)
@@ -97,7 +97,14 @@ def play(
 
 @entry
 def record(
-    rounds: Rounds, schedule: Schedule, chosen: Ints, gaps: Floats, log: Log, account: Gaps, allowed: float, t: int
+    rounds: Rounds,
+    schedule: Schedule,
+    chosen: Ints,
+    gaps: Floats,
+    log: Recording,
+    account: Gaps,
+    allowed: float,
+    t: int,
 ) -> None:
     now, line = t % len(schedule.labels), t % len(log.labels)
     for n, c in enumerate(chosen):

@@ -19,20 +19,25 @@ _AGENTS, _NAMES, _PIXELS = 3, 10, 160
 _INK, _RED = "#1f2a44", "#c62828"
 
 
-class _Regions:
-    """One agent's regions over the first two outcomes, with any others held at the prediction."""
-
+class _Panel:
     def __init__(self, axes: Axes, game: Game) -> None:
         self._axes, self._game = axes, game
-        low, high = self._place(np.zeros(game.d), 0.0)[0], self._place(np.ones(game.d), 1.0)[0]
-        extent = low[0], high[0], low[1], high[1]
-        self._regions = axes.imshow(np.zeros((1, 1, 4)), origin="lower", extent=extent, aspect="auto")
-        self._names = [axes.text(0, 0, name, ha="center", va="center", color="#555") for name in game.agents[0].actions]
         self.mixture = axes.scatter(
             [], [], facecolors="none", edgecolors=_INK, clip_on=False, zorder=3, label="mixture"
         )
         (self.prediction,) = axes.plot([], [], "o", color=_INK, ms=4, clip_on=False, label="forecast")
         (self.outcome,) = axes.plot([], [], "X", color=_RED, ms=9, clip_on=False, label="outcome")
+
+
+class _Regions(_Panel):
+    """One agent's regions over the first two outcomes, with any others held at the prediction."""
+
+    def __init__(self, axes: Axes, game: Game) -> None:
+        super().__init__(axes, game)
+        low, high = self._place(np.zeros(game.d), 0.0)[0], self._place(np.ones(game.d), 1.0)[0]
+        extent = low[0], high[0], low[1], high[1]
+        self._regions = axes.imshow(np.zeros((1, 1, 4)), origin="lower", extent=extent, aspect="auto")
+        self._names = [axes.text(0, 0, name, ha="center", va="center", color="#555") for name in game.agents[0].actions]
         axes.set(
             xlabel=game.coordinates[0],
             ylabel=game.coordinates[1] if game.d > 1 else "",
@@ -75,16 +80,12 @@ class _Regions:
             name.set_position(tuple(self._place(grid[depth.argmax()], 0.7)[0]))
 
 
-class _Coordinates:
+class _Coordinates(_Panel):
     """For a game with classes or knots: the forecast of each coordinate, the outcome, and what the agents do."""
 
     def __init__(self, axes: Axes, game: Game) -> None:
-        self._axes, self._game, self._places = axes, game, np.arange(game.d)
-        self.mixture = axes.scatter(
-            [], [], facecolors="none", edgecolors=_INK, clip_on=False, zorder=3, label="mixture"
-        )
-        (self.prediction,) = axes.plot([], [], "o", color=_INK, ms=4, clip_on=False, label="forecast")
-        (self.outcome,) = axes.plot([], [], "X", color=_RED, ms=9, clip_on=False, label="outcome")
+        super().__init__(axes, game)
+        self._places = np.arange(game.d)
         named = slice(None, None, -(-game.d // _NAMES))
         axes.set_xticks(self._places[named], [textwrap.fill(name, 13) for name in game.coordinates[named]], fontsize=7)
         axes.set(xlim=(-0.5, game.d - 0.5), ylim=(0, 1), ylabel="chance, or share of the stretch")
@@ -116,17 +117,8 @@ class Painter:
         with rc_context(_STYLE):  # type: ignore[arg-type]
             figure = Figure(figsize=(8.8, 5.6), dpi=100)
             self._canvas = FigureCanvasAgg(figure)
-            cells = figure.add_gridspec(
-                2,
-                shown,
-                height_ratios=(3, 2),
-                left=0.08,
-                right=0.97,
-                top=0.89,
-                bottom=0.09,
-                wspace=0.35,
-                hspace=0.45,
-            )
+            edges = {"left": 0.08, "right": 0.97, "top": 0.89, "bottom": 0.09, "wspace": 0.35, "hspace": 0.45}
+            cells = figure.add_gridspec(2, shown, height_ratios=(3, 2), **edges)
             self._panels: list[_Regions | _Coordinates] = (
                 [_Regions(figure.add_subplot(cells[0, k]), game.only(k)) for k in range(shown)]
                 if game.domain.is_box
@@ -143,10 +135,7 @@ class Painter:
             panel = self._panels[0]
             panel.mixture.set_sizes([100])
             figure.legend(
-                handles=[panel.mixture, panel.prediction, panel.outcome],
-                loc="upper right",
-                ncols=3,
-                frameon=False,
+                handles=[panel.mixture, panel.prediction, panel.outcome], loc="upper right", ncols=3, frameon=False
             )
             self._title = figure.text(0.02, 0.965, "", va="center", weight="bold")
 

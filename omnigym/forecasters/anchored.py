@@ -15,7 +15,7 @@ Maker = Callable[[Board], BatchForecaster]
 
 
 @entry
-def shadow(rules: Rules, rounds: Rounds, chosen: Ints, base: Mixtures, own: Rounds, t: int) -> None:
+def round_of_base(rules: Rules, rounds: Rounds, chosen: Ints, base: Mixtures, own: Rounds, t: int) -> None:
     """The round as it would have gone, had the base's forecast been issued."""
     for n in range(len(chosen)):
         for i in range(rounds.outcomes.shape[2]):
@@ -35,7 +35,7 @@ class Anchored(BatchForecaster):
         self.predict, self.update = self.base.predict, self.base.update
         if self.base.reads_predictions:
             self.update = (
-                Phase(shadow, board.game.rules, board.rounds, board.chosen, self.base.mixtures, own),
+                Phase(round_of_base, board.game.rules, board.rounds, board.chosen, self.base.mixtures, own),
                 *self.update,
             )
 

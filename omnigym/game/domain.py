@@ -102,9 +102,9 @@ class Domain:
         """How far rescaling can move a form, with room to spare."""
         return float(1e-14 * (np.abs(self.ends).max(0) / (self.ends[1] - self.ends[0])).clip(min=1).sum())
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
-        """For kernels. The arrays are the caller's own."""
+        """For kernels."""
         parts, edges = [], np.zeros((len(self.coordinates), 2))
         for outcome, part in zip(self.outcomes, self.parts, strict=True):
             parts.append((part.start, part.stop, isinstance(outcome, Categorical)))
@@ -133,7 +133,7 @@ class Domain:
         """The least and the greatest value of each affine form: its slopes, then its constant."""
         slopes, constants = forms[..., :-1], forms[..., -1]
         lowest, highest = ((slopes * self.best_vertices(sign * slopes)).sum(-1) for sign in (-1, 1))
-        return constants + lowest, constants + highest
+        return np.asarray(constants + lowest), np.asarray(constants + highest)
 
     def nearest(self, points: Floats) -> Floats:
         return points.clip(0, 1) if self.is_box else self._each(project_all, points)
@@ -154,7 +154,7 @@ class Domain:
             if isinstance(outcome, Categorical):
                 points[..., part] = value == np.arange(len(outcome.classes))
             else:
-                (low, high), knots = self.ends[:, part], np.array([c.knot for c in self.coordinates[part]], float)
+                (low, high), knots = self.ends[:, part], self._knots[part]
                 value = value.clip(outcome.low, outcome.high)
                 points[..., part] = np.where(np.isnan(knots), ((value - low) / (high - low)).clip(0, 1), value > knots)
         return points
@@ -169,7 +169,7 @@ class Domain:
             if isinstance(outcome, Categorical):
                 raw[..., k] = own.argmax(-1)
                 continue
-            (low, high), knots = self.ends[:, part], np.array([c.knot for c in self.coordinates[part]], float)
+            (low, high), knots = self.ends[:, part], self._knots[part]
             steps = ~np.isnan(knots)
             above = np.where(steps & (own == 1), np.nextafter(knots, np.inf), outcome.low).max(-1)
             below = np.where(steps & (own == 0), knots, outcome.high).min(-1)
@@ -192,6 +192,11 @@ class Domain:
         return np.where(classes, kept, low), np.where(classes, kept + radius, high)
 
     @cached_property
+    def _knots(self) -> Floats:
+        """Each step's knot, and NaN for any other coordinate."""
+        return np.array([each.knot for each in self.coordinates], float)
+
+    @cached_property
     def _corners(self) -> list[Floats]:
         """Each outcome's own vertices."""
         sizes = ((len(outcome.coordinates), isinstance(outcome, Categorical)) for outcome in self.outcomes)
@@ -199,12 +204,8 @@ class Domain:
 
     def _each(self, move: Any, points: Floats) -> Floats:
         moved = np.array(points, float, order="C")
-        move(self._shape, moved.reshape(-1, len(self.coordinates)))
+        move(self.shape, moved.reshape(-1, len(self.coordinates)))
         return moved
-
-    @cached_property
-    def _shape(self) -> Shape:
-        return self.shape
 
 
 def read_only(values: ArrayLike) -> Floats:

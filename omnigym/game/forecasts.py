@@ -103,6 +103,12 @@ def outcomes_in(domain: Domain, what: str, values: Any) -> Floats:
     return domain.encode(raw)
 
 
+def holds_distributions(given: Any) -> bool:
+    return any(
+        isinstance(each, Samples | Quantiles) for each in (given if isinstance(given, list | tuple) else [given])
+    )
+
+
 def point_in(domain: Domain, forecast: Any, what: str = "the prediction") -> Floats | None:
     """A forecast as raw outcomes, if it names a value for each where a full prediction would say more."""
     if domain.is_box or isinstance(forecast, Samples | Quantiles):
@@ -125,7 +131,7 @@ def forecast_in(domain: Domain, what: str, forecast: Any) -> Floats:
 
 def predictions_in(domain: Domain, what: str, values: Any, strict: bool = True) -> Floats:
     """(T, d): forecasts of any form. If `strict`, a number outside its range is refused."""
-    if isinstance(values, list | tuple) and any(isinstance(each, Samples | Quantiles) for each in values):
+    if isinstance(values, list | tuple) and holds_distributions(values):
         return np.array([forecast_in(domain, f"{what}, row {t}", each) for t, each in enumerate(values)])
     d = len(domain.coordinates)
     if not domain.is_box and np.shape(values if hasattr(values, "shape") else np.array(values, object))[1:] != (d,):

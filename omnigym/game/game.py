@@ -245,7 +245,9 @@ class Game:
         return values
 
     def _respond(self, prediction: Any) -> tuple[Ints, Flags]:
-        if self.domain.is_box and not _holds_distributions(prediction):  # such a point may lie outside the ranges
+        if self.domain.is_box and not forecasts.holds_distributions(
+            prediction
+        ):  # such a point may lie outside the ranges
             points = np.atleast_1d(as_floats("the prediction", prediction))
             if points.ndim > 2 or points.shape[-1] != self.d:
                 raise InputError(f"a prediction has {self.d} numbers in this game, not the shape {points.shape}.")
@@ -257,14 +259,11 @@ class Game:
 
     def _forecasts(self, given: Any) -> Floats:
         """One forecast (d,) or many (T, d), in the domain."""
-        if np.array(given, object).ndim == 2 or (isinstance(given, list | tuple) and _holds_distributions(given)):
+        if np.array(given, object).ndim == 2 or (
+            isinstance(given, list | tuple) and forecasts.holds_distributions(given)
+        ):
             return forecasts.predictions_in(self.domain, "the predictions", given, strict=False)
         return forecasts.forecast_in(self.domain, "the prediction", given)
 
     def __repr__(self) -> str:
         return f"<Game {self.name}: outcomes {', '.join(self.outcomes)}; {len(self.agents)} agents>"
-
-
-def _holds_distributions(given: Any) -> bool:
-    each = given if isinstance(given, list | tuple) else [given]
-    return any(isinstance(item, forecasts.Samples | forecasts.Quantiles) for item in each)

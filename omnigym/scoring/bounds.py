@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnigym.compiled import Flags, Floats, Ints, row
+from omnigym.compiled import Flags, Ints, row
 from omnigym.game.game import Game
 from omnigym.game.rules import benchmark_limit
 from omnigym.scoring.account import VIOLATION
 from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.tally import Case
-from omnigym.scoring.worst_case import worst_case
+from omnigym.scoring.worst_case import norms, worst_case
 
 _STAIRS = 1000  # each is under 2% longer than the last, at any horizon
 
@@ -30,11 +30,6 @@ class Bounds(NamedTuple):
     def vacuous(self) -> bool:
         """Whether the worst-case bound says nothing that the trivial one does not."""
         return self.worst_case is None or bool(self.worst_case >= self.trivial)
-
-
-def lipschitz(forms: Floats) -> float:
-    """The largest l1 norm of the forms' slopes: L_U or L_C."""
-    return float(np.abs(forms[..., :-1]).sum(-1).max(initial=0))
 
 
 def most_per_round(game: Game, kind: int) -> float:
@@ -60,8 +55,8 @@ def measured(case: Case, kind: int, times: Ints) -> float:
     alarms = alarms.sum((0, 2))[benchmark(case, times)]
     exceptions = max(1.0, most_per_round(case.game, kind)) * (alarms.min() if kind == VIOLATION else alarms.sum())
     if kind == VIOLATION:
-        return float(lipschitz(agent.costs) * bias + case.game.rules.tolerance * len(times) + exceptions)
-    return float(2 * lipschitz(agent.utility) * bias + exceptions)
+        return float(norms(agent.costs).max(initial=0) * bias + case.game.rules.tolerance * len(times) + exceptions)
+    return float(2 * norms(agent.utility).max() * bias + exceptions)
 
 
 def worst_case_over_cuts(game: Game, certificate: Certificate, kind: int, rounds: int, pieces: int) -> float:

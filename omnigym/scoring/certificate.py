@@ -53,10 +53,6 @@ class Certificate:
         self._growth = 1 + self.anchor_deposit + self.allowed_gap  # of total wealth in a round, in expectation
         self.threshold = math.log(self._growth * horizon * bettors / delta)
 
-    def accuracy_bound(self, deposit: float | None = None) -> float:
-        """How much squared error the forecaster can add to its base forecast's, summed over any interval."""
-        return 4 * self.game.d * math.log(self._growth / (deposit or self.anchor_deposit) * self.horizon / self.delta)
-
 
 class BiasCertificate(Certificate):
     """Bets that a coordinate is too high, or too low, whenever an event holds. `penalties` are phi(eta_k)."""
@@ -67,6 +63,10 @@ class BiasCertificate(Certificate):
         rungs = max(1, math.ceil(math.log2(horizon) / 2) - 2)
         super().__init__(game, horizon, delta, rungs, 2 * game.d * game.n_events * len(game.subsequences) * rungs)
         self.penalties: Floats = -np.log1p(-self.rates) - self.rates
+
+    def accuracy_bound(self) -> float:
+        """How much squared error the forecaster can add to its base forecast's, summed over any interval."""
+        return 4 * self.game.d * math.log(self._growth / self.anchor_deposit * self.horizon / self.delta)
 
     def bias_bound(self, squares: ArrayLike) -> Floats:
         """beta(V): the largest bias that leaves strain at most 1, where the squared errors sum to V."""

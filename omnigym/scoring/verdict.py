@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from omnigym.game.game import Game
-from omnigym.scoring.certificate import DELTA, BiasCertificate, refutes
-from omnigym.scoring.tally import CERTIFICATES, Terms
+from omnigym.scoring.certificate import CERTIFICATES, DELTA, BiasCertificate, refutes
+from omnigym.scoring.tally import Terms
 
 STRAINS = tuple(CERTIFICATES)  # the scores that verdicts rest on, one for each certificate
 

@@ -41,7 +41,7 @@ def _false_alarms(game: Game, certificate: Certificate, bets: AgentBets, size: F
     slack = np.asarray(game.rules.tolerance - benchmark_limit(game.rules, size))[..., None, None]  # type: ignore[arg-type]
     with np.errstate(divide="ignore", invalid="ignore"):
         if isinstance(certificate, BiasCertificate):
-            most = certificate.longest_run(slack / _norms(game.agents[0].costs))
+            most = certificate.longest_run(slack / norms(game.agents[0].costs))
         else:
             most = certificate.threshold / np.log1p((slack / -bets.alarm.low).clip(min=0))
     return np.where(bets.alarm.low < -game.rounding, np.fmin(size[..., None, None], np.floor(most)), 0.0)
@@ -111,14 +111,15 @@ def _programme(values: bytes, rows: bytes, threshold: float, size: float) -> flo
     return 0.0 - found.fun if found.success else size * gains.max(initial=0)
 
 
-def _norms(forms: Floats) -> Floats:
+def norms(forms: Floats) -> Floats:
+    """The l1 norm of each form's slopes. The largest are the paper's L_U and L_C."""
     return np.asarray(np.abs(forms[..., :-1]).sum(-1))
 
 
 def _bias_lines(certificate: BiasCertificate, forms: Floats) -> tuple[Floats, Floats]:
     """How far errors within beta(n) can raise the sum of each form."""
-    norms = _norms(forms)[..., None]
-    return norms * certificate.threshold / certificate.rates, norms * certificate.penalties / certificate.rates
+    scale = norms(forms)[..., None]
+    return scale * certificate.threshold / certificate.rates, scale * certificate.penalties / certificate.rates
 
 
 def _chord_lines(certificate: Certificate, bets: AgentBets) -> tuple[Floats, Floats]:

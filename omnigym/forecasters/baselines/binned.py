@@ -8,7 +8,7 @@ import numpy as np
 
 from omnigym.compiled import Floats, Phase, entry
 from omnigym.errors import whole_number
-from omnigym.forecasters.baselines.defensive import Pressure, crossing
+from omnigym.forecasters.baselines.defensive import ErrorSums, crossing
 from omnigym.forecasters.batch import BatchForecaster, Board, Mixtures
 from omnigym.scoring.transcript import Rounds
 
@@ -46,7 +46,7 @@ class Binned(BatchForecaster):
     def __init__(self, board: Board, *, bins: int = 10) -> None:
         super().__init__(board, capacity=board.game.d + 1)
         sums = np.zeros((board.games, board.game.d, whole_number("bins", bins, 1, 1000) + 1))
-        self.state = Pressure(sums)
+        self.state = ErrorSums(sums)
         self.predict = (Phase(predict, sums, self.mixtures),)
         self.keep_in_domain(board)
         self.update = (Phase(update, sums, board.rounds),)

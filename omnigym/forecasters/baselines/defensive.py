@@ -16,7 +16,7 @@ from omnigym.scoring.transcript import Rounds
 CELLS = 64
 
 
-class Pressure(NamedTuple):
+class ErrorSums(NamedTuple):
     sums: Floats  # (N, d, CELLS + 1): S at each grid point
 
 
@@ -64,7 +64,7 @@ class Defensive(BatchForecaster):
         grid = np.linspace(0, 1, CELLS + 1)
         gram = np.exp(-0.5 * ((grid[:, None] - grid) / real_number("width", width, 1e-3, 10)) ** 2)
         sums = np.zeros((board.games, board.game.d, CELLS + 1))
-        self.state = Pressure(sums)
+        self.state = ErrorSums(sums)
         self.predict = (Phase(predict, sums, self.mixtures),)
         self.keep_in_domain(board)
         self.update = (Phase(update, sums, gram, board.rounds),)

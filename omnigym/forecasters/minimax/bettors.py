@@ -4,12 +4,13 @@ A deposit in round r stands for all intervals that begin at r. Deposits cancel b
 a bettor is credited only when its event next holds.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from omnigym.compiled import Flags, Floats, Ints, allocate, kernel
+from omnigym.forecasters.anchored import Anchored
 from omnigym.forecasters.batch import Board, Mixtures, mean_of
 from omnigym.forecasters.minimax.simplex import dimension
 from omnigym.forecasters.minimax.solver import Problem
@@ -29,17 +30,22 @@ class Bettors(NamedTuple):
     anchor: Floats  # (N, 1): the anchor's wealth, before this round's deposit
     unit: Floats  # (N, 1)
 
-    @classmethod
-    def blank(cls, board: Board, rungs: int) -> Self:
-        shape = board.games, len(board.game.subsequences), board.game.n_events, board.game.d
-        wealth = allocate("the bettors", *shape, rungs, 2)
-        return cls(
-            wealth,
-            np.zeros(shape),
-            np.zeros(shape[:3], np.int64),
-            np.zeros((shape[0], 1)),
-            np.ones((shape[0], 1)),
-        )
+
+class Betting(Anchored):
+    """A forecaster that solves each round against its bettors."""
+
+    state: Bettors
+    solves = True
+
+    def add_bettors(self, board: Board, bets: tuple[int, ...], each: tuple[int, ...]) -> None:
+        """`bets` is the shape of one subsequence's stakes, and `each` that of the wealths behind one stake."""
+        shape, one = (board.games, len(board.game.subsequences), *bets), (board.games, 1)
+        wealth = allocate("the bettors", *shape, *each)
+        self.state = Bettors(wealth, np.zeros(shape), np.zeros(shape[:3], np.int64), np.zeros(one), np.ones(one))
+
+    def reset(self, seeds: Ints) -> None:
+        super().reset(seeds)
+        self.state.unit.fill(1.0)
 
 
 @kernel

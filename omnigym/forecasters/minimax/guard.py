@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from omnigym.compiled import Floats, Ints, Phase, allocate, entry, kernel, row
+from omnigym.compiled import Floats, Ints, Phase, entry, kernel, row
 from omnigym.errors import real_number
-from omnigym.forecasters.anchored import Anchored, Maker
+from omnigym.forecasters.anchored import Maker
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures, Schedule
-from omnigym.forecasters.minimax.bettors import Bettors, anchor_pull, keep_finite, settle_anchor
+from omnigym.forecasters.minimax.bettors import Betting, Bettors, anchor_pull, keep_finite, settle_anchor
 from omnigym.forecasters.minimax.simplex import dimension
 from omnigym.forecasters.minimax.solver import Problem, solve
 from omnigym.game.rules import evaluate
@@ -87,11 +85,10 @@ def update(
         keep_finite(bettors, richest)
 
 
-class Guard(Anchored):
+class Guard(Betting):
     """Bounds each agent's violation and regret on every interval, and changes its base only as that needs."""
 
-    state: Bettors
-    solves, certificate = True, HarmCertificate
+    certificate = HarmCertificate
 
     def __init__(
         self, board: Board, *, patience: float = HarmCertificate.allowed_gap, base: Maker = MovingAverage
@@ -101,13 +98,7 @@ class Guard(Anchored):
         certificate = HarmCertificate(board.game, board.horizon)
         bets, deposit = Bets.of(board.game, certificate.rates), 1 / certificate.bettors
         funding = Funding(patience, max(0.25, patience / 16), deposit, deposit * bets.rates.sum(1))
-        shape = board.games, len(board.game.subsequences), len(bets.rates)
-        wealth, each = allocate("the bettors", *shape, len(certificate.rates)), (board.games, 1)
-        self.state = Bettors(wealth, np.zeros(shape), np.zeros(shape, np.int64), np.zeros(each), np.ones(each))
+        self.add_bettors(board, (len(bets.rates),), (len(certificate.rates),))
         anchors, problem = self.base.mixtures, Problem.blank(board.game, len(bets.rates), bets)
         self.predict += (Phase(predict, self.state, funding, board.schedule, anchors, problem, self.mixtures),)
         self.update = Phase(update, self.state, funding, board.rounds, board.chosen, anchors, problem), *self.update
-
-    def reset(self, seeds: Ints) -> None:
-        super().reset(seeds)
-        self.state.unit.fill(1.0)

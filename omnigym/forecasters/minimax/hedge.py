@@ -7,10 +7,17 @@ import numpy as np
 
 from omnigym.compiled import Floats, Ints, Phase, entry, kernel, row
 from omnigym.errors import real_number
-from omnigym.forecasters.anchored import Anchored
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures, Schedule
-from omnigym.forecasters.minimax.bettors import Bettors, bias_problem, gather, keep_finite, settle, wager_on_bias
+from omnigym.forecasters.minimax.bettors import (
+    Betting,
+    Bettors,
+    bias_problem,
+    gather,
+    keep_finite,
+    settle,
+    wager_on_bias,
+)
 from omnigym.forecasters.minimax.solver import Problem, solve
 from omnigym.game.rules import respond
 from omnigym.scoring.transcript import Rounds
@@ -83,11 +90,8 @@ def update(
         keep_finite(bettors, richest)
 
 
-class Hedge(Anchored):
+class Hedge(Betting):
     """The paper's Algorithm 1 as written: one rate and no anchor. The certificate is not claimed for it."""
-
-    state: Bettors
-    solves = True
 
     def __init__(self, board: Board, *, rate: float | None = None) -> None:
         super().__init__(board, MovingAverage)  # only as the solver's first guess
@@ -96,11 +100,8 @@ class Hedge(Anchored):
         if rate is None:
             rate = min(1.0, math.sqrt(math.log(count * board.horizon) / board.horizon))
         weighting = Weighting(real_number("rate", rate, 0, 1), 1 / count, np.ones(1), np.zeros((game.d, 1, 2)))
-        self.state, problem = Bettors.blank(board, rungs=1), bias_problem(game)
+        self.add_bettors(board, (game.n_events, game.d), (1, 2))
+        problem = bias_problem(game)
         given = weighting.deposit, board.schedule, self.base.mixtures
         self.predict += (Phase(predict, self.state, *given, problem, self.mixtures),)
         self.update += (Phase(update, self.state, weighting, board.rounds, board.chosen, self.mixtures, problem),)
-
-    def reset(self, seeds: Ints) -> None:
-        super().reset(seeds)
-        self.state.unit.fill(1.0)

@@ -41,7 +41,7 @@ class Problem(NamedTuple):
     events: Flags  # (M,), likewise
 
     @classmethod
-    def blank(cls, game: Game, stakes: int, bets: Any = ()) -> Self:
+    def blank(cls, game: Game, stakes: int, bets: Any) -> Self:
         d, limit = game.d, 400 + 40 * game.d
         points = np.zeros(d), np.zeros((limit, d)), np.zeros(d), np.zeros(d)
         simplex = Simplex.blank(game.rules.shape, limit)

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnigym.compiled import Flags, Floats, Ints, Phase, entry, row
-from omnigym.forecasters.anchored import Anchored, Maker
+from omnigym.forecasters.anchored import Maker
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures, Schedule, mean_of
 from omnigym.forecasters.minimax.bettors import (
+    Betting,
     Bettors,
     anchor_pull,
     bias_problem,
@@ -28,7 +29,7 @@ from omnigym.scoring.transcript import Rounds
 ALLOWED_GAP, ANCHOR_DEPOSIT = BiasCertificate.allowed_gap, BiasCertificate.anchor_deposit
 
 
-class Betting(NamedTuple):
+class Funding(NamedTuple):
     rates: Floats  # (K,)
     watched: Flags  # (M,): the events that have bettors
     deposit: float  # for each bettor, each round
@@ -48,20 +49,20 @@ def predict(batch: Bettors, schedule: Schedule, base: Mixtures, problem: Problem
 
 
 @entry
-def update(batch: Bettors, betting: Betting, rounds: Rounds, chosen: Ints, base: Mixtures, t: int) -> None:
-    d, rates = len(betting.returns), betting.rates
+def update(batch: Bettors, funding: Funding, rounds: Rounds, chosen: Ints, base: Mixtures, t: int) -> None:
+    d, rates = len(funding.returns), funding.rates
     for n in range(len(chosen)):
         bettors, played = row(batch, n), row(rounds, n)
         for i in range(d):
             error = played.predictions[0, i] - played.outcomes[0, i]
             for k in range(len(rates)):
-                betting.returns[i, k, 0], betting.returns[i, k, 1] = 1 + rates[k] * error, 1 - rates[k] * error
+                funding.returns[i, k, 0], funding.returns[i, k, 1] = 1 + rates[k] * error, 1 - rates[k] * error
         richest = settle_anchor(bettors, ANCHOR_DEPOSIT, played, base, n, chosen[n])
-        count = list_holding(played.events[0], betting.holding)
+        count = list_holding(played.events[0], funding.holding)
         for g in range(played.members.shape[1]):
-            for m in betting.holding[: count if played.members[0, g] else 0]:
-                if betting.watched[m]:
-                    richest = max(richest, settle(bettors, g, m, t, betting.deposit, rates, betting.returns))
+            for m in funding.holding[: count if played.members[0, g] else 0]:
+                if funding.watched[m]:
+                    richest = max(richest, settle(bettors, g, m, t, funding.deposit, rates, funding.returns))
         keep_finite(bettors, richest)
 
 
@@ -74,12 +75,11 @@ def collapse(mixtures: Mixtures, t: int) -> None:
             mixtures.sizes[n, c], mixtures.weights[n, c, 0] = 1, 1.0
 
 
-class Unbiased(Anchored):
+class Unbiased(Betting):
     """Our version of the paper's forecaster: unbiased on every event and interval, against any adversary."""
 
-    state: Bettors
     certificate: type[Certificate] | None = BiasCertificate
-    solves = every_interval = True
+    every_interval = True
 
     def __init__(self, board: Board, *, base: Maker = MovingAverage) -> None:
         super().__init__(board, base)
@@ -87,18 +87,17 @@ class Unbiased(Anchored):
         share = game.n_events / int(watched.sum()) / bets.bettors
         deposit, self._endowment = (share, 0.0) if self.every_interval else (0.0, share * board.horizon)
         problem = bias_problem(game)
-        betting = Betting(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)), problem.bets)
-        self.state = Bettors.blank(board, len(bets.rates))
+        funding = Funding(bets.rates, watched, deposit, np.zeros((game.d, len(bets.rates), 2)), problem.bets)
+        self.add_bettors(board, (game.n_events, game.d), (len(bets.rates), 2))
         anchors = self.base.mixtures
         self.predict += (Phase(predict, self.state, board.schedule, anchors, problem, self.mixtures),)
-        self.update = Phase(update, self.state, betting, board.rounds, board.chosen, anchors), *self.update
+        self.update = Phase(update, self.state, funding, board.rounds, board.chosen, anchors), *self.update
 
     def watched(self, game: Game) -> Flags:
         return np.ones(game.n_events, bool)
 
     def reset(self, seeds: Ints) -> None:
         super().reset(seeds)
-        self.state.unit.fill(1.0)
         self.state.wealth.fill(self._endowment)
 
 
