@@ -25,7 +25,9 @@ import numpy as np
 from timing import Figure, ratio
 
 import omnigym
+from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.linear import Policies, Population, inputs_of
 from omnigym.adversaries.protocol import Arena, Effort
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import configure
@@ -245,6 +247,30 @@ def coordinates():
             )
 
 
+def search():
+    """The NumPy policy is linear too, with other weights in each environment."""
+    setup, games = configure(forecaster="binned"), 192
+    env, rng = gym.make_vec(ID, games, forecaster="binned", transcript=False), np.random.default_rng(0)
+    inputs, rows = inputs_of(setup), rng.normal(size=(games, Policies.blank(setup, 1).size))
+    weights = rows[:, : 2 * len(inputs) + 2].reshape(games, 2, -1).astype(np.float32)
+    rows[:, 2 * len(inputs) + 2 :] = 0
+    population = Population(Budget(setup, 10**12, Effort(threads=cores()), 1, 1), games)
+
+    def with_numpy():
+        observations, actions = env.reset(seed=0)[0], -np.ones((games, 4), np.float32)
+        for _ in range(setup.horizon):
+            actions[:, :2] = np.sign(
+                np.einsum("nok,nk->no", weights[..., :-1], observations[:, inputs]) + weights[..., -1]
+            )
+            observations = env.step(actions)[0]
+        return games * setup.horizon
+
+    def compiled():
+        return len(population.play(rows, keys_for(range(games)))[0]) * setup.horizon
+
+    yield ratio("A search's speed against binned, over a NumPy policy's on the vector API", with_numpy, compiled, 15)
+
+
 def functions():
     class Average:
         def __init__(self, game):
@@ -342,6 +368,7 @@ PARTS = {
         scaling,
         guard,
         coordinates,
+        search,
         functions,
         scoring,
         memory,
