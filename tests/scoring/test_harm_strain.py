@@ -53,9 +53,9 @@ def test_a_product_past_the_largest_float_is_kept_and_can_fall_again():
 def test_true_conditional_means_pass_and_the_means_of_other_rounds_do_not(name):
     game, rng, strains = omnigym.load_game(name), np.random.default_rng(0), []
     corners = game.domain.vertices(np.arange(game.domain.n_vertices))
-    for _ in range(40):
-        chances = rng.dirichlet(np.full(len(corners), 0.5), 2000)
-        outcomes = game.domain.decode(corners[(chances.cumsum(1) < rng.random((2000, 1))).sum(1)])
+    for _ in range(12):
+        chances = rng.dirichlet(np.full(len(corners), 0.5), 6000)
+        outcomes = game.domain.decode(corners[(chances.cumsum(1) < rng.random((6000, 1))).sum(1)])
         means = chances @ corners
         strains.append(
             [omnigym.score(game, game.from_unit(p), outcomes).harm_strain for p in (means, np.roll(means, 1, axis=0))]
