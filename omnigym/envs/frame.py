@@ -1,10 +1,12 @@
 """What a rendered frame shows, and its text form."""
 
 from dataclasses import dataclass
+from types import UnionType
 
 from omnigym.compiled import Floats
-from omnigym.game.domain import Categorical
+from omnigym.game.domain import Categorical, Number
 from omnigym.game.game import Game
+from omnigym.game.reading_back import probabilities
 from omnigym.scoring.bounds import Bounds
 from omnigym.scoring.scores import worst_case_bounds
 from omnigym.scoring.tally import Terms
@@ -42,15 +44,15 @@ class Frame:
         bound = "" if bounds.worst_case is None else f", bound {bounds.worst_case:.4g}{' (vacuous)' * bounds.vacuous}"
         return "\n".join([*lines, f"  {self.objective} {self.scores[-1]:.4g}{bound}", ""])
 
-    def _outcome(self, point: Floats) -> str:
+    def _outcome(self, point: Floats, kinds: type | UnionType = Number | Categorical) -> str:
         pairs = zip(self.game.domain.outcomes, self.game.domain.decode(point), strict=True)
         return ", ".join(
             f"{each.name} {each.classes[int(value)] if isinstance(each, Categorical) else format(value, '.5g')}"
             for each, value in pairs
+            if isinstance(each, kinds)
         )
 
     def _point(self, point: Floats) -> str:
-        return ", ".join(
-            f"{name}{' ' if self.game.domain.is_box else ': '}{value:.5g}"
-            for name, value in zip(self.game.coordinates, self.game.from_unit(point), strict=True)
-        )
+        """Each number's mean, and then any chances."""
+        chances = [f"{name}: {chance:.0%}" for name, chance in probabilities(self.game.domain, point).items()]
+        return ", ".join(filter(None, [self._outcome(point, Number), *chances]))

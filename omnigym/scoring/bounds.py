@@ -29,7 +29,7 @@ class Bounds(NamedTuple):
     @property
     def vacuous(self) -> bool:
         """Whether the worst-case bound says nothing that the trivial one does not."""
-        return self.worst_case is None or bool(self.worst_case >= self.trivial)
+        return self.worst_case is None or bool(self.worst_case >= self.trivial - 1e-9 * abs(self.trivial))
 
 
 def most_per_round(game: Game, kind: int) -> float:
