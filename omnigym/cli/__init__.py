@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import faulthandler
 import io
 import os
 import signal
@@ -67,6 +68,8 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if not faulthandler.is_enabled():
+        faulthandler.enable(2)  # names a user's file that crashes the interpreter as it is imported
     token = ON_COMMAND_LINE.set(True)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so a batch system's stop keeps the work too
     try:

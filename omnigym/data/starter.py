@@ -99,7 +99,7 @@ def _file(
     head: str, margin: list[str], outcomes: Sequence[Number | Categorical], agents: list[str], table: "Table | None"
 ) -> str:
     contexts = sorted(set(table.contexts or ())) if table else []
-    limits.check_limit(f"{table and table.name}: different contexts", len(contexts), limits.CONTEXTS)
+    limits.check_limit("different contexts", len(contexts), limits.CONTEXTS)
     lines = [head, f"format = {FORMAT}", *margin]
     if len(contexts) > 1:
         lines.append(f"contexts = [{', '.join(map(string, contexts))}]")

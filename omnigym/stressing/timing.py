@@ -15,7 +15,7 @@ from omnigym.stressing.stages import TRANSFER
 
 LONG_RUN = 30  # seconds; a longer one is announced
 # Rough costs in seconds, beside the forecaster's own, which are measured.
-_POLICY_STEP, _SCORING_ROUND, _LEARNING_ROUND, _LEARNER_SETUP = 4e-5, 3e-6, 2e-5, 2.0
+_POLICY_STEP, _SCORING_ROUND, _LEARNING_ROUND, _LEARNER_SETUP = 4e-5, 8e-6, 2e-5, 2.0
 _WIDTH = 64  # games in a typical batch of preparation
 _MOST_USEFUL = ("greedy", "contrarian", "evolution", "border", "square", "fixed", "coins")  # with little preparation
 _CONTRARIAN_FIRST = ("strain", "bias", "interval_bias")  # objectives on which greedy is unreliable

@@ -108,6 +108,13 @@ def test_models_that_hang_or_crash_are_named_and_the_others_results_are_kept():
     assert results.verdicts[-1].broken
 
 
+def test_a_file_that_crashes_as_it_is_imported_is_named():
+    Path("bad.py").write_text(MODELS + "Crashes().misbehave()")
+    command = [sys.executable, "-m", "omnigym", "stress", "--forecaster", "bad.py:Flat", "--out", "run"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode not in (0, 1) and "bad.py" in done.stderr and not Path("run").exists()
+
+
 def test_an_adversary_that_hangs_is_named_and_waited_for_once(capfd):
     asked = "--game umbrella --forecaster last --horizon 250 --workers 1 --timeout 1 --json"
     status, out, _ = run(capfd, "stress", *asked.split(), "--adversary", "models.py:stalls", "--adversary", "coins")
