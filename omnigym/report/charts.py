@@ -24,7 +24,7 @@ class Line(NamedTuple):
     rounds: Ints | Floats
     values: Floats
     dashed: bool = False
-    framed: bool = True  # the axes make room for it
+    framed: bool = True  # the axes make room for it; such lines come first
     band: tuple[Floats, Floats] | None = None  # the least and the most behind each value
 
 
@@ -56,7 +56,7 @@ def score_chart(
             label += f": {figure(bounds[-1].worst_case)}" + " (vacuous)" * bounds[-1].vacuous
             heights = np.array([each.worst_case for each in bounds], float)
             lines.append(Line(label, colour, rounds, heights, dashed=True, framed=not bounds[-1].vacuous))
-    return Chart(title, lines)
+    return Chart(title, sorted(lines, key=lambda line: not line.framed))
 
 
 def outcome_chart(witness: Witness, played: Transcript, unattacked: Transcript | None = None) -> Chart:

@@ -105,7 +105,7 @@ def _panels(summary: Summary, contests: list[list[Row]], colours: dict[str, str]
             chart = score_chart(name, f"{name} over {horizon:,} rounds", runs, colours, given)
             cells = [_against_bound(label, attack, name) for label, attack in attacks.items()]
             chart = dataclasses.replace(chart, times=_times(next(iter(attacks.values()))))
-            width = 3 + any(row[3].text != figure(None) for row in cells)
+            width = 3 + (name not in STRAINS and any(row[3].text != figure(None) for row in cells))
             headings = ("forecaster", "adversary", name, "measured bound")[:width]
             yield chart, Table("", headings, [row[:width] for row in cells], labels=2)
 

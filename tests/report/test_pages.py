@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import omnigym
 from omnigym import storage
 from omnigym.report.charts import evidence_chart, outcome_chart, score_chart
-from omnigym.report.drawing import Figures
+from omnigym.report.drawing import Figures, _draw
 from omnigym.report.results import Results
 from omnigym.scoring import scan
 from tests.report.reading import LOG, TINY, page_in, rows, section, words
@@ -124,6 +124,15 @@ def test_an_alternating_attack_shows_in_a_chart_of_means(shop):
     outcome, forecast = outcome_chart(scores.bias.witness, scores.transcript).lines
     np.testing.assert_allclose(outcome.values, forecast.values)
     np.testing.assert_allclose(np.transpose([*outcome.band, *forecast.band]), [[20, 180, 100, 100]] * 100)
+
+
+def test_a_bound_that_says_something_is_drawn_even_beside_a_vacuous_one():
+    game = omnigym.load_game("inventory")
+    scores = omnigym.score(game, game.encode([[100]] * 150), [[100]] * 150)
+    loose, tight = (scores.bounds("violation", given=each) for each in ("strain", "harm_strain"))
+    assert loose.vacuous and not tight.vacuous
+    chart = score_chart("violation", "", {"mine": scores}, {"mine": "red"}, ("strain", "harm_strain"))
+    assert tight.worst_case <= _draw(chart).axes[0].get_ylim()[1] < loose.worst_case
 
 
 def test_a_number_with_knots_is_drawn_in_its_own_units():
