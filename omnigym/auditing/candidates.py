@@ -44,10 +44,10 @@ def supported(before: Effects, after: Effects, changes: tuple[Change, ...]) -> b
 
 
 def ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """The best first: those that are supported, then by figures better less figures worse, then by squared error."""
+    """The best first: supported, then not harmful, then by figures better less figures worse, then by squared error."""
 
-    def merit(each: Candidate) -> tuple[bool, int, float]:
+    def merit(each: Candidate) -> tuple[bool, bool, int, float]:
         balance = len(each.that_are("better")) - len(each.that_are("worse"))
-        return not each.supported, -balance, float(each.effects.scores["squared_error"] or 0)
+        return not each.supported, each.effects.harmful, -balance, float(each.effects.scores["squared_error"] or 0)
 
     return sorted(candidates, key=merit)

@@ -57,8 +57,8 @@ def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = Fals
     table = read_table(data, game.outcomes if columns is None else columns, expected=expected_by(game), **options)
     if len(names := table.series_names) > 1:
         raise InputError(
-            f"{table.name} holds {len(names):,} series: {', '.join(names[:5])}{' and more' * (len(names) > 5)}. A stress "
-            f"test or an environment plays one of them, one step ahead. Which one? Name it, as in "
+            f"{table.name} holds {len(names):,} series: {', '.join(names[:5])}{' and more' * (len(names) > 5)}. A "
+            f"stress test or an environment plays one of them, one step ahead. Which one? Name it, as in "
             f"{option('only', names[0])}. To play all rows as one series, give {option('series')} an empty name."
         )
     if table.times is not None:

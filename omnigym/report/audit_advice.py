@@ -37,7 +37,7 @@ def reasons(audit: Audit) -> Iterator[str]:
             f"under them, as if they were the {share:.2f} quantile. If they are one, a repair would remove the reserve "
             f"that it holds. Audit it with the model's other quantiles, through {option('quantiles')}."
         )
-    yield from overspent(audit) if audit.harmful else ()
+    yield from overspent(audit) if audit.harmful or audit.recommended else ()
     if audit.recommended:
         yield _effects("On this log that", audit.repairs[audit.recommended])
         yield _how(audit.recommended, several=len(audit.series.chronology.names) > 1)

@@ -22,7 +22,7 @@ def budgets_table(audit: Audit) -> Table | None:
         for j, own in enumerate(agent.constraints):
             if own.budget is not None:
                 shares = (share_cell(each.agents[k].constraints[j], audit.rounds) for each in columns)
-                rows.append([Cell(f'{agent.agent}, "{own.constraint}"'), Cell(percent(own.budget)), *shares])
+                rows.append([Cell(f"{agent.agent}: {own.constraint}"), Cell(percent(own.budget)), *shares])
     names = (*(name.replace("_", " ") for name in audit.repairs), *audit.compared)
     note = _NOTE + " The game's tolerance adds to each budget." * bool(audit.scores.transcript.game.rules.tolerance)
     return Table("Budgets of bad rounds", ("", "budget", "as it is", *names), rows, note) if rows else None

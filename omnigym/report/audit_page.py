@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from omnigym.auditing.audit import Audit
+from omnigym.auditing.chances import is_chance
 from omnigym.report import audit_chances, audit_tables
 from omnigym.report.agents import agent_table, hardest_hit
 from omnigym.report.audit_text import sentences, subject
@@ -47,6 +48,10 @@ def _bias_charts(audit: Audit, runs: dict[str, Scores]) -> list[Chart]:
     part, witness, times = audit.before.suspect, audit.before.bias_witness, audit.series.times
     own = dataclasses.replace(witness, cut=(Piece(*part.rows.searchsorted(witness.interval).tolist()),))
     played = {label: restricted(scores.transcript, part) for label, scores in runs.items()}
-    charts = filter(None, [outcome_chart(own, next(iter(played.values()))), evidence_chart(own, played)])
+    levels = outcome_chart(own, given := next(iter(played.values())))
+    if is_chance(given)[witness.outcome or 0]:  # the range of some 0s and 1s says nothing
+        lines = [line._replace(band=None) for line in levels.lines]
+        levels = dataclasses.replace(levels, title=levels.title.replace(" and range", ""), lines=lines)
+    charts = filter(None, [levels, evidence_chart(own, played)])
     shown, where = times and times[part.rows], f", {part.where}".rstrip(", ")
     return [dataclasses.replace(chart, title=chart.title + where, times=shown) for chart in charts]

@@ -146,6 +146,23 @@ def test_a_quantile_is_told_from_a_mean_even_of_a_skewed_outcome():
     assert high.apparent_quantiles == {"y": (frame.y <= 8).mean()} and "quantile" in high.sentences.reasons[0]
 
 
+def test_a_fault_in_one_of_two_series_is_no_quantile():
+    frame = demand(600).assign(unique_id=["a", "b"] * 300)
+    frame["mean"] += 20 * (frame.unique_id == "a")
+    assert (frame.demand <= frame["mean"]).mean() > 0.7
+    assert not omnigym.audit(frame, backtests.game(), "demand", "mean").apparent_quantiles
+
+
+def test_true_chances_pass_and_get_no_repair():
+    rng = np.random.default_rng(0)
+    chances = rng.random(1500)
+    frame = pd.DataFrame({"label": np.where(rng.random(1500) < chances, "junk", "keep"), "p_junk": chances})
+    honest, bold = (
+        omnigym.audit(each, FILTER, predictions="p_junk") for each in (frame, frame.assign(p_junk=chances**0.2))
+    )
+    assert not (honest.broken or honest.harmful or honest.recommended) and bold.broken and bold.recommended
+
+
 def test_a_scikit_learn_classifier_is_audited_and_its_reliability_is_that_librarys():
     from sklearn import calibration, datasets, model_selection, naive_bayes
 

@@ -48,7 +48,8 @@ def read_labels(column: Column, classes: Classes, notation: Notation, notes: lis
         notes.append(f'"{column.name}" is read as positions among the classes: 0 is "{classes[0]}", and so on.')
     for label, row in zip(labels, firsts.tolist(), strict=True):
         if folded(label) in present and folded(label) not in known:
-            raise unknown("class", label, classes, f'{column.place} {column.cells.index[row]}, column "{column.name}"')
+            place = f'{column.place} {column.cells.index[row]}, column "{column.name}"'
+            raise unknown("class", quote(label)[1:-1], classes, place)
     positions = [classes.index(each) if each in classes else known.get(folded(each), np.nan) for each in labels]
     return np.array(positions, float)[which]
 

@@ -103,7 +103,7 @@ class Timeline(Sequence[str]):
         keys = [key for key in (self.instants, series, cutoffs) if key is not None]
         again = pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()
         repeated = pd.DatetimeIndex(self.local[again])
-        return again if again.any() and ((repeated.dayofweek == 6) & repeated.hour.isin([1, 2, 3])).all() else None
+        return again if again.any() and ((repeated.day_of_week == 6) & repeated.hour.isin([1, 2, 3])).all() else None
 
     @cached_property
     def _unit(self) -> Literal["D", "s", "us"]:
