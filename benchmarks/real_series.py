@@ -1,4 +1,4 @@
-"""What calibration does to simple models on two real series, for better and for worse.
+"""What the repairs do to simple models on two real series, for better and for worse.
 
     python benchmarks/real_series.py FOLDER
 
@@ -6,18 +6,25 @@ FOLDER holds opsd_germany_daily.csv (Open Power System Data) and bike_sharing_ho
 """
 
 import argparse
-import statistics
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import omnigym
-from omnigym.auditing.audit import run_audit
+from omnigym.auditing.backtest import backtest
+from omnigym.auditing.effects import Effects
+from omnigym.auditing.judge import Judge
+from omnigym.auditing.repairs import METHODS, certified_repair
 from omnigym.data.log import Log, read_log
+from omnigym.forecasters.library import parse_forecaster
+from omnigym.progress import silent
 from omnigym.storage import write_json
 
 SEEDS = range(5)
 NAIVE = {"grid": ("last", "ema", "seasonal:period=7"), "bikes": ("last", "ema", "seasonal:period=24")}
 GOOD = {"grid": "ridge:lags=14,penalty=0.1", "bikes": "ridge:lags=168,penalty=0.1"}
+ROSY = {"grid": (1500, (-120, 108)), "bikes": (9000, (-44, -106))}  # from which row on, and what forecasts gain
 
 
 def read(folder: Path, name: str) -> Log:
@@ -27,42 +34,33 @@ def read(folder: Path, name: str) -> Log:
     return read_log(game, folder / "bike_sharing_hour.csv", "casual,registered", context="workingday")
 
 
-def measure(series: Log, model: str, seeds: range = SEEDS) -> dict[str, Any]:
-    """One model's figures. Those after calibration have a value for each seed."""
-    audits = [run_audit(series, model, seed) for seed in seeds]
-    figures = [
-        {
-            "interval_bias": float(effects.scores.interval_bias),
-            "squared_error": float(effects.scores.squared_error),
-            "breaches": effects.agents[0].constraints[0].count,
+def measure(log: Log, model: str, seeds: range = SEEDS, rosy: bool = False) -> dict[str, Any]:
+    """One model's figures, as an audit works them out. Each repair has a set for each seed."""
+    judge = Judge(log)
+    game = judge.game
+    forecasts = backtest(log, game, judge.members, parse_forecaster(model), 0, silent)
+    if rosy:
+        first, shift = ROSY[game.name]
+        forecasts[first:] = game.domain.nearest(forecasts[first:] + shift / game.span)
+    given = judge.made(forecasts).transcript
+
+    def figures(predictions: np.ndarray) -> dict[str, float]:
+        scores = judge.made(predictions)
+        differs = scores.transcript.actions != given.actions
+        return {
+            "interval_bias": float(scores.interval_bias),
+            "squared_error": float(scores.squared_error),
+            "interval_violation": float(scores.interval_violation),
+            "breaches": Effects.of(scores, log).agents[0].constraints[0].count,
+            "decisions_changed": float(differs.any(1).mean()),  # the share of rounds in which any agent's is
         }
-        for effects in (audits[0].before, *(audit.after for audit in audits))
-    ]
-    return {
-        "series": series.game.name,
-        "rounds": len(series),
-        "model": model,
-        "constraint": series.game.agents[0].constraints[0],
-        "before": figures[0],
-        "after": {name: [each[name] for each in figures[1:]] for name in figures[0]},
-        "anchor_excess": [audit.anchor.excess for audit in audits],
-        "anchor_bound": audits[0].anchor.bound,
-    }
 
+    def repaired(method: str, seed: int) -> dict[str, float]:
+        predictions, certified = certified_repair(method, given, forecasts, log.chronology, seed, lambda _: None)
+        return figures(predictions) | {"certified": certified}
 
-def markdown(cases: list[dict[str, Any]]) -> str:
-    lines = [
-        "| series | model | `interval_bias` | `squared_error` | added error, of its bound | breaches |",
-        "|---|---|---|---|---|---|",
-    ]
-    for case in cases:
-        bias, error, breaches = (
-            f"{case['before'][name]:{form}} → {statistics.mean(case['after'][name]):{form}}"
-            for name, form in (("interval_bias", ".1f"), ("squared_error", ".5f"), ("breaches", ",.0f"))
-        )
-        anchor = f"{max(case['anchor_excess']):.2f} of {case['anchor_bound']:.0f}"
-        lines.append(f"| {case['series']} | `{case['model']}` | {bias} | {error} | {anchor} | {breaches} |")
-    return "\n".join(lines)
+    case = {"series": game.name, "rounds": len(log), "model": model, "constraint": game.agents[0].constraints[0]}
+    return case | {"before": figures(forecasts)} | {each: [repaired(each, seed) for seed in seeds] for each in METHODS}
 
 
 def main() -> None:
@@ -71,13 +69,16 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results" / "real_series.json")
     arguments = parser.parse_args()
     try:
-        series = {name: read(arguments.folder, name) for name in NAIVE}
+        logs = {name: read(arguments.folder, name) for name in NAIVE}
     except omnigym.InputError as error:
         parser.error(str(error))
-    naive = [measure(series[name], model) for name, models in NAIVE.items() for model in models]
-    good = [measure(series[name], model) for name, model in GOOD.items()]
-    write_json(arguments.out, {"format": 1, "seeds": list(SEEDS), "naive": naive, "regressions": good})
-    print(markdown(naive), markdown(good), sep="\n\n")
+    results = {
+        "naive": [measure(logs[name], model) for name, models in NAIVE.items() for model in models],
+        "regressions": [measure(logs[name], model) for name, model in GOOD.items()],
+        "rosy": [measure(logs[name], model, rosy=True) for name, model in GOOD.items()],
+    }
+    write_json(arguments.out, {"format": 2, "seeds": list(SEEDS), **results})
+    print(f"Wrote {arguments.out}. To rewrite the manual's tables, run: python baselines/publish.py --tables")
 
 
 if __name__ == "__main__":

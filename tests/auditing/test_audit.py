@@ -152,20 +152,12 @@ def test_refusals_name_the_fix(shop):
             run_audit(series, forecaster)
 
 
-def test_calibration_halves_the_bias_of_most_naive_models_and_hurts_a_good_one(real_data):
-    series = {name: real_series.read(real_data, name) for name in real_series.NAIVE}
-    assert [len(each) for each in series.values()] == [2920, 17379]
-    cases = [real_series.measure(series[name], model, range(1)) for name in series for model in real_series.NAIVE[name]]
-    assert sum(case["after"]["interval_bias"][0] <= case["before"]["interval_bias"] / 2 for case in cases) >= 4
-    assert all(case["anchor_excess"][0] <= case["anchor_bound"] for case in cases)
-    good = real_series.measure(series["grid"], real_series.GOOD["grid"], range(1))
-    assert all(good["after"][name][0] > good["before"][name] for name in ("squared_error", "breaches"))
-
-
-def test_the_manual_shows_the_stored_results():
-    results = json.loads((ROOT / "benchmarks" / "results" / "real_series.json").read_text())
-    manual = (ROOT / "docs" / "calibrator.md").read_text(encoding="utf-8")
-    assert all(real_series.markdown(results[part]) in manual for part in ("naive", "regressions"))
+def test_guard_leaves_a_good_regression_alone_and_cuts_the_harm_of_a_rosy_one(real_data):
+    log, model = real_series.read(real_data, "grid"), real_series.GOOD["grid"]
+    good, rosy = (real_series.measure(log, model, range(1), rosy) for rosy in (False, True))
+    assert good["guard"][0]["decisions_changed"] < 0.01 < good["unbiased"][0]["decisions_changed"]
+    assert good["unbiased"][0]["interval_bias"] < good["before"]["interval_bias"] / 2
+    assert rosy["guard"][0]["interval_violation"] <= rosy["before"]["interval_violation"] / 3
 
 
 def test_the_seattle_example_runs(capsys):
