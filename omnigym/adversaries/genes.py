@@ -73,7 +73,7 @@ class Genes:
 
     def _some(self, count: int, chances: Floats) -> Floats:
         """A random mask of the weights."""
-        return 1.0 * (self._rng.random((count, *self._shape)) < chances)
+        return (self._rng.random((count, *self._shape)) < chances).astype(float)
 
     def _split(self, rows: Floats) -> tuple[Floats, Floats]:
         return rows[:, : self._count].reshape(len(rows), *self._shape), rows[:, self._count :]

@@ -89,7 +89,7 @@ def best_response(rules: Rules, values: Floats, events: Flags, agent: int) -> in
             for j in range(np.uint64(constraints)):
                 ruled_out |= events[first + actions + action * constraints + j]
         if not ruled_out and values[own] > bar:
-            best, bar = np.int64(action), values[own] + rules.rounding
+            best, bar = np.int64(action), values[own] + rules.rounding  # type: ignore[assignment]
         events[own] = False
     return best if best >= 0 else _least_infeasible(rules, values, agent)
 

@@ -165,6 +165,6 @@ def best_start(times: Ints, gains: Floats, timing: Timing) -> int:
     if not len(timing.ends):
         return int(times[::-1][np.cumsum(gains[::-1]).argmax()])
     totals = np.cumsum((gains * timing.weights[times])[::-1])
-    moments = np.cumsum(timing.ends) - timing.ends  # which time each round belongs to
+    moments: Ints = np.cumsum(timing.ends) - timing.ends  # which time each round belongs to
     opening = np.diff(moments[times], prepend=-1) > 0
     return int(np.searchsorted(moments, moments[times[::-1][np.where(opening[::-1], totals, -np.inf).argmax()]]))
