@@ -16,7 +16,6 @@ from omnigym.compiled import Floats, Ints, kernel
 from omnigym.game.geometry import Shape, lowest_vertex
 
 _PROFIT = 1e-13  # the least reduced cost worth a pivot
-_FEW = 2  # coordinates; each such number gets a solver compiled for it
 _PIVOT = 1e-10  # the least entry to divide by
 
 
@@ -31,7 +30,7 @@ class Simplex(NamedTuple):
     normals: Floats  # (facets, d)
     limits: Floats  # (facets,)
     spans: Ints  # (facets, 2): the coordinates outside of which a normal is 0
-    few: tuple[int, ...]  # d zeros if d is small, or else none
+    pair: tuple[int, ...]  # two zeros if d is 2, or else none
 
     @classmethod
     def blank(cls, shape: Shape, limit: int) -> Self:
@@ -46,15 +45,15 @@ class Simplex(NamedTuple):
             limits += [1.0, *[-1.0] * categorical, *[0.0] * len(axes)]
         spans = np.array([np.flatnonzero(normal)[[0, -1]] + [0, 1] for normal in normals], np.int64)
         columns, basis = (np.zeros((limit, d)), np.zeros(limit)), np.zeros(d + 1, np.int64)
-        few = (0,) * d * (d <= _FEW)
+        pair = (0, 0) if d == 2 else ()
         vectors = np.zeros(d + 1), np.zeros(d + 1), np.zeros(d + 1)
-        return cls(*columns, basis, np.zeros((d + 1, d + 1)), *vectors, np.array(normals), np.array(limits), spans, few)
+        return cls(*columns, basis, np.zeros((d + 1, d + 1)), *vectors, np.array(normals), np.array(limits), spans, pair)
 
 
 @kernel
 def dimension(simplex: Simplex) -> int:
-    """d. A tuple's length is part of its type, so where d is small the compiler knows it and unrolls every loop."""
-    return len(simplex.few) if len(simplex.few) else len(simplex.dual) - 1
+    """d. A tuple's length is part of its type, so the commonest size gets a solver with every loop unrolled."""
+    return len(simplex.pair) if len(simplex.pair) else len(simplex.dual) - 1
 
 
 @kernel
@@ -82,10 +81,8 @@ def start(simplex: Simplex, shape: Shape, column: int) -> None:
 
 @kernel
 def _along(simplex: Simplex, facet: int, vector: Floats) -> float:
-    total, (first, stop) = (
-        0.0,
-        (0, len(simplex.few)) if len(simplex.few) else (simplex.spans[facet, 0], simplex.spans[facet, 1]),
-    )
+    total = 0.0
+    first, stop = (0, 2) if len(simplex.pair) else (simplex.spans[facet, 0], simplex.spans[facet, 1])
     for i in range(np.uint64(first), np.uint64(stop)):
         total += simplex.normals[facet, i] * vector[i]
     return total
@@ -138,7 +135,7 @@ def _leaving(simplex: Simplex, entering: int) -> int:
 
 @kernel
 def _pivot(simplex: Simplex, leaving: int, entering: int) -> None:
-    rows, inverse = (dimension(simplex) + 1), simplex.inverse
+    rows, inverse = dimension(simplex) + 1, simplex.inverse
     factor = 1 / simplex.direction[leaving]
     for i in range(rows):
         inverse[leaving, i] *= factor
