@@ -13,7 +13,7 @@ from chronos import BaseChronosPipeline
 
 import omnigym
 
-pipeline = BaseChronosPipeline.from_pretrained("amazon/chronos-bolt-tiny", device_map="cpu")
+pipeline = BaseChronosPipeline.from_pretrained("amazon/chronos-bolt-tiny", device_map="cpu", use_kernels=False)
 
 
 def chronos(histories):
