@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import omnigym
 from omnigym.adversaries.learned.learners import can_train
 from omnigym.adversaries.learned.network import Network
-from omnigym.api import run_study
+from omnigym.api import replay, run_study
 from omnigym.cli import main
 from omnigym.cli.options import ENVIRONMENT
 from omnigym.engine.engine import Engine
@@ -307,6 +307,31 @@ def test_a_cell_keeps_a_trained_adversary_and_a_skip(tmp_path):
     np.testing.assert_array_equal(copy.network.arrays["bias0"], [1, -1])
     save_cell(tmp_path / "skip.npz", JobResult(skipped="why"))
     assert load_cell(tmp_path / "skip.npz", "skip") == JobResult(skipped="why")
+
+
+def test_an_earlier_versions_folder_opens_and_stays_until_its_replacement_is_ready(tmp_path):
+    out = tmp_path / "study-run"
+    run = shutil.copytree(FIXTURES / "run-1", out / "main/umbrella")
+    (out / "_cells").mkdir()
+    shutil.copy(FIXTURES / "cell-1.npz", out / "_cells")
+    shutil.copy(FIXTURES / "study-results-1.json", out / "results.json")
+    Results.load(run).save(tmp_path / "again")
+    assert "broken" in (tmp_path / "again/report.html").read_text(encoding="utf-8")
+    facts = replay(run / "attacks/last-strain-verdict.npz", "0:3", step=False, gif=None, shrink=None, forecaster=None)[
+        0
+    ]
+    assert facts["broken"] and not facts["differs"] and not facts["notes"]
+    stored = {path: path.read_bytes() for path in out.rglob("*.*")}
+
+    def stop_before_the_reports(what, done, total):
+        if what == "reports":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_study(write(tmp_path), progress=stop_before_the_reports)
+    assert {path: path.read_bytes() for path in stored} == stored
+    assert run_study(write(tmp_path))["jobs"] == {"run": 0, "reused": 1}
+    assert Results.load(run).verdicts[0].harmful is not None and all(path.exists() for path in stored)
 
 
 def test_a_cell_of_format_2_opens_whole():
