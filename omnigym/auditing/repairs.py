@@ -8,7 +8,7 @@ import numpy as np
 from omnigym.compiled import Floats, Ints
 from omnigym.data.chronology import Chronology, groups
 from omnigym.forecasters.recent_errors import RecentErrors
-from omnigym.repair.turns import arrivals, replay_with_delays
+from omnigym.repair.turns import LONGEST_DELAY, arrivals, replay_with_delays
 from omnigym.scoring.transcript import Transcript
 
 MOVING_AVERAGE = "moving_average"
@@ -66,6 +66,12 @@ def copies(chronology: Chronology) -> int:
     """How many copies of a method the Calibrators hold in all: one for each forecast that is pending at once."""
     dues = (np.sort(_due(chronology[rows])) for rows in chronology.issued())
     return sum(int(np.max(due - np.arange(len(due)))) for due in dues)
+
+
+def delay_needed(chronology: Chronology) -> int:
+    """The least `max_delay` with which the Calibrators would wait for the outcomes that these repairs learned from."""
+    waits = (_due(chronology[rows]) - np.arange(1, len(rows) + 1) for rows in chronology.issued())
+    return min(max(int(each.max()) for each in waits), LONGEST_DELAY)
 
 
 def _due(issued: Chronology) -> Ints:

@@ -36,7 +36,8 @@ class Chronology:
         """From each row's time, in order, and its cutoff on the same clock: as dates or as numbers."""
         if lead is not None and cutoffs is not None:
             raise InputError(
-                f"{option('lead')} stands in for the cutoffs, but there are cutoffs too. Leave one of them out."
+                f"{option('lead')} stands in for the cutoffs, but there are cutoffs too. Leave it out, or else the "
+                f"cutoffs: to pass over a table's own, give {option('cutoff')} an empty name."
             )
         if not isinstance(independent, bool | np.bool_):
             raise InputError(f"independent must be True or False, not {independent!r}.")

@@ -56,7 +56,9 @@ def starter_for(data: Any, columns: Any = None, template: str | None = None, **o
         raise InputError(f"give a table, or choose a {option('template')} from: {', '.join(TEMPLATES)}.")
     for name in options:
         raise InputError(f"{option(name)} says how to read a table, and none is given.")
-    names = [] if columns is None else columns.split(",") if isinstance(columns, str) else list(map(str, columns))
+    names = (
+        [] if columns is None else columns.split(",") if isinstance(columns, str) else list(map(str, np.ravel(columns)))
+    )
     return Starter(_filled(template, Given(_only(names) if names else None), costs), ())
 
 

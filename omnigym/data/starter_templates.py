@@ -91,7 +91,7 @@ TEMPLATE_OPTIONS = tuple(dict.fromkeys(name for each in TEMPLATES.values() for n
 
 def check_options(template: str | None, options: Mapping[str, Any]) -> None:
     """Refuse an option that would have no effect, and ask for any that is missing."""
-    if template is not None and template not in TEMPLATES:
+    if template is not None and str(template) not in TEMPLATES:
         raise unknown("template", template, TEMPLATES)
     own = options_of(TEMPLATES[template]) if template else {}
     for name in (name for name in options if name not in own):

@@ -19,7 +19,7 @@ from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.game.stored import game_from_json, game_to_json
 from omnigym.repair.rounding import Rounding
-from omnigym.repair.turns import LONGEST_DELAY, Turns, Wait
+from omnigym.repair.turns import LONGEST_DELAY, USUAL_DELAY, Turns, Wait
 from omnigym.storage import PathLike, WriteGuard, read_archive, unreadable, write_archive
 
 KIND, FORMAT = "calibrator", 2
@@ -47,7 +47,7 @@ class Calibrator:
         horizon: int = 3650,
         seed: int | None = 0,
         *,
-        max_delay: int = 200,
+        max_delay: int = USUAL_DELAY,
         method: str = "unbiased",
         step: ArrayLike | None = None,
     ) -> None:

@@ -12,7 +12,7 @@ from omnigym.compiled import Flags, Floats, Ints
 from omnigym.game.game import Game
 from omnigym.repair.correction import Correction
 
-LONGEST_DELAY = 10_000
+USUAL_DELAY, LONGEST_DELAY = 200, 10_000  # later forecasts through which an outcome is awaited
 
 
 class Wait(NamedTuple):

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from omnigym.auditing.audit import Audit
 from omnigym.auditing.candidates import Candidate
 from omnigym.auditing.changes import Change
-from omnigym.auditing.repairs import MOVING_AVERAGE, WINDOW
+from omnigym.auditing.repairs import MOVING_AVERAGE, WINDOW, delay_needed
+from omnigym.data.chronology import Chronology
 from omnigym.errors import option
+from omnigym.repair.turns import USUAL_DELAY
 from omnigym.report.audit_chances import overspent
 from omnigym.report.text import amount
 
@@ -40,7 +42,7 @@ def reasons(audit: Audit) -> Iterator[str]:
     yield from overspent(audit) if audit.harmful or audit.recommended else ()
     if audit.recommended:
         yield _effects("On this log that", audit.repairs[audit.recommended])
-        yield _how(audit.recommended, several=len(audit.series.chronology.names) > 1)
+        yield _how(audit.recommended, audit.series.chronology)
         if audit.spread and audit.recommended != MOVING_AVERAGE:
             yield "It turns each point into a distribution, by adding the model's recent errors to it."
     elif audit.repairs["unbiased"].changes[0].low is None:
@@ -97,8 +99,10 @@ def _from_to(change: Change) -> str:
     return f"from {amount(change.before)} to {amount(change.after)}"
 
 
-def _how(repair: str, several: bool) -> str:
+def _how(repair: str, chronology: Chronology) -> str:
+    several, delay = len(chronology.names) > 1, delay_needed(chronology)
     if repair == MOVING_AVERAGE:
         whose = "its own series'" if several else "the"
         return f"From each forecast, subtract {whose} mean error over the last {WINDOW} times with known outcomes."
-    return f'Pass each forecast through omnigym.Calibrator(game, method="{repair}"){", one for each series" * several}.'
+    arguments = f'game, method="{repair}"' + f", max_delay={delay}" * (delay > USUAL_DELAY)
+    return f"Pass each forecast through omnigym.Calibrator({arguments}){', one for each series' * several}."

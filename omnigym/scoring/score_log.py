@@ -65,7 +65,7 @@ def score(
     labels, members = labels_and_members(loaded, np.arange(length), contexts, features)
     horizon = length if horizon is None else whole_number("horizon", horizon, length)
     loaded = loaded.at_horizon(horizon)
-    if all(each is None for each in (time, series, cutoff, lead)):
+    if all(each is None for each in (time, series, cutoff, lead)) and independent is False:
         return Scores(Transcript(loaded, horizon, predicted, happened, labels, members), changes, delta, rule, seed)
 
     inputs = None if features is None else np.reshape(np.array(features, float), (length, -1))
@@ -110,6 +110,11 @@ def _codes(series: Any, length: int) -> tuple[Ints, tuple[str, ...]]:
 
 
 def _column(what: str, values: Any, length: int) -> np.ndarray:
-    if (shape := np.array(values, object).shape) != (length,):
-        raise InputError(f"{what} needs one value for each of the {length:,} rows, not the shape {shape}.")
-    return np.asarray(values)
+    cells = np.array(values, object)
+    if cells.shape != (length,):
+        raise InputError(f"{what} needs one value for each of the {length:,} rows, not the shape {cells.shape}.")
+    column = np.asarray(values) if hasattr(values, "dtype") else cells
+    try:
+        return np.array(column.tolist()) if column.dtype == object else column  # objects may all be numbers
+    except ValueError:
+        raise InputError(f"{what} needs one value for each row, but some rows have several.") from None

@@ -1,5 +1,8 @@
 """Audits of logs with many series and leads."""
 
+import dataclasses
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,11 +45,11 @@ def forecasts_of(result):
     return pd.DataFrame(columns, index=result.series.lines - 1).sort_index()
 
 
-def in_production(frame, game, method, seed):
+def in_production(frame, game, method, seed, **options):
     """What Calibrators issue, when each outcome is reported as soon as a cutoff has reached its time."""
     issued = {}
     for k, (_, own) in enumerate(frame.groupby("unique_id")):
-        calibrator, waiting = Calibrator(game, len(own), seed + k, method=method), {}
+        calibrator, waiting = Calibrator(game, len(own), seed + k, method=method, **options), {}
         for key, row in enumerate(own.sort_values(["cutoff", "ds"]).itertuples()):
             for due in [other for other, past in waiting.items() if past.ds <= row.cutoff]:
                 calibrator.observe(due, [waiting.pop(due).y])
@@ -132,6 +135,18 @@ def test_a_repair_issues_what_calibrators_would(method):
     repaired = forecasts_of(audit(frame, predictions="p", seed=3))[method]
     assert repaired.to_numpy() == pytest.approx(in_production(frame, GAME, method, 3).to_numpy(), abs=1e-9)
     assert (repaired != frame.p).mean() > 0.2
+
+
+def test_the_advice_names_the_delay_that_a_calibrator_needs_to_do_as_the_audit_did():
+    frame = rolling(cutoffs=30, leads=16).query("unique_id == 'east'")
+    result = audit(frame, predictions="p")
+    supported = {"unbiased": dataclasses.replace(result.repairs["unbiased"], supported=True)}
+    advised = dataclasses.replace(result, repairs=result.repairs | supported)
+    delay = int(re.search(r'method="unbiased", max_delay=(\d+)', str(advised))[1])
+    issued = in_production(frame, GAME, "unbiased", 0, max_delay=delay)
+    assert issued.to_numpy() == pytest.approx(forecasts_of(result).unbiased.to_numpy(), abs=1e-9)
+    with pytest.warns(UserWarning, match="is ignored"):
+        in_production(frame, GAME, "unbiased", 0, max_delay=delay - 1)
 
 
 def test_the_moving_average_subtracts_the_errors_of_the_last_fifty_known_times():
@@ -239,7 +254,7 @@ def test_probabilities_that_point_the_wrong_way_break_the_starter_game(tmp_path)
     ("change", "options", "message"),
     [
         ({"cutoff": lambda log: log.ds}, {"cutoff": "cutoff"}, "line 1: the cutoff 2024-01-02 is not before the time"),
-        ({}, {"lead": 2}, "stands in for the cutoffs"),
+        ({}, {"lead": 2}, "stands in for the cutoffs.*cutoff= an empty name"),
         ({}, {"lead": 0, "cutoff": ""}, "lead must be a whole number"),
         ({}, {"independent": "no"}, "True or False"),
     ],
@@ -254,6 +269,36 @@ def test_times_that_were_not_asked_for_are_no_reason_to_refuse_a_table():
     assert "in the order given" in audit(frame, predictions="p").notes[0]
     with pytest.raises(InputError, match="date_order"):
         audit(frame, predictions="p", time="ds")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (lambda log: log.assign(cutoff=log.cutoff.mask(log.index == 5)), "is not a time"),
+        (lambda log: log.assign(cutoff="last week"), "does not hold dates"),
+        (lambda log: log.rename(columns={"ds": "day"}), "Name one with time="),
+    ],
+)
+def test_cutoffs_that_go_unused_are_noted_and_the_verdict_says_what_it_assumed(spoil, reason):
+    result = audit(spoil(rolling(cutoffs=10)), predictions="p")
+    assert "a lead of 1 step: that each outcome was known before" in result.sentences.verdict
+    assert any("no cutoffs" in note and reason in note for note in result.notes)
+
+
+def test_an_outcome_that_is_also_a_feature_is_warned_of():
+    notes = ("".join(audit(rolling(cutoffs=10), forecaster="ridge", features=each).notes) for each in "yp")
+    assert ["both an outcome and a feature" in each for each in notes] == [True, False]
+
+
+def test_score_takes_times_held_as_objects_and_refuses_what_is_no_column():
+    def strain(**options):
+        return omnigym.score(GAME, [40] * 4, [80] * 4, **options).strain
+
+    assert strain(time=np.array([1, 1, 2, 2], object)) == strain(time=[1, 1, 2, 2]) < strain()
+    with pytest.raises(InputError, match="some rows have several"):
+        strain(time=[[1, 2], 3, 4, 5])
+    with pytest.raises(InputError, match="True or False"):
+        strain(independent="no")
 
 
 def test_a_real_backtest_is_audited_as_it_is_and_matches_calibrators(real_data, tmp_path):

@@ -82,6 +82,7 @@ def test_a_table_gives_levels_that_cover_it_and_one_that_is_never_short(tmp_path
         ({"template": "newsvendor", "levels": 5}, "needs price= and cost="),
         (SHOP | {"miss": 1}, "miss= applies only with template='threshold'"),
         (SHOP | {"prise": 1}, 'Did you mean "price"'),
+        (SHOP | {"template": ["capacity"]}, "unknown template"),
         (SHOP | {"cost": 6}, "must lie below price=5"),
         (SHOP | {"price": float("nan")}, "price must be a finite number"),
         (SHOP | {"budget": 5}, "such as 0.05 for 5%"),

@@ -63,6 +63,11 @@ def read_contents(
     models = [layout.forecast_blocks(sheet, each, classes, notation, "compare") for each in others]
     blocks["compare"] = [block for model in models for block in model]
     blocks["features"] = [Block((each.position,)) for each in named["features"]]
+    for at in sorted({each.position for each in named["features"]} & {each.position for each in named["columns"]}):
+        sheet.notes.append(
+            f"{quote(sheet.header[at])} is both an outcome and a feature, so a model sees it before forecasting it, "
+            f"and its results mean nothing. Leave it out of {option('features')}."
+        )
 
     complete, values, percent = _complete_rows(sheet, blocks, notation)
     sheet = sheet.select(complete)

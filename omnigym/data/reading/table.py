@@ -261,8 +261,10 @@ def _usual_column(sheet: Sheet, at: Positions, keyword: str, request: _Request) 
     """The column with the usual name for a keyword, unless it has another use or holds something else."""
     taken = _named(at | {"context": []} if keyword == "series" else at)  # a series may be a context as well
     found = [each for each, name in enumerate(sheet.header) if key(name) == key(USUAL_NAMES[keyword])]
-    if len(found) != 1 or found[0] in taken or (keyword == "cutoff" and not at["time"]):
+    if len(found) != 1 or found[0] in taken:
         return []
+    if keyword == "cutoff" and not at["time"]:
+        raise _UnusableError(keyword, f"It needs a column of times beside it. Name one with {option('time')}.")
     head = sheet.select(slice(1000))
     column = head[found[0]]
     if keyword == "series":
@@ -273,6 +275,8 @@ def _usual_column(sheet: Sheet, at: Positions, keyword: str, request: _Request) 
         fits = holds_dates(column, dated) or (not dated and Numerals(column, request.notation).numeric)
     if fits:
         sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
+    elif keyword == "cutoff":  # a verdict rests on it, so it is never passed over in silence
+        raise _UnusableError(keyword, f"It does not hold {'dates' if dated else 'numbers'}, as the time column does.")
     return found if fits else []
 
 
