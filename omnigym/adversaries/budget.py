@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
+import statistics
 import time
+from typing import NamedTuple
 
 from omnigym.adversaries.protocol import Effort
 from omnigym.engine.engine import Engine, keys_for
@@ -10,6 +12,13 @@ from omnigym.engine.setup import Setup
 
 LONGEST_TRIAL = 4000  # rounds; a longer run is tuned on this much of its start
 _PLANNED = 0.7  # of the time allowed; the rest is for the adversary's own work, and for a forecaster that slows down
+
+
+class Speed(NamedTuple):
+    """In seconds. A model that answers for a whole batch at once has a large `step` and a small `game`."""
+
+    step: float = 0.0  # of a batch, whatever its size
+    game: float = 0.0  # what each game adds to it
 
 
 class Exhausted(Exception):
@@ -26,14 +35,12 @@ class Budget:
 
     def __init__(self, setup: Setup, rounds: int, effort: Effort, stages: int, width: int) -> None:
         self.spent, self.out_of_time, self.threads = 0, False, effort.threads
-        self._rounds, self._deadline = (
-            rounds,
-            time.monotonic() + (math.inf if effort.seconds is None else effort.seconds),
-        )
+        self._rounds = rounds
+        self._deadline = time.monotonic() + (math.inf if effort.seconds is None else effort.seconds)
         horizon = max(1, min(setup.horizon, LONGEST_TRIAL, rounds // (stages * width)))
         self.episodes = self.batches = rounds // horizon
         if effort.seconds is not None:
-            fixed, each = _seconds_a_round(setup, self._deadline)
+            fixed, each = speed_of(setup, 0.005, self._deadline)
             seconds = max(_PLANNED * (self._deadline - time.monotonic()), 0)
             shorter = max(1, min(horizon, int(seconds / (stages * (fixed + width * each)))))
             self.batches = max(stages, int(seconds / shorter / (2 * fixed + width * each)))
@@ -55,18 +62,19 @@ class Budget:
             raise Exhausted
 
 
-def _seconds_a_round(setup: Setup, deadline: float) -> tuple[float, float]:
-    """What a step of a batch costs whatever its size, and what each game adds. Some models answer for all at once."""
-    sizes, taken = (1, 64 if setup.forecaster.built_in else 4), []
-    for games in sizes:
+def speed_of(setup: Setup, seconds: float, deadline: float = math.inf) -> Speed:
+    """From the median step of a batch of one and of a larger batch. Each is played for about `seconds`."""
+    many, taken = 32 if setup.forecaster.built_in else 4, []
+    for games in 1, many:
         if time.monotonic() >= deadline:
-            return 1.0, 1.0
+            return Speed(1.0, 1.0)
         engine, steps = Engine(setup, games, transcript=False), list[float]()
         engine.reset(keys_for(range(games)))
-        while not engine.done and len(steps) < 16 and sum(steps[1:]) < 0.005:  # the first step may compile
+        while not engine.done and len(steps) < 64 and sum(steps[1:]) < seconds:  # the first step may compile
+            engine.actions[:] = (-1) ** len(steps)
             start = time.perf_counter()
             engine.step(engine.actions)
             steps.append(time.perf_counter() - start)
-        taken.append(min(steps))
-    each = max(taken[1] - taken[0], 0.02 * taken[1]) / (sizes[1] - 1)
-    return max(taken[0] - each, 0.0), each
+        taken.append(statistics.median_low(steps))
+    game = max(taken[1] - taken[0], 0.01 * taken[1]) / (many - 1)
+    return Speed(max(taken[0] - game, 0.0), game)

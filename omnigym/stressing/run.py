@@ -7,11 +7,12 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from omnigym.adversaries.budget import Speed
 from omnigym.errors import option, real_number
 from omnigym.progress import Progress, announce
 from omnigym.stressing.job import Job, JobResult, run_job
 from omnigym.stressing.plan import Plan
-from omnigym.stressing.probe import Speed, probed
+from omnigym.stressing.probe import probed
 from omnigym.stressing.stages import stages
 from omnigym.stressing.timing import LONG_RUN, allowance, capped, cost_of, fitted, in_words, makespan, with_seconds
 from omnigym.stressing.workers import TIMEOUT, Task, Workers

@@ -7,9 +7,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from omnigym.adversaries.budget import Speed
 from omnigym.stressing.job import UNATTACKED, Job
 from omnigym.stressing.plan import Plan
-from omnigym.stressing.probe import Speed
 from omnigym.stressing.records import grouped
 from omnigym.stressing.stages import TRANSFER
 

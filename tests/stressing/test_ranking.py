@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import omnigym
+from omnigym.adversaries.budget import Speed
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.report.results import Results
 from omnigym.stressing import job as jobs
 from omnigym.stressing import timing
 from omnigym.stressing.plan import Plan, plan_stress
-from omnigym.stressing.probe import Speed
 from omnigym.stressing.stages import stages
 from tests.report.reading import page_in, rows, run, section, words
 
