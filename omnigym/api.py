@@ -152,14 +152,8 @@ def run_study(
         refuse_to_replace(folder, "study", STUDY_FORMAT)
         jobs = work.complete(workers, scheduler, timeout)
 
-    study: dict[str, Any] = {
-        "format": STUDY_FORMAT,
-        "jobs": jobs,
-        "runs": [],
-        "ranking": [],
-        "rows": [],
-        "verdicts": [],
-    }
+    parts = "ranking", "rows", "verdicts"
+    study: dict[str, Any] = {"format": STUDY_FORMAT, "jobs": jobs, "runs": []} | {part: [] for part in parts}
     for done, run in enumerate(work.runs):
         report("reports", done, len(work.runs))
         results = Results.of(run.plan, work.results_of(done))
@@ -168,7 +162,7 @@ def run_study(
         place = {"grid": run.grid, "game": run.game}
         where = run.folder if results.rows else None  # no adversary applied, and the notes say why
         study["runs"].append(place | {"folder": where, "config": results.config, "notes": results.notes})
-        for part in "ranking", "rows", "verdicts":
+        for part in parts:
             study[part] += [place | record for record in getattr(results, part)]
     storage.write_json(folder / "results.json", study)
     report("reports", len(work.runs), len(work.runs))

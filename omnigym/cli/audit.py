@@ -9,19 +9,22 @@ from omnigym.cli import options as o
 from omnigym.cli.display import progress_bars, show, show_json
 from omnigym.cli.table_options import LOG
 
+_JUDGED: dict[str, Any] = {
+    "predictions": Annotated[
+        str | None, Option(help="The columns of forecasts, as A,B: one for each outcome, or for each class.")
+    ],
+    "forecaster": Annotated[
+        str | None,
+        Option(help="A model to backtest in their place: name, module:Name or file.py:Name.  [default: ema]"),
+    ],
+    "seed": Annotated[int | None, Option(help="For the draws of the repairs and of the model.  [default: 0]")],
+}
 
-@o.taking(o.SCORING | LOG)
+
+@o.taking(_JUDGED | o.SCORING | LOG)
 def audit(
     file: Annotated[Path, Argument(help="The log: CSV, TSV, gzip, xlsx or Parquet, with a row for each round.")],
     game: o.Game = "grid",
-    predictions: Annotated[
-        str | None, Option(help="The columns of forecasts, as A,B: one for each outcome, or for each class.")
-    ] = None,
-    forecaster: Annotated[
-        str | None,
-        Option(help="A model to backtest in their place: name, module:Name or file.py:Name.  [default: ema]"),
-    ] = None,
-    seed: Annotated[int, Option(help="For the draws of the repairs and of the model.")] = 0,
     out: o.Out = None,
     as_json: o.Json = False,
     fail_if_broken: o.FailIfBroken = False,
@@ -32,16 +35,7 @@ def audit(
     from omnigym.report.audit_terminal import findings
 
     with o.run_folder(out) as folder, progress_bars() as progress:
-        results = api.audit(
-            file,
-            game,
-            predictions=predictions,
-            forecaster=forecaster,
-            out=folder,
-            seed=seed,
-            progress=progress,
-            **options,
-        )
+        results = api.audit(file, game, out=folder, progress=progress, **options)
     if as_json:
         show_json(results.to_json())
     else:

@@ -8,8 +8,19 @@ from omnigym.cli import options as o
 from omnigym.cli.display import progress_bars, show, show_json
 from omnigym.errors import InputError
 
+_EFFORT: dict[str, Any] = {
+    "steps": Annotated[int | None, Option(help="Rounds of training for each learner; 0 trains nothing.")],
+    "search_steps": Annotated[int | None, Option(help="Rounds of tuning for each script.")],
+    "episodes": Annotated[int | None, Option(help="Unseen episodes on which each adversary is judged.  [default: 32]")],
+    "from_scratch": Annotated[
+        bool | None, Option("--from-scratch", help="Do not let learners start from the best attack so far.")
+    ],
+    "minutes": Annotated[float | None, Option(help="Fit the whole run into this time.")],
+    "timeout": o.Timeout,
+}
 
-@o.taking(o.ENVIRONMENT)
+
+@o.taking(_EFFORT | o.ENVIRONMENT)
 def stress(
     game: o.Game = "grid",
     forecaster: Annotated[
@@ -27,44 +38,20 @@ def stress(
         list[int] | None, Option(help="Rounds in an episode. May be repeated.  [default: 1000, or the table's rows]")
     ] = None,
     seed: Annotated[list[int] | None, Option(help="May be repeated, for intervals across seeds.  [default: 0]")] = None,
-    steps: Annotated[int | None, Option(help="Rounds of training for each learner; 0 trains nothing.")] = None,
-    search_steps: Annotated[int | None, Option(help="Rounds of tuning for each script.")] = None,
-    episodes: Annotated[int, Option(help="Unseen episodes on which each adversary is judged.")] = 32,
-    from_scratch: Annotated[
-        bool, Option("--from-scratch", help="Do not let learners start from the best attack so far.")
-    ] = False,
-    minutes: Annotated[float | None, Option(help="Fit the whole run into this time.")] = None,
-    timeout: o.Timeout = None,
     out: o.Out = None,
     workers: o.Workers = None,
     as_json: o.Json = False,
     fail_if_broken: o.FailIfBroken = False,
-    **environment: Any,
+    **options: Any,
 ) -> None:
     """Attack forecasters with scripted, searching and freshly trained adversaries, and compare them."""
     from omnigym import api
     from omnigym.engine.threads import cores
     from omnigym.report.terminal import comparison
 
+    options |= {"objectives": objective, "workers": cores() if workers is None else workers}
     with o.run_folder(out) as folder, progress_bars() as progress:
-        results = api.stress(
-            game,
-            forecaster,
-            adversary,
-            horizon,
-            seed,
-            folder,
-            objectives=objective,
-            steps=steps,
-            search_steps=search_steps,
-            episodes=episodes,
-            workers=cores() if workers is None else workers,
-            progress=progress,
-            minutes=minutes,
-            timeout=timeout,
-            from_scratch=from_scratch,
-            **environment,
-        )
+        results = api.stress(game, forecaster, adversary, horizon, seed, folder, progress=progress, **options)
     if as_json:
         show_json(results.to_json())
     else:

@@ -1,6 +1,6 @@
 """An audit's tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from omnigym.auditing.audit import Audit
 from omnigym.auditing.breakdown import PartResult
@@ -21,11 +21,8 @@ _INTERVALS = (
 
 def findings(audit: Audit, most_parts: int = MOST_PARTS) -> list[Table]:
     """The comparisons, and then the results by series and by lead."""
-    return [
-        repairs_table(audit),
-        *filter(None, [budgets_table(audit), models_table(audit)]),
-        *parts_tables(audit, most_parts),
-    ]
+    comparisons = filter(None, [repairs_table(audit), budgets_table(audit), models_table(audit)])
+    return [*comparisons, *parts_tables(audit, most_parts)]
 
 
 def repairs_table(audit: Audit) -> Table:
@@ -92,12 +89,6 @@ def _strain_cell(strain: float | None, refuted: Cell) -> Cell:
 
 
 def _parts_table(kind: str, parts: Sequence[PartResult], most: int) -> Table:
-    outcomes = [each.outcome for each in parts[0].accuracy]
-    errors = (
-        ["RMSE", "mean error"]
-        if len(outcomes) == 1 and parts[0].accuracy[0].mean_error is not None
-        else [f"RMSE of {name}" for name in outcomes]
-    )
     rows = [
         [
             Cell(part.name),
@@ -105,17 +96,19 @@ def _parts_table(kind: str, parts: Sequence[PartResult], most: int) -> Table:
             _strain_cell(part.strain, LABELS[True]),
             _strain_cell(part.harm_strain, HARM_LABELS[True]),
             Cell(f"{part.breaches:,}"),
-            *_accuracy_cells(part),
+            *_errors(part).values(),
         ]
         for part in parts[:most]
     ]
     note = f"The other {len(parts) - most:,} are in results.json. " * (len(parts) > most)
     note += "One that is untested has too few rows for a verdict." * any(part.strain is None for part in parts[:most])
-    headings = kind, "rows", "strain", "harm strain", "breaches", *errors
+    headings = kind, "rows", "strain", "harm strain", "breaches", *_errors(parts[0])
     return Table(f"By {kind}, the worst first", headings, rows, note.strip())
 
 
-def _accuracy_cells(part: PartResult) -> Iterable[Cell]:
-    yield from (Cell(amount(each.rmse)) for each in part.accuracy)
-    if len(part.accuracy) == 1 and part.accuracy[0].mean_error is not None:
-        yield Cell(signed(part.accuracy[0].mean_error))
+def _errors(part: PartResult) -> dict[str, Cell]:
+    """By their headings."""
+    first, *others = part.accuracy
+    if others or first.mean_error is None:
+        return {f"RMSE of {each.outcome}": Cell(amount(each.rmse)) for each in part.accuracy}
+    return {"RMSE": Cell(amount(first.rmse)), "mean error": Cell(signed(first.mean_error))}

@@ -16,27 +16,16 @@ from omnigym.auditing import audit as auditing
 from omnigym.data.log import read_log
 from omnigym.report.audit_results import AuditResults
 from omnigym.scoring import scan
+from tests.report.reading import SHOP
 
 ROOT = Path(__file__).parents[2]
-SHOP = """
-margin = 0.1
-[outcomes]
-sales = [0, 200]
-[agents.shop.small]
-utility = { constant = 50, sales = 1 }
-constraints.stock = { constant = -100, sales = 1, buffer = 10 }
-[agents.shop.large]
-utility = { constant = -20, sales = 1 }
-constraints.stock = { constant = -250, sales = 1 }
-[agents.owner.watch]
-utility = { constant = 3 }
-"""
+BUFFERED = SHOP.replace("-100, sales = 1", "-100, sales = 1, buffer = 10")
 
 
 @pytest.fixture(scope="module")
 def shop(tmp_path_factory):
     path = tmp_path_factory.mktemp("game") / "shop.toml"
-    path.write_text(SHOP)
+    path.write_text(BUFFERED)
     return load_game(path)
 
 
@@ -58,8 +47,8 @@ def plain_log(game, forecasts, outcomes):
 
 def test_a_log_worked_by_hand(shop):
     audit = run_audit(log(shop, [80, 80, 80, 95, 80], [70, 130, 105, 95, 100]))
-    seller, owner = audit.before.agents
-    assert (seller.earned, owner.earned) == pytest.approx((120 + 180 + 155 + 75 + 150, 15))
+    seller, stall = audit.before.agents
+    assert (seller.earned, stall.earned) == pytest.approx((120 + 180 + 155 + 75 + 150, 15))
     assert seller.plays == {"small": 4, "large": 1}
     assert dataclasses.astuple(seller.constraints[0])[1:] == pytest.approx((2, 35, 30, -30 + 35 - 155, 25, 0, None))
     bias = audit.before.worst_bias

@@ -39,7 +39,6 @@ class Contents(NamedTuple):
     classes: tuple[Classes, ...]
     outcomes: np.ndarray
     predictions: np.ndarray | None
-    prediction_names: tuple[str, ...]
     levels: np.ndarray | None
     compared: dict[str, np.ndarray]
     feature_names: tuple[str, ...]
@@ -90,7 +89,6 @@ def read_contents(
         classes,
         outcomes,
         predictions,
-        spelled(audited),
         levels,
         {",".join(spelled(model)): read(model) for model in models},
         spelled(blocks["features"]),

@@ -48,7 +48,6 @@ class Table:
     dropped: int  # rows that lacked an outcome, a prediction or a feature
     notes: tuple[str, ...]  # warnings for the user
     classes: tuple[Classes, ...] = ()  # of each outcome
-    prediction_names: tuple[str, ...] = ()
     levels: np.ndarray | None = None  # rising, if the predictions are quantiles
     cutoffs: Timeline | None = None  # the last time known when each row was forecast, on the scale of `times`
     series: np.ndarray | None = None  # (rows,) positions in `series_names`
@@ -61,13 +60,6 @@ class Table:
         """Every model's points (rows, outcomes), the audited one's first: central values, and likeliest classes."""
         models = (each for each in (self.predictions, *self.compared.values()) if each is not None)
         return [points for each in models if (points := self._points(each)) is not None]
-
-    def chances(self, outcome: int) -> np.ndarray | None:
-        """(rows, classes): the audited model's chances for a categorical outcome, if it gives them."""
-        given = self.predictions
-        if given is None or given.shape[1:] != (width(self.classes),) or not self.classes[outcome]:
-            return None
-        return self.by_outcome(given)[outcome]
 
     def by_outcome(self, forecasts: np.ndarray) -> list[np.ndarray]:
         """Forecasts with a column for each number and each class, cut into those of each outcome."""
