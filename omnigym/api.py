@@ -11,7 +11,7 @@ import numpy as np
 from omnigym import storage
 from omnigym.adversaries.library import AdversaryLike
 from omnigym.auditing.audit import FORMAT as AUDIT_FORMAT
-from omnigym.auditing.audit import run_audit
+from omnigym.auditing.run import run_audit
 from omnigym.data.log import read_log
 from omnigym.data.options import LOG_OPTIONS
 from omnigym.data.starter import Starter, starter_for

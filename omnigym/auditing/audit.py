@@ -1,49 +1,20 @@
-"""Auditing a log: what its forecasts did to the agents, and what each repair would have changed."""
+"""What an audit found: the forecasts' effects on the agents, beside those of each repair and each other model."""
 
-import dataclasses
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from omnigym.auditing.backtest import backtest
-from omnigym.auditing.breakdown import PartResult, breakdown
-from omnigym.auditing.candidates import Candidate, ranked, supported
-from omnigym.auditing.chances import Reliability, reliability
-from omnigym.auditing.changes import Bootstrap
-from omnigym.auditing.coverage import apparent_quantiles
+from omnigym.auditing.breakdown import PartResult
+from omnigym.auditing.candidates import Candidate, ranked
+from omnigym.auditing.chances import Reliability
 from omnigym.auditing.effects import Effects
-from omnigym.auditing.judge import Judge
-from omnigym.auditing.power import apparent_lead
-from omnigym.auditing.repairs import (
-    METHODS,
-    MOVING_AVERAGE,
-    Repaired,
-    bases_for,
-    certified_repair,
-    copies,
-    moving_average,
-)
-from omnigym.compiled import Floats
-from omnigym.data.chronology import Chronology
 from omnigym.data.log import Log
-from omnigym.errors import InputError, option, whole_number
-from omnigym.forecasters.library import ForecasterLike, parse_forecaster
-from omnigym.progress import Progress, silent
-from omnigym.scoring.certificate import DELTA
-from omnigym.scoring.overlap import LogScores
 from omnigym.scoring.scores import Scores
-from omnigym.scoring.tally import CHANGES, Terms
-from omnigym.scoring.transcript import Transcript
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
-MOST_BETS = 10**11  # rows times bettors
 
 
 class Anchor(NamedTuple):
@@ -121,121 +92,6 @@ class Audit:
             [(*before, after[-1]) for before, after in pairs], columns=["measure", "agent", "of", "before", "after"]
         )
         return frame.astype({"before": float, "after": float})
-
-
-def run_audit(
-    log: Log,
-    forecaster: ForecasterLike | None = None,
-    seed: int = 0,
-    *,
-    delta: float = DELTA,
-    changes: int = CHANGES,
-    progress: Progress | None = None,
-) -> Audit:
-    """Judge a log's own predictions, or else a backtest of `forecaster`, and compare each repair with them.
-
-    `progress(stage, done, total)` is called as the work advances.
-    """
-    if log.predictions is None and forecaster is None:
-        note = (
-            f'No forecasts were named, so this is a backtest of "{BACKTESTED}", a moving average. '
-            f"To audit your own, pass {option('predictions')} or {option('forecaster')}."
-        )
-        forecaster, log = BACKTESTED, dataclasses.replace(log, notes=(note, *log.notes))
-    seed, report, chronology = whole_number("seed", seed), progress or silent, log.chronology
-    game, model = log.game.at_horizon(len(log)), None if forecaster is None else parse_forecaster(forecaster)
-    _refuse(log, forecaster, Terms(game, len(log), changes, delta))
-    judge = Judge(log, changes, delta)
-    made = log.predictions if model is None else backtest(log, game, judge.members, model, seed, report)
-    assert made is not None
-    given = Transcript(game, len(log), made, log.outcomes, log.labels, judge.members)
-    points = log.points if model is None else _points(given)
-    bases = bases_for(given, points, chronology)
-    repaired = _repair(given, bases, chronology, seed, report) | {
-        MOVING_AVERAGE: moving_average(given, points, chronology)
-    }
-
-    scores = judge.made(made) if judge.log.predictions is None else judge.logged(judge.log.predictions)
-    _work_out("scoring the forecasts", [(scores, name) for name in scores], report)
-    fixes = {name: judge.made(each.predictions) for name, each in repaired.items()}
-    others = {name: judge.logged(predictions) for name, predictions in judge.log.compared.items()}
-    work = [(each, "strain") for each in (*fixes.values(), *others.values())]
-    _work_out("scoring the repairs", work + [(fixes["unbiased"], name) for name in scores], report)
-
-    before, bootstrap = Effects.of(scores, log), Bootstrap(scores.transcript, chronology, len(fixes) + len(others))
-
-    def candidate(name: str, its: LogScores, certified: bool | None = None) -> Candidate:
-        effects, changed = Effects.of(its, log), bootstrap.changes(its.transcript)
-        return Candidate(name, effects, changed, supported(before, effects, changed), certified)
-
-    return Audit(
-        log,
-        None if model is None else model.name,
-        seed,
-        float(delta),
-        before,
-        {name: candidate(name, each, repaired[name].certified) for name, each in fixes.items()},
-        {each.name: each for each in ranked(itertools.starmap(candidate, others.items()))},
-        breakdown(scores, "series"),
-        breakdown(scores, "lead"),
-        judge.detectable(scores),
-        1 if chronology.stated or model else apparent_lead(scores.transcript, chronology),
-        _anchor(given, bases, repaired["unbiased"].predictions, copies(chronology), delta),
-        reliability(scores.transcript),
-        {} if log.distributions or not (game.domain.is_box or points is not None) else apparent_quantiles(scores),
-        points is not None,
-    )
-
-
-def _refuse(log: Log, forecaster: ForecasterLike | None, terms: Terms) -> None:
-    if log.predictions is not None and forecaster is not None:
-        raise InputError(
-            f"{log.name}: name either the columns that hold the forecasts, with {option('predictions')}, or a "
-            f"forecaster to backtest, with {option('forecaster')}, but not both."
-        )
-    if (bets := len(log) * terms.bias.bettors) > MOST_BETS:
-        raise InputError(
-            f"{log.name}: {len(log):,} rows of this game need {bets:.1e} bets, over an audit's limit of "
-            f"{MOST_BETS:.0e}. Choose fewer rows with {option('start')} and {option('end')}, or declare fewer agents "
-            "or subsequences."
-        )
-
-
-def _points(given: Transcript) -> Floats | None:
-    """A backtest's raw forecasts and outcomes, as in `Log.points`, if each forecast is sure of one outcome."""
-    domain = given.game.domain
-    if domain.is_box:
-        return None
-    raw = domain.decode(given.unit_predictions)
-    sure = np.isclose(domain.encode(raw), given.unit_predictions).all()
-    return np.stack([raw, given.outcomes], 1) if sure else None
-
-
-def _repair(
-    given: Transcript, bases: Floats, chronology: Chronology, seed: int, report: Progress
-) -> dict[str, Repaired]:
-    done = 0
-
-    def advance(rows: int) -> None:
-        nonlocal done
-        report("repairing", done := done + rows, len(METHODS) * len(given))
-
-    return {name: certified_repair(name, given, bases, chronology, seed, advance) for name in METHODS}
-
-
-def _work_out(stage: str, wanted: list[tuple[LogScores, str]], report: Progress) -> None:
-    """Scores are worked out when they are first asked for. Ask now, while progress is shown."""
-    for done, (scores, name) in enumerate(wanted, 1):
-        scores[name]
-        report(stage, done, len(wanted))
-
-
-def _anchor(given: Transcript, bases: Floats, calibrated: Floats, copies: int, delta: float) -> Anchor:
-    """Each copy of `unbiased` has a bound of its own, at its share of delta."""
-    before, after = (np.sum((each - given.unit_outcomes) ** 2, axis=1) for each in (bases, calibrated))
-    running = np.append(0.0, np.cumsum(after - before))
-    bound = copies * Terms(given.game, given.horizon, delta=delta / copies).bias.accuracy_bound()
-    return Anchor(float(np.max(running - np.minimum.accumulate(running))), bound)
 
 
 def _figures(effects: Effects) -> Iterator[tuple[str, str, str, float | None]]:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks import real_series
 from omnigym import InputError, load_game, score
-from omnigym.auditing import audit as auditing
+from omnigym.auditing import run as auditing
 from omnigym.data.log import read_log
 from omnigym.report.audit_results import AuditResults
 from omnigym.scoring import scan
