@@ -39,17 +39,18 @@ def as_names(given: Tagged) -> Names:
     return [f"{tag}={name}" for tag, names in given.items() for name in split_names(names)]
 
 
-def find_tagged(sheet: Sheet, names: Names) -> list[Named]:
-    """A name may follow a tag and an equals sign. One with a star stands for all the columns that fit it."""
+def find_tagged(sheet: Sheet, names: Names, besides: Sequence[Named] = ()) -> list[Named]:
+    """A name may follow a tag and an equals sign. One with a star takes the columns that fit it, `besides` some."""
     known = set(map(key, sheet.header))
     pieces = split_names(names)
     if not any(("=" in piece or "*" in piece) and key(piece) not in known for piece in pieces):
         return list(map(Named, sheet.find(names)))
-    found = []
+    found, taken = [], {each.position for each in besides}
     for piece in pieces:
         tag, sign, name = ("", "", piece) if key(piece) in known or "=" not in piece else piece.partition("=")
         pattern = key(name).replace("[", "[[]").replace("?", "[?]")
         fits = [at for at, each in enumerate(sheet.header) if fnmatch.fnmatchcase(key(each), pattern)]
+        fits = [at for at in fits if at not in taken]
         exact = key(name) in known or not fits
         found += [Named(at, tag.strip() if sign else None) for at in (sheet.find([name]) if exact else fits)]
     return found

@@ -167,7 +167,10 @@ def read_table(
 
 def _read(sheet: Sheet, request: _Request) -> Table:
     names, notation, order = request.names, request.notation, request.date_order
-    named = {keyword: find_tagged(sheet, names[keyword]) for keyword in ROLES}
+    named = {"columns": find_tagged(sheet, names["columns"])}  # no star may take an outcome as a forecast or a feature
+    named |= {
+        keyword: find_tagged(sheet, names[keyword], named["columns"]) for keyword in ROLES if keyword not in named
+    }
     at = {
         keyword: [each.position for each in named[keyword]] if keyword in ROLES else sheet.find(names[keyword])
         for keyword in names
