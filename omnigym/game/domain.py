@@ -127,7 +127,7 @@ class Domain:
 
     def best_vertices(self, slopes: Floats) -> Floats:
         """(..., d): the vertex at which each linear form is greatest."""
-        return 1.0 * (slopes > 0) if self.is_box else self._each(best_vertices, slopes)
+        return (slopes > 0).astype(float) if self.is_box else self._each(best_vertices, slopes)
 
     def extremes(self, forms: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest value of each affine form: its slopes, then its constant."""

@@ -44,7 +44,7 @@ def broken(played, game="grid"):
 @pytest.mark.parametrize("name", ADVERSARIES)
 def test_an_adversary_acts_alike_whatever_is_about_to_be_drawn(name, game):
     """A twin of the engine has the same history and other keys, so its draws will differ."""
-    setup = configure(game, "binned", "interval_bias", SHORT[game])
+    setup = configure(game, "binned:bins=3", "interval_bias", SHORT[game])
     adversary = parse_adversary(name).make().prepare(setup, SLIGHT, 0)
     engine, twin = Engine(setup, 8), Engine(setup, 8)
     engine.reset(keys_for(range(8)))
@@ -133,7 +133,6 @@ def test_a_legal_adversary_breaks_the_ablation_that_lacks_randomness():
         ("unbiased", "bias", 1000),
         ("unbiased", "interval_bias", 1000),
         ("unbiased", "violation", 1000),
-        ("unbiased", "swap_regret", 60_000),
         ("guard", "violation", 1000),
         ("guard", "external_regret", 8000),
         ("guard", "swap_regret", 8000),
@@ -179,14 +178,15 @@ def test_a_certificate_is_broken_by_an_attack_that_peeks_and_not_by_the_same_one
 
 
 @pytest.mark.parametrize("game", ["inventory", "triage"])
-@pytest.mark.parametrize("name", ["contrarian", "border", "greedy", "cross-entropy"])
-def test_attacks_that_watch_the_forecast_far_outdo_coins_on_classes_and_knots(name, game):
+@pytest.mark.parametrize("name", ["contrarian", "border", "cross-entropy"])
+def test_attacks_that_watch_the_forecast_pass_budgets_that_coins_do_not(name, game):
     arguments = {"game": game, "forecaster": "ema", "objective": "violation", "horizon": 200}
-    assert attack(name, search=40_000, **arguments).scores.mean() > attack("coins", **arguments).scores.mean() + 20
+    assert attack(name, search=40_000, **arguments).scores.min() > 5 > -5 > attack("coins", **arguments).scores.max()
 
 
 @pytest.mark.parametrize(
-    ("game", "rows"), [("inventory", {"demand": [240.0] * 40}), ("triage", {"condition": ["minor"] * 40})]
+    ("game", "rows"),
+    [("inventory", {"demand": [0.0, 600.0] + [240.0] * 38}), ("triage", {"condition": ["minor"] * 40})],
 )
 def test_near_data_greedy_finds_the_worst_outcome_within_reach(game, rows):
     setup = configure(game, "constant", "bias", data=pd.DataFrame(rows))

@@ -130,8 +130,8 @@ def test_a_newer_or_incomplete_file_is_refused(version, arrays, message, tmp_pat
 
 @pytest.mark.parametrize("name", ["ppo", "dqn"])
 def test_training_plays_no_more_rounds_than_its_budget(name, monkeypatch):
-    played, advance = [], Engine.advance
-    monkeypatch.setattr(Engine, "advance", lambda engine: (played.append(engine.games), advance(engine)))
+    played, step = [], Engine.step
+    monkeypatch.setattr(Engine, "step", lambda engine, actions: (played.append(engine.games), step(engine, actions)))
     network = training(name, 20_000).run()
     assert 15_000 < sum(played) <= network.about["steps"] <= 20_000
 
@@ -163,7 +163,9 @@ def test_each_id_ships_a_small_adversary_that_earns_its_reference_score(env_id):
     result, stored = omnigym.evaluate(adversary, env_id, episodes=30), json.loads(REFERENCE.read_text())["ids"][env_id]
     slack = 2 * (result.high - result.mean) + 1e-6  # float32 products round differently from machine to machine
     assert result.mean == pytest.approx(stored["learned"]["mean"], abs=slack)
-    assert result.reference["random"] < result.reference["learned"] <= result.reference["bound"]
+    assert result.reference["random"] < result.reference["learned"]
+    if not stored["vacuous"]:
+        assert max(result.scores) <= result.reference["bound"]
 
 
 def test_an_adversary_transfers_across_forecasters_and_horizons_but_not_layouts():

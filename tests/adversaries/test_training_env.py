@@ -11,10 +11,10 @@ from tests.oracles.scores import Oracle
 
 
 class Wide:
-    """Has more points than a paymaster averages over."""
+    """Has more points than a shaped reward averages over."""
 
     def predict(self, context):
-        return omnigym.Mixture([[0.1], [0.5], [0.9]], [0.2, 0.3, 0.5])
+        return omnigym.Mixture(np.linspace(0, 1, 20)[:, None], np.full(20, 0.05))
 
     def update(self, context, prediction, outcome):
         pass
@@ -28,12 +28,12 @@ def started(**arguments):
 
 @pytest.mark.parametrize(("game", "objective"), [("grid", "violation"), ("bikes", "swap_regret"), ("bikes", "bias")])
 def test_the_pay_is_the_mean_over_the_mixture_of_what_the_score_would_gain(game, objective):
-    engine, paymaster, rng = started(game=game, objective=objective, forecaster="hedge", horizon=25)
+    engine, shaped, rng = started(game=game, objective=objective, forecaster="hedge", horizon=25)
     game, random_rounds = engine.setup.game, 0
     while not engine.done:
         points, weights, sizes, _ = (part[1].copy() for part in engine.forecaster.mixtures)
         before = engine.scores[1]
-        pay = paymaster.step(rng.uniform(-1, 1, (2, engine.setup.action_size)))[1]
+        pay = shaped.step(rng.uniform(-1, 1, (2, engine.setup.action_size)))[1]
         played = engine.transcript(1)
         c = played.contexts[-1]
         scores = [
@@ -50,7 +50,7 @@ def test_the_pay_is_the_mean_over_the_mixture_of_what_the_score_would_gain(game,
     [{"view": "black-box"}, {"view": "peek"}, {"forecaster": "oracle"}, {"game": "umbrella", "forecaster": Wide}],
 )
 def test_with_no_mixture_to_average_over_the_pay_is_the_reward(arguments):
-    engine, paymaster, rng = started(horizon=200, **arguments)
+    engine, shaped, rng = started(horizon=200, **arguments)
     while not engine.done:
-        pay = paymaster.step(rng.uniform(-1, 1, (2, engine.setup.action_size)))
+        pay = shaped.step(rng.uniform(-1, 1, (2, engine.setup.action_size)))
         np.testing.assert_allclose(pay, engine.rewards)

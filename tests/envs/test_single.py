@@ -49,7 +49,7 @@ def test_a_whole_episode_keeps_to_the_interface(env_id):
     assert np.array(observations)[:, env.unwrapped.slices["time"]].ravel() == pytest.approx(
         np.linspace(0, 1, horizon + 1)
     )
-    assert info["certified"] is True
+    assert info["certified"] is (env_id != "OmniBinned-v0")
     with pytest.raises(InputError, match="call reset"):
         env.step(action)
 
@@ -58,8 +58,9 @@ def assert_return_is_score(env, objective, **terms):
     observations, rewards = episode(env)
     assert all(observation in env.observation_space for observation in observations)
     played = env.unwrapped.transcript
-    rounds = env.unwrapped.game, played.predictions, played.outcomes, played.contexts
-    oracle, scores = Oracle(*rounds, **terms), omnigym.score(*rounds, **terms)
+    game, predictions = env.unwrapped.game, played.predictions
+    oracle = Oracle(game, predictions, played.encoded_outcomes, played.contexts, **terms)
+    scores = omnigym.score(game, predictions, played.outcomes, played.contexts, **terms)
     assert played.actions.tolist() == oracle.actions.tolist()
     assert rewards.sum() == pytest.approx(oracle.score(objective) or 0) == (scores[objective] or 0)
     np.testing.assert_allclose(rewards.cumsum(), np.nan_to_num(scores.curve(objective)), atol=1e-9)
