@@ -3,33 +3,32 @@
     python benchmarks/against_release.py COMMIT [PART ...]
 
 Each version runs its own benchmarks/speed.py in a process of its own, and they take turns. The parts default to all
-that the commit has. It updates benchmarks/results/against_release.json.
+that the commit has. It updates against_release.json and speed.json, in benchmarks/results.
 """
 
 import contextlib
 import io
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 from pathlib import Path
 
+from speed import record
 from timing import ratio
 
 from omnigym.storage import write_json
 
 ROOT = Path(__file__).parents[1]
-TURNS = 3
 _SERVER = """
 import json, sys
 import gymnasium as gym, speed
 work = speed.stepping(gym.make_vec(speed.ID, 256, threads=1))
 for line in map(str.strip, sys.stdin):
     if line in speed.PARTS:
-        answer = {figure.what.replace("all twelve", "all the"): figure.value for figure in speed.PARTS[line]()}
+        answer = [vars(figure) for figure in speed.PARTS[line]()]
     else:
         answer = work() if line == "play" else list(speed.PARTS)
     print(json.dumps(answer), flush=True)
@@ -61,12 +60,11 @@ def main(commit, *parts):
             one = ratio("Speed of 256 environments on one thread", lambda: then("play"), lambda: now("play"), turns=31)
             print(f"{one.value:9.2f}  {one.what}, over the commit's  {one.detail}", flush=True)
             for part in parts or then("parts"):
-                turns = [(then(part), now(part)) for _ in range(1 if part in ("memory", "starting") else TURNS)]
-                for what in turns[0][0]:
-                    figures[what] = [
-                        statistics.median(each[what] for each in side) for side in zip(*turns, strict=True)
-                    ]
-                    print("{:9.2f} then, {:9.2f} now  {}".format(*figures[what], what), flush=True)
+                earlier, later = then(part), now(part)
+                record(later)
+                for before, after in zip(earlier, later, strict=True):
+                    figures[after["what"]] = before["value"], after["value"]
+                    print(f"{before['value']:9.2f} then, {after['value']:9.2f} now  {after['what']}", flush=True)
                 write_json(path, {"format": 1, "commit": commit, "one_thread": vars(one), "figures": figures})
 
 

@@ -19,7 +19,7 @@ from omnigym.storage import write_json
 RESULTS = Path(__file__).parent / "results" / "attacks.json"
 PAIRS = (
     ("random:outcomes=1,agents=2,seed=101", "unbiased", "violation", "white-box"),
-    ("random:outcomes=2,agents=2,seed=102", "guard", "swap_regret", "white-box"),
+    ("random:outcomes=2,agents=2,seed=102", "last", "swap_regret", "white-box"),
     ("random:outcomes=2,agents=3,seed=103", "binned:bins=6", "violation", "white-box"),
     ("random:outcomes=2,agents=2,seed=104", "joint:bins=3", "violation", "white-box"),
     ("random:outcomes=3,agents=2,seed=105", "window", "swap_regret", "white-box"),

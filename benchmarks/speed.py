@@ -2,11 +2,10 @@
 
     python benchmarks/speed.py [PART ...]
 
-With no parts it runs them all, in about eight minutes. It updates benchmarks/results/speed.json.
+With no parts it runs them all, in about ten minutes. It updates benchmarks/results/speed.json.
 Unless a figure says otherwise, it is for OmniConstrained-v0 against `unbiased`, with random actions.
 """
 
-import dataclasses
 import json
 import operator
 import os
@@ -35,6 +34,7 @@ from omnigym.engine.threads import cores
 from omnigym.storage import write_json
 
 ID = "OmniConstrained-v0"
+RESULTS = Path(__file__).parent / "results" / "speed.json"
 
 
 def stepping(env, steps=1000):
@@ -377,17 +377,21 @@ PARTS = {
 }
 
 
+def record(figures):
+    """Add figures to the results, in place of any of the same name."""
+    known = json.loads(RESULTS.read_text())["figures"] if RESULTS.exists() else []
+    machine = f"{cores()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
+    named = {each["what"]: each for each in [*known, *figures]}
+    write_json(RESULTS, {"format": 1, "machine": machine, "figures": list(named.values())})
+
+
 def main():
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"Unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
-    path = Path(__file__).parent / "results" / "speed.json"
-    figures = {each["what"]: each for each in json.loads(path.read_text())["figures"]} if sys.argv[1:] else {}
     for name in sys.argv[1:] or PARTS:
         for figure in PARTS[name]():
-            figures[figure.what] = dataclasses.asdict(figure)
+            record([vars(figure)])
             print(f"{figure.value:9.2f}  {figure.what}  {figure.detail}", flush=True)
-    machine = f"{cores()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
-    write_json(path, {"format": 1, "machine": machine, "figures": list(figures.values())})
 
 
 if __name__ == "__main__":
