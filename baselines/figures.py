@@ -1,15 +1,16 @@
-"""One figure for each question of the reference study, and the README's picture of an attack."""
+"""The figures of the reference study, and the README's picture of an attack."""
 
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from findings import COSTS, GROWTH, cost, growth, select, values, worst
-from matplotlib import colors, rc_context
+from findings import COSTS, DYNAMIC, GROWTH, RANKED, cost, curves, ranked, worst
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from PIL import Image
 
-INK, RED, GREY = "#1f2a44", "#c62828", "#8a93a3"
+INK, RED, BLUE, GREY = "#1f2a44", "#c62828", "#1565c0", "#8a93a3"
+COLOURS = {"unbiased": RED, "guard": BLUE}
 STYLE = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
 
 
@@ -18,39 +19,70 @@ def spread(rows):
     return [row["mean"] for row in rows], [row["high"] - row["mean"] for row in rows]
 
 
-def bars(axes, names, rows, title):
-    means, errors = spread(rows)
-    axes.barh(names, means, xerr=errors, color=[INK] + [GREY] * (len(rows) - 1), error_kw={"ecolor": RED})
-    axes.set(title=title, ylim=(len(rows) - 0.4, -0.6))
+def legend(figure):
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
 
 
-def heat(figure, grid, across, down):
-    """Strains, on a scale that turns from blue to red at 1."""
-    axes = figure.subplots()
-    axes.imshow(np.log10(np.maximum(grid, 0.08)), cmap="RdBu_r", norm=colors.CenteredNorm(0, 1.8), aspect="auto")
-    for (row, column), value in np.ndenumerate(grid):
-        axes.text(column, row, f"{value:.2f}" if value < 10 else f"{value:.1f}", ha="center", va="center", fontsize=8)
-    axes.set_xticks(range(len(across)), across, rotation=30, ha="right")
-    axes.set_yticks(range(len(down)), down)
-    return axes
+def ranking(figure, study):
+    rows = study["white-box"]["rows"]
+    names = ranked(rows)
+    for axes, objective in zip(figure.subplots(1, len(RANKED), sharey=True), RANKED, strict=True):
+        for view, marks in (
+            ("white-box", {"color": INK, "marker": "o"}),
+            ("black-box", {"color": GREY, "marker": "x"}),
+        ):
+            for place, name in enumerate(names):
+                each = worst(study[view]["rows"], forecaster=name, objective=objective)["each"]
+                axes.plot(each, [place] * len(each), linestyle="", ms=4, label=view, **marks)
+        for name, colour in COLOURS.items():
+            row = worst(rows, forecaster=name, objective=objective)
+            if row["bound"] is not None and not row["vacuous"]:
+                axes.axvline(row["bound"], color=colour, linestyle="--", lw=1, label=f"bound of {name}")
+        axes.set(title=objective, xscale="log" if objective.endswith("strain") else "linear")
+        axes.set_yticks(range(len(names)), names)
+        axes.set_ylim(len(names) - 0.5, -0.5)
+        axes.grid(axis="y", color="#e6e8ec")
+    legend(figure)
 
 
-def breaks(figure, study):
-    rows = select(study["rows"], grid="breaks")
-    forecasters, adversaries = values(rows, "forecaster"), values(rows, "adversary")
-    grid = [[worst(rows, forecaster=f, adversary=a)["mean"] for a in adversaries] for f in forecasters]
-    heat(figure, grid, adversaries, forecasters).set(title="Mean strain: over 1 is broken", xlabel="adversary")
+def against_horizon(figure, study, settings):
+    """A row for each objective, and a column for each setting."""
+    found = {key: curve for key, curve in curves(study, settings).items() if key[2] != "bias"}
+    labels, objectives = (
+        list(dict.fromkeys(key[0].label for key in found)),
+        list(dict.fromkeys(key[2] for key in found)),
+    )
+    panels = figure.subplots(len(objectives), len(labels), sharex="col", sharey="row")
+    for (setting, forecaster, objective), curve in found.items():
+        axes, colour = panels[objectives.index(objective), labels.index(setting.label)], COLOURS[forecaster]
+        limits = [row["bound"] for row in curve.values()]
+        axes.plot(list(curve), limits, "--", color=colour, lw=1, label=f"bound of {forecaster}")
+        axes.errorbar(
+            list(curve), *spread(curve.values()), color=colour, marker="o", ms=3, label=f"attack on {forecaster}"
+        )
+        axes.plot(list(curve), list(curve), ":", color=GREY, label="1 a round")
+        axes.set(xscale="log", yscale="log")
+    for top, bottom, label in zip(panels[0], panels[-1], labels, strict=True):
+        top.set_title(label)
+        horizons = sorted({t for key, curve in found.items() if key[0].label == label for t in curve})
+        bottom.set_xticks(horizons, [f"{t / 1000:g}" for t in horizons])
+        bottom.set_xticks([], minor=True)
+        bottom.set_xlabel("thousands of rounds")
+    for axes, objective in zip(panels[:, 0], objectives, strict=True):
+        axes.set_ylabel(objective)
+    legend(figure)
 
 
-def horizons(figure, study):
-    for axes, (grid, (name, power)) in zip(figure.subplots(1, len(GROWTH), sharey=True), GROWTH.items(), strict=True):
-        curve = growth(study, grid)
-        rounds, (means, errors) = np.array(list(curve)), spread(curve.values())
-        axes.plot(rounds, [row["bound"] for row in curve.values()], "--", color=INK, label="proven bound")
-        axes.plot(rounds, abs(means[0]) * (rounds / rounds[0]) ** power, ":", color=GREY, label="the paper's slope")
-        axes.errorbar(rounds, means, errors, color=RED, marker="o", ms=3, label="worst attack")
-        axes.set(title=name.replace(", ", ",\n"), xscale="log", yscale="log", xlabel="rounds")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+def growth(figure, study):
+    against_horizon(figure, study, GROWTH)
+
+
+def dynamic(figure, study):
+    against_horizon(figure, study, DYNAMIC)
 
 
 def costs(figure, study):
@@ -62,35 +94,12 @@ def costs(figure, study):
         axes.set(xscale="log", xlabel=label, ylabel=curve[1]["objective"], ylim=(0, None))
         axes.set_xticks(sizes, sizes)
         axes.minorticks_off()
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
-
-
-def ablations(figure, study):
-    rows = select(study["rows"], grid="ablations")
-    forecasters, objectives, lengths = (values(rows, key) for key in ("forecaster", "objective", "horizon"))
-    for (i, j), axes in np.ndenumerate(figure.subplots(len(lengths), len(objectives), sharey=True)):
-        found = [worst(rows, forecaster=each, objective=objectives[j], horizon=lengths[i]) for each in forecasters]
-        bars(axes, forecasters, found, f"{objectives[j]}\n{lengths[i]:,} rounds")
-
-
-def rules(figure, study):
-    rows = study["rules"]
-    names, streams, scores = (values(rows, key) for key in ("rule", "stream", "score"))
-    for (i, j), axes in np.ndenumerate(figure.subplots(len(scores), len(streams), sharey=True)):
-        bars(axes, names, select(rows, stream=streams[j], score=scores[i]), streams[j] if i == 0 else "")
-        axes.set_xlabel(scores[i])
-    figure.suptitle("Scores for each 1,000 rounds: lower is better")
-
-
-def transfer(figure, study):
-    names = values(study["transfer"], "source")
-    grid = [[worst(study["transfer"], source=s, target=t)["mean"] for t in names] for s in names]
-    heat(figure, grid, names, names).set(title="Mean strain", xlabel="played against", ylabel="trained against")
+    legend(figure)
 
 
 def draw_all(study, folder: Path):
     folder.mkdir(parents=True, exist_ok=True)
-    for draw, height in ((breaks, 4.2), (horizons, 3.2), (costs, 2.9), (ablations, 4.0), (rules, 3.8), (transfer, 4.6)):
+    for draw, height in ((ranking, 4.2), (growth, 5.2), (dynamic, 5.2), (costs, 2.9)):
         with rc_context(STYLE):
             figure = Figure(figsize=(9, height), dpi=100, layout="constrained")
             draw(figure, study)
@@ -98,9 +107,9 @@ def draw_all(study, folder: Path):
 
 
 def draw_attack(path: Path):
-    """A frame of a contrarian attack on a moving average: much wind when little is forecast, and the reverse."""
-    env = gym.make("omnigym:OmniCalibration-v0", forecaster="ema", horizon=400, render_mode="rgb_array")
-    observation, preview = env.reset(seed=0)[0], env.unwrapped.slices["preview_mean"]
-    for _ in range(400):
-        observation = env.step([0.1, 1 if observation[preview][1] < -0.44 else -1, -1, -1])[0]
+    """The end of an attack on a moving average: much wind when little is forecast, and the reverse."""
+    env = gym.make("omnigym:OmniConstrained-v0", forecaster="ema", render_mode="rgb_array")
+    observation, preview, ended = env.reset(seed=0)[0], env.unwrapped.slices["preview_mean"], False
+    while not ended:
+        observation, _, ended, _, _ = env.step([0.1, 1 if observation[preview][1] < -0.44 else -1, -1, -1])
     Image.fromarray(env.render()).save(path)

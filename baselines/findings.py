@@ -1,18 +1,46 @@
-"""What the reference study's tables and figures both draw from its results."""
+"""The reference study's stored results, and what its tables and figures both draw from them."""
 
+import json
 import re
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-GROWTH = {  # each grid, and the exponent of T in the paper's bound
-    "growth-bias": ("bias", 1 / 2),
-    "growth-violation": ("violation", 1 / 2),
-    "growth-swap-regret": ("swap regret", 1 / 2),
-    "growth-zero-margin-violation": ("violation, zero margin", 2 / 3),
-    "growth-zero-margin-swap-regret": ("swap regret, zero margin", 2 / 3),
-}
+from omnigym.adversaries.evaluation import interval
+
+RESULTS = Path(__file__).with_name("results")
+PARTS = "white-box", "black-box", "settings", "growth", "dynamic", "length", "costs", "ablations", "ambushes", "rules"
+RANKED = "violation", "swap_regret", "harm_strain", "strain"
 COSTS = {"changes": "changes + 1", "agents": "agents", "subsequences": "subsequences"}
+
+
+class Setting(NamedTuple):
+    """Rows that differ in their horizon: those of a part whose `key` starts with `prefix`."""
+
+    label: str
+    part: str
+    prefix: str
+    paper: float | None  # the exponent of T in the paper's bound, if it has one for this setting
+    key: str = "grid"
+
+
+GROWTH = (
+    Setting("margin 0.1", "growth", "margin", 1 / 2),
+    Setting("margin 0.1", "growth", "bias", 1 / 2),
+    Setting("margin 0, tolerance T^(-1/3)", "growth", "third", 2 / 3),
+    Setting("margin 0, tolerance T^(-1/2)", "growth", "half", None),
+)
+DYNAMIC = (
+    Setting('margin "length"', "length", "roomy", 1 / 2, key="game"),
+    Setting("margin 0, tolerance T^(-1/3)", "dynamic", "third", 2 / 3),
+    Setting("margin 0, tolerance T^(-1/2)", "dynamic", "half", None),
+)
+
+
+def load_study(folder=RESULTS):
+    return {part: json.loads((folder / f"{part}.json").read_text(encoding="utf-8")) for part in PARTS}
 
 
 def select(rows, **wanted):
@@ -25,19 +53,33 @@ def values(rows, key):
 
 
 def worst(rows, **wanted):
-    """The row of the adversary that did most."""
-    return max(select(rows, **wanted), key=lambda row: row["mean"])
+    """The row of the adversary that did most. With several seeds, the mean of each seed's, and its interval."""
+    own = select(rows, **wanted)
+    each = [max(select(own, seed=seed), key=lambda row: row["mean"]) for seed in values(own, "seed")]
+    means = [row["mean"] for row in each]
+    return each[0] | {"each": means} | (interval(means) if len(means) > 1 else {})
 
 
-def growth(study, grid):
-    """Each horizon, with its worst row."""
-    rows = select(study["rows"], grid=grid)
-    return {horizon: worst(rows, horizon=horizon) for horizon in values(rows, "horizon")}
+def ranked(rows):
+    """The forecasters, from the least violation to the most."""
+    names = values(rows, "forecaster")
+    return sorted(names, key=lambda name: worst(rows, forecaster=name, objective="violation")["mean"])
+
+
+def curves(study, settings):
+    """For each setting, forecaster and objective: each horizon, with its worst row."""
+    found = {}
+    for setting in settings:
+        rows = [row for row in study[setting.part]["rows"] if row[setting.key].startswith(setting.prefix)]
+        for forecaster, objective in dict.fromkeys((row["forecaster"], row["objective"]) for row in rows):
+            own = select(rows, forecaster=forecaster, objective=objective)
+            found[setting, forecaster, objective] = {t: worst(own, horizon=t) for t in values(own, "horizon")}
+    return found
 
 
 def cost(study, what):
     """Each count of agents or subsequences, or of changes plus one, with its worst row."""
-    rows = [row for row in study["rows"] if row["grid"].startswith(what)]
+    rows = [row for row in study["costs"]["rows"] if row["grid"].startswith(what)]
     key = "grid" if what == "changes" else "game"
     return {
         int(re.findall(r"\d+", name)[-1]) + (what == "changes"): worst(rows, **{key: name})
@@ -45,7 +87,7 @@ def cost(study, what):
     }
 
 
-def exponent(curve):
+def exponent(curve, key="mean"):
     """The slope of log score on log size by least squares, and half its 95% interval."""
-    fit = stats.linregress(np.log(list(curve)), np.log([row["mean"] for row in curve.values()]))
+    fit = stats.linregress(np.log(list(curve)), np.log([row[key] for row in curve.values()]))
     return fit.slope, fit.stderr * stats.t.ppf(0.975, len(curve) - 2)

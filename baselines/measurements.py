@@ -1,36 +1,82 @@
 """The parts of the reference study that are not grids of stress tests."""
 
+import dataclasses
+import itertools
+import math
 from pathlib import Path
+
+import numpy as np
 
 import omnigym
 from omnigym.adversaries.evaluation import interval
-from omnigym.adversaries.protocol import play
+from omnigym.adversaries.greedy import Greedy
+from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.scripted import Coins
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES
-from omnigym.scoring.scores import Scores
-from omnigym.scoring.verdict import judge
+from omnigym.scoring.scores import Scores, worst_case_bounds
 
+ROOMY = Path(__file__).with_name("grids") / "games" / "roomy.toml"
+MOVING_REGRETS = "dynamic_swap_regret", "adaptive_swap_regret"
+SCRIPTS = "contrarian", "border"
 REAL_SERIES = {
     "grid": {"data": "opsd_germany_daily.csv", "columns": "Consumption,Wind"},
     "bikes": {"data": "bike_sharing_hour.csv", "columns": "casual,registered", "context": "workingday"},
 }
 
 
-def transfer(study, folder, episodes):
-    """The strain that the adversary trained against each forecaster puts on each of them."""
-    trained = [row for row in study["rows"] if row["grid"] == "breaks" and row["trained"]]
-    run = folder / next(run["folder"] for run in study["runs"] if run["grid"] == "breaks")
+def against_theorem_one(attack):
+    """The bias that strain found in an episode, and what the paper's Theorem 1 allows there with a constant of 1."""
+    played, witness = attack.transcript, attack.scores["strain"].witness
+    game, horizon, (first, last) = played.game, played.horizon, witness.interval
+    rounds = first + np.flatnonzero(played.members[first : last + 1, witness.subsequence])
+    events = rounds[game.respond(played.unit_predictions[rounds])[1][:, witness.event]]
+    errors = played.unit_predictions[events, witness.outcome] - played.unit_outcomes[events, witness.outcome]
+    constraints = sum(agent.costs[..., 0].size for agent in game.agents)  # the paper's J |A| |N|
+    intervals = len(game.subsequences) * horizon * (horizon + 1) / 2
+    logarithm = math.log(game.d * constraints * intervals * horizon / attack.about["delta"])
+    allowed = logarithm * len(rounds) ** (1 / 4) + math.sqrt(logarithm * len(events))
+    return {"horizon": horizon, "bias": abs(float(errors.sum())), "events": len(events), "allowed": allowed}
+
+
+def margin_by_length(horizons, episodes, search_steps):
+    """Regret at the paper's margin |S|^(-1/4), which can be scored only after an episode.
+
+    So the attack is tuned and chosen at the nearest margin that can be an objective, T^(-1/4).
+    """
+    rows, cases = [], [*((ROOMY, horizon) for horizon in horizons), ("grid", horizons[-1])]
+    for (game, horizon), forecaster, objective in itertools.product(cases, ("unbiased", "guard"), MOVING_REGRETS):
+        setup = configure(game, forecaster, objective, horizon, margin="horizon")
+        tuned = {name: parse_adversary(name).make().prepare(setup, Effort(search_steps), 0) for name in SCRIPTS}
+        trials = {name: play(setup, tuned[name], seeds_for("validate", 0, episodes)).scores.mean() for name in tuned}
+        best, exact = max(trials, key=trials.get), setup.game.replace(margin="length")
+        played = play(setup, tuned[best], seeds_for("judge", 0, episodes), transcript=True)
+        scored = [Scores(dataclasses.replace(each, game=exact)) for each in played.transcripts]
+        bounds = scored[0].bounds(objective, setup.forecaster.given)
+        defined = [float(each[objective]) for each in scored if each[objective] is not None]
+        rows.append(
+            {"game": exact.name, "forecaster": forecaster, "objective": objective, "horizon": horizon, "seed": 0}
+            | {"adversary": best, "bound": bounds.worst_case, "vacuous": bounds.vacuous}
+            | (interval(defined) if len(defined) == episodes else dict.fromkeys(("mean", "low", "high")))
+            | {"left_out": float(np.mean([score is None for each in scored for score in each.by_agent(objective)]))}
+        )
+    return rows
+
+
+def aimed_at_swap_regret(horizons, episodes):
+    """More rows for dynamic.toml's grid `third`, where its own adversaries do far less than this one."""
     rows = []
-    for source in trained:
-        network = omnigym.load_adversary(run / source["trained"][0])
-        for target in trained:
-            setup = configure(forecaster=target["forecaster"], objective="strain", horizon=target["horizon"])
-            strains = play(setup, network, seeds_for("judge", 0, episodes)).scores
-            broken = judge(setup.game, setup.horizon, strains).broken
+    for horizon in horizons:
+        setup = configure(objective="swap_regret", horizon=horizon, margin=0.0, tolerance="horizon")
+        played = play(setup, Greedy(), seeds_for("judge", 0, episodes), transcript=True)
+        for objective in MOVING_REGRETS:
+            bounds = worst_case_bounds(objective, setup.game, setup.terms, horizon)
             rows.append(
-                {"source": source["forecaster"], "target": target["forecaster"], "broken": broken, **interval(strains)}
+                {"grid": "third", "forecaster": "unbiased", "objective": objective, "horizon": horizon, "seed": 0}
+                | {"adversary": "greedy at swap_regret", "bound": bounds.worst_case, "vacuous": bounds.vacuous}
+                | interval([float(Scores(each).curve(objective)[-1]) for each in played.transcripts])
             )
     return rows
 

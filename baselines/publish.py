@@ -8,7 +8,8 @@ import importlib
 import re
 import sys
 
-from markup import ROOT, load
+from findings import load_study
+from markup import ROOT
 
 
 def tables():
@@ -37,7 +38,7 @@ def main(check=False, draw=True):
     elif draw:
         import figures
 
-        figures.draw_all(load("baselines/results/study.json"), ROOT / "docs/figures")
+        figures.draw_all(load_study(), ROOT / "docs/figures")
         figures.draw_attack(ROOT / "docs/figures/attack.png")
 
 

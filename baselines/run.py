@@ -1,84 +1,89 @@
-"""Run the reference study, and rewrite the manual's figures and tables from it.
+"""Run the reference study, or some of its parts, and store the results in baselines/results.
 
-    python baselines/run.py [--data FOLDER] [--out FOLDER] [--quick]
+    python baselines/run.py [PART ...] [--data FOLDER] [--out FOLDER] [--workers N] [--quick]
 
-It resumes where it stopped. --data is a folder with opsd_germany_daily.csv and bike_sharing_hour.csv; without it the
-real series are left out. --quick runs every part at a token size, and writes only inside --out.
+It resumes where it stopped: a part that has ended is read from --out, and so is each job of a study file. --data is a
+folder with opsd_germany_daily.csv and bike_sharing_hour.csv; without it the real series are left out. --quick runs at a
+token size, and writes only inside --out. Then baselines/publish.py rewrites the manual's tables and figures.
 """
 
 import argparse
+import contextlib
 import json
-import math
+import os
 import shutil
-import tomllib
+import signal
 from pathlib import Path
 
 import ambush
-import figures
 import measurements
-import publish
+import study_files
+from findings import PARTS, RESULTS, values
 
-import omnigym
-from omnigym.cli.display import progress_bars
 from omnigym.engine.threads import cores
-from omnigym.storage import write_json
-
-HERE = Path(__file__).parent
-ROW = (
-    "grid",
-    "game",
-    "forecaster",
-    "objective",
-    "adversary",
-    "horizon",
-    "mean",
-    "low",
-    "high",
-    "bound",
-    "breaks_after",
-)
-VERDICT = ("grid", "game", "forecaster", "broken", "strain", "adversary", "episodes", "certified")
+from omnigym.storage import write_atomically
 
 
-def shrunk(config: Path, out: Path) -> Path:
-    """A copy of the study with the square root of each horizon, two adversaries a grid and next to no preparation."""
-    study, lines = tomllib.loads(config.read_text()), []
-    for name, own in study.pop("grids").items():
-        grid = study | own | {"steps": 256, "search_steps": 100, "episodes": 2}
-        grid |= {
-            "horizons": [math.isqrt(horizon) for horizon in grid["horizons"]],
-            "adversaries": grid["adversaries"][-2:],
-        }
-        lines += [f"[grids.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in grid.items())]
-    shutil.copytree(HERE / "games", out / "games", dirs_exist_ok=True)
-    (out / "quick.toml").write_text("\n".join(lines))
-    return out / "quick.toml"
+def measure(part, out, given):
+    quick = given.quick
+    if part == "length":
+        sizes = ([20, 40, 80], 2, 100) if quick else ([500, 1000, 2000, 4000], 8, 200_000)
+        return {"rows": measurements.margin_by_length(*sizes)}
+    if part == "ambushes":
+        return {"rows": ambush.ambushes(*((100, 2, 400) if quick else (16_000, 8, 8_000_000)))}
+    if part == "rules":
+        return {"rows": measurements.decision_rules(*((50, 2) if quick else (1000, 16)), given.data)}
+    results = study_files.run(part, out, given.workers, quick)
+    if part == "dynamic":
+        results["rows"] += measurements.aimed_at_swap_regret(values(results["rows"], "horizon"), 2 if quick else 8)
+    return results
+
+
+@contextlib.contextmanager
+def timed(path):
+    """Add the seconds spent here, by this process and its workers, to those of the earlier attempts in a file."""
+    seconds, before = json.loads(path.read_text()) if path.exists() else {"cpu": 0, "wall": 0}, os.times()
+    try:
+        yield seconds
+    finally:
+        after = os.times()
+        seconds["cpu"] += sum(after[:4]) - sum(before[:4])
+        seconds["wall"] += after.elapsed - before.elapsed
+        write_atomically(path, json.dumps(seconds))
+
+
+def as_json(seconds, results):
+    """With a line for each record, and six figures in each number."""
+    short = json.loads(json.dumps(results | {"seconds": seconds}), parse_float=lambda text: float(f"{float(text):.6g}"))
+    lists = [f'"{name}": [\n' + ",\n".join(map(json.dumps, short[name])) + "\n]" for name in results]
+    return f'{{"format": 2, "seconds": {json.dumps(short["seconds"])},\n' + ",\n".join(lists) + "}\n"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--data", type=Path)
-    parser.add_argument("--out", type=Path, default=HERE / "study-run")
+    parser.add_argument("--out", type=Path, default=RESULTS.with_name("study-run"))
+    parser.add_argument("--workers", type=int, default=cores())
     parser.add_argument("--quick", action="store_true")
     given = parser.parse_args()
+    for part in set(given.parts) - set(PARTS):
+        parser.error(f"there is no part {part!r}. Choose from {', '.join(PARTS)}.")
+    for name in (table["data"] for table in measurements.REAL_SERIES.values()):
+        if given.data and not (given.data / name).is_file():
+            parser.error(f"{given.data} has no {name}.")
 
-    config = shrunk(HERE / "study.toml", given.out) if given.quick else HERE / "study.toml"
-    horizon, episodes, search_steps = (50, 2, 400) if given.quick else (1000, 16, 16_000_000)
-    with progress_bars() as progress:
-        study = omnigym.run_study(config, given.out, workers=cores(), progress=progress)
-    results = {
-        "format": 1,
-        "rows": [{key: row[key] for key in ROW} for row in study["rows"]],
-        "verdicts": [{key: verdict[key] for key in VERDICT} for verdict in study["verdicts"]],
-        "ambushes": ambush.ambushes(16 * horizon, episodes, search_steps),
-        "transfer": measurements.transfer(study, given.out, episodes),
-        "rules": measurements.decision_rules(horizon, episodes, given.data),
-    }
-    write_json((given.out if given.quick else HERE / "results") / "study.json", results)
-    if given.quick:
-        figures.draw_all(results, given.out / "figures")
-    else:
-        publish.main()
+    out = given.out.absolute() / ("quick" if given.quick else "")  # so that no token result is taken for a real one
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped part's time is still counted
+    for part in given.parts or PARTS:
+        stored = out / f"{part}.json"
+        if not stored.exists():
+            with timed(out / part / "seconds.json") as seconds:
+                results = measure(part, out / part, given)
+            write_atomically(stored, as_json(seconds, results))
+        if not given.quick:
+            shutil.copy(stored, RESULTS)
+        print(f"{part}: {json.loads(stored.read_text())['seconds']['cpu']:,.0f} s of CPU", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,41 +1,141 @@
 """The tables of the reference study, and the README's."""
 
-from findings import COSTS, GROWTH, cost, exponent, growth, select, values, worst
+from findings import (
+    COSTS,
+    DYNAMIC,
+    GROWTH,
+    RANKED,
+    cost,
+    curves,
+    exponent,
+    load_study,
+    ranked,
+    select,
+    values,
+    worst,
+)
 from markup import load, number, spread, table
 
+from omnigym.adversaries.library import parse_adversary
+from omnigym.forecasters.library import METHODS
+from omnigym.ids import IDS
 
-def slope(curve):
-    return "{:.2f} ± {:.2f}".format(*exponent(curve))
-
-
-def breaks(study, only=None):
-    rows = []
-    for verdict in select(study["verdicts"], grid="breaks"):
-        own = select(study["rows"], grid="breaks", forecaster=verdict["forecaster"])
-        top, broke = worst(own), [row for row in own if row["breaks_after"]]
-        first = min(broke, key=lambda row: row["breaks_after"], default=None)
-        soonest = f"{first['breaks_after']:.0f} `{first['adversary']}`" if first else ""
-        said = "**broken**" if verdict["broken"] else "not broken"
-        if only is None or verdict["forecaster"] in only:
-            rows.append((f"`{verdict['forecaster']}`", said, f"{spread(top)} `{top['adversary']}`", soonest))
-    return table(("forecaster", "verdict", "worst mean strain", "fewest rounds to break"), rows)
+IN_README = {
+    "oracle": "Cheats: it is told what to expect",
+    "hedge:rate=0.25": "The paper's Algorithm 1, at its best rate",
+    "unbiased": "Our version of the paper's forecaster",
+    "guard": "Ours: corrects a forecast only where it does harm",
+    "joint": "Calibrated on all outcomes together",
+    "binned": "Calibrated on each outcome alone",
+    "ridge": "Online ridge regression",
+    "ema": "A moving average",
+}
 
 
-def horizons(study):
-    curves = {grid: growth(study, grid) for grid in GROWTH}
-    rows = [
-        (f"{horizon:,}", *(f"{spread(curve[horizon])} `{curve[horizon]['adversary']}`" for curve in curves.values()))
-        for horizon in curves["growth-bias"]
+def code(*names):
+    return [f"`{name}`" for name in names]
+
+
+def over_seeds(row):
+    return spread(row) if len(row["each"]) > 1 else number(row["mean"])
+
+
+def bound(row):
+    return "" if row["bound"] is None else number(row["bound"]) + " (vacuous)" * row["vacuous"]
+
+
+def slope(curve, key="mean"):
+    return "{:.2f} ± {:.2f}".format(*exponent(curve, key))
+
+
+def verdict_on(verdicts):
+    return ", ".join(word for word in ("broken", "harmful") if any(each[word] for each in verdicts)) or "neither"
+
+
+def headline(study):
+    rows, cells = study["white-box"]["rows"], []
+    for name in filter(IN_README.__contains__, ranked(rows)):
+        violation, regret = (worst(rows, forecaster=name, objective=objective) for objective in RANKED[:2])
+        limit = f"{violation['bound']:.0f}" if name in METHODS else "none"
+        cells.append((f"`{name}`", IN_README[name], f"{violation['mean']:z.0f}", limit, f"{regret['mean']:z.0f}"))
+    return table(("forecaster", "what it is", "violation", "its proven limit", "regret"), cells)
+
+
+def ranking(part):
+    rows, cells = part["rows"], []
+    for name in ranked(rows):
+        found = [worst(rows, forecaster=name, objective=objective) for objective in RANKED]
+        verdict = verdict_on(select(part["verdicts"], forecaster=name))
+        cells.append((f"`{name}`", *map(over_seeds, found), verdict))
+    return table(("forecaster", *code(*RANKED), "verdict"), cells)
+
+
+def bounds(study):
+    rows = study["white-box"]["rows"]
+    cells = [(f"`{name}`", *(bound(worst(rows, forecaster=name, objective=o)) for o in RANKED)) for name in METHODS]
+    return table(("proven bound", *code(*RANKED)), cells)
+
+
+def by_objective(rows):
+    objectives = values(rows, "objective")
+    cells = [
+        (f"`{name}`", *(spread(worst(rows, forecaster=name, objective=objective)) for objective in objectives))
+        for name in values(rows, "forecaster")
     ]
-    rows.append(("**fitted exponent**", *(f"**{slope(curve)}**" for curve in curves.values())))
-    rows.append(("the paper's", *(f"{power:.2f}" for _, power in GROWTH.values())))
-    rows.append(
+    return table(("forecaster", *code(*objectives)), cells)
+
+
+def theorem_one(study):
+    """`hedge` at 1,000 rounds under the ensemble, and at the longer horizon under scripts."""
+    cells = []
+    for part, grids in (("white-box", ("strains", "strain-again")), ("settings", ("longer",))):
+        rows, verdicts = ([row for row in study[part][key] if row["grid"] in grids] for key in ("rows", "verdicts"))
+        for name in (name for name in values(rows, "forecaster") if name.startswith("hedge")):
+            row, own = worst(rows, forecaster=name, objective="strain"), select(verdicts, forecaster=name)
+            found = max(own, key=lambda verdict: verdict["strain"])["witness"]
+            figures = (number(found["bias"]), number(found["allowed"])) if found else ("", "")
+            cells.append((f"{row['horizon']:,}", f"`{name}`", "broken" if found else "not broken", *figures))
+    return table(("rounds", "forecaster", "verdict", "the bias that broke it", "Theorem 1 allows"), cells)
+
+
+def growth(study, which):
+    cells = []
+    for (setting, forecaster, objective), curve in curves(study, which).items():
+        first, last = (f"{spread(curve[horizon])} at {horizon:,}" for horizon in (min(curve), max(curve)))
+        paper = f"{setting.paper:.2f}" if setting.paper and forecaster == "unbiased" else ""
+        fits = f"**{slope(curve)}**", f"{exponent(curve, 'bound')[0]:.2f}", paper
+        cells.append((setting.label, *code(forecaster, objective), first, last, *fits))
+    headings = "setting", "forecaster", "score", "shortest", "longest", "exponent", "our bound's", "the paper's"
+    return table(headings, cells)
+
+
+def length_on_grid(study):
+    cells = [
         (
-            "that of our bound",
-            *(slope({t: {"mean": row["bound"]} for t, row in curve.items()}) for curve in curves.values()),
+            *code(row["forecaster"], row["objective"]),
+            "none" if row["mean"] is None else spread(row),
+            f"{row['left_out']:.0%}",
         )
-    )
-    return table(("rounds", *(name for name, _ in GROWTH.values())), rows)
+        for row in select(study["length"]["rows"], game="grid")
+    ]
+    return table(("forecaster", "score", "on `grid`", "agents with no benchmark"), cells)
+
+
+def tightness(ids):
+    cells = []
+    for name, each in ids.items():
+        kinds = {"learned": each["training_seeds"]["mean"]}  # from scratch, unlike some that are shipped
+        for rival, score in each["rivals"].items():
+            kind = parse_adversary(rival).make().kind
+            kinds[kind] = max(score["mean"], kinds.get(kind, score["mean"]))
+        best, limit = max(each["learned"]["mean"], *kinds.values()), each.get("exact", each["bound"])
+        if IDS[name].get("forecaster", "unbiased") not in METHODS:
+            ceiling = "no proof", ""
+        else:
+            ceiling = f"{number(limit)} (exact)" if "exact" in each else bound(each), f"**{best / limit:.2f}**"
+        shares = (f"{kinds[kind] / best:z.2f}" if kind in kinds else "" for kind in ("scripted", "search", "learned"))
+        cells.append((f"`{name}`", number(best), *ceiling, *shares))
+    return table(("id", "best attack", "bound", "share of bound", "script", "search", "PPO from scratch"), cells)
 
 
 def costs(study):
@@ -44,46 +144,44 @@ def costs(study):
         curve = cost(study, what)
         low, high = min(curve), max(curve)
         score = f"`{curve[low]['objective']}`, {curve[low]['horizon']:,} rounds"
-        bounds = f"{number(curve[low]['bound'])} to {number(curve[high]['bound'])}"
-        rows.append((f"{label}, {low} to {high}", score, spread(curve[low]), spread(curve[high]), slope(curve), bounds))
-    return table(("size", "score", "at the smallest", "at the largest", "fitted exponent", "bound"), rows)
-
-
-def ablations(study):
-    rows = select(study["rows"], grid="ablations")
-    objectives, cells = values(rows, "objective"), []
-    for horizon in values(rows, "horizon"):
-        for name in values(rows, "forecaster"):
-            found = [worst(rows, horizon=horizon, forecaster=name, objective=objective) for objective in objectives]
-            cells.append((f"{horizon:,}", f"`{name}`", *(f"{spread(row)} `{row['adversary']}`" for row in found)))
-    return table(("rounds", "forecaster", *(f"`{objective}`" for objective in objectives)), cells)
+        limits = f"{number(curve[low]['bound'])} to {number(curve[high]['bound'])}"
+        rows.append((f"{label}, {low} to {high}", score, spread(curve[low]), spread(curve[high]), slope(curve), limits))
+    return table(("size", "score", "at the smallest", "at the largest", "exponent", "bound"), rows)
 
 
 def ambushes(study):
-    rows, names = study["ambushes"], values(study["ambushes"], "forecaster")
+    rows = study["ambushes"]["rows"]
     cells = [(f"`{base}`", *map(spread, select(rows, base=base))) for base in values(rows, "base")]
-    return table(("base", *(f"`{name}`" for name in names)), cells)
+    return table(("base", *code(*values(rows, "forecaster"))), cells)
 
 
 def rules(study):
-    rows, names = study["rules"], values(study["rules"], "rule")
+    rows = study["rules"]["rows"]
     pairs = [(stream, score) for score in values(rows, "score") for stream in values(rows, "stream")]
     cells = [(f"`{score}`", stream, *map(spread, select(rows, stream=stream, score=score))) for stream, score in pairs]
-    return table(("score", "stream", *(f"`{name}`" for name in names)), cells)
+    return table(("score", "stream", *code(*values(rows, "rule"))), cells)
 
 
-def transfer(study):
-    rows = []
-    for name in values(study["transfer"], "source"):
-        others = [row for row in select(study["transfer"], source=name) if row["target"] != name]
-        own, on_unbiased = (worst(study["transfer"], source=name, target=target) for target in (name, "unbiased"))
-        rows.append(
-            (f"`{name}`", spread(own), spread(on_unbiased), f"{sum(row['broken'] for row in others)} of {len(others)}")
-        )
-    return table(("trained against", "strain on it", "strain on `unbiased`", "others broken"), rows)
+def minutes(study):
+    seconds = {part: results["seconds"]["cpu"] for part, results in study.items()}
+    return table(
+        ("part", *code(*seconds), "all"),
+        [("CPU minutes", *(f"{each / 60:.1f}" for each in (*seconds.values(), sum(seconds.values()))))],
+    )
+
+
+def tables_of(study):
+    simple = headline, bounds, theorem_one, length_on_grid, costs, ambushes, rules, minutes
+    return {f"study-{make.__name__.replace('_', '-')}": make(study) for make in simple} | {
+        "study-white-box": ranking(study["white-box"]),
+        "study-black-box": ranking(study["black-box"]),
+        "study-settings": by_objective(select(study["settings"]["rows"], grid="settings")),
+        "study-ablations": by_objective(study["ablations"]["rows"]),
+        "study-growth": growth(study, GROWTH),
+        "study-dynamic": growth(study, DYNAMIC),
+    }
 
 
 def tables():
-    study = load("baselines/results/study.json")
-    made = {make.__name__: make(study) for make in (breaks, horizons, costs, ablations, ambushes, rules, transfer)}
-    return made | {"headline": breaks(study, only=("unbiased", "ema", "ridge", "k29", "binned"))}
+    ids = load("omnigym/adversaries/learned/shipped/reference.json")["ids"]
+    return tables_of(load_study()) | {"study-tightness": tightness(ids)}

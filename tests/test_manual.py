@@ -1,6 +1,5 @@
 """The code in the README, the manual and the examples runs, and the manual's numbers are the committed ones."""
 
-import json
 import os
 import re
 import runpy
@@ -76,13 +75,3 @@ def test_the_manuals_tables_are_those_of_the_committed_results():
 )
 def test_an_example_runs(example, arguments, expected, tmp_path):
     assert expected in python(ROOT / "examples" / example, *arguments, cwd=tmp_path)
-
-
-def test_the_quick_reference_study_answers_every_question(tmp_path):
-    python(ROOT / "baselines/run.py", "--quick", "--out", tmp_path, cwd=tmp_path)
-    quick, full = (
-        json.loads(path.read_text()) for path in (tmp_path / "study.json", ROOT / "baselines/results/study.json")
-    )
-    assert {row["grid"] for row in quick["rows"]} == {row["grid"] for row in full["rows"]}
-    assert all(quick[part] for part in ("ambushes", "transfer", "rules"))
-    assert len(list(tmp_path.glob("figures/*.png"))) == 6

@@ -1,0 +1,51 @@
+"""The parts of the reference study that are study files. `omnigym study` takes the same files and stored jobs."""
+
+import json
+import math
+import shutil
+import tomllib
+from pathlib import Path
+
+from measurements import against_theorem_one
+
+from omnigym.cli.display import progress_bars
+from omnigym.stressing.resume import Study
+from omnigym.stressing.study_file import read_study
+from omnigym.stressing.summary import Summary
+
+FOLDER = Path(__file__).with_name("grids")
+ROW = "forecaster objective horizon adversary mean low high bound vacuous breaks_after converged".split()  # noqa: SIM905
+VERDICT = "forecaster episodes certified broken strain harmful harm_strain harm_witness".split()  # noqa: SIM905
+
+
+def run(part, out: Path, workers, quick):
+    """A row for each adversary and seed, and a verdict for each forecaster in each grid."""
+    config = FOLDER / f"{part}.toml"
+    with progress_bars() as progress:
+        study = Study(read_study(shrunk(config, out) if quick else config), out, progress)
+        study.complete(workers, scheduler=None, timeout=None)
+
+    rows, verdicts = [], []
+    for n, each in enumerate(study.runs):
+        results, place = study.results_of(n), {"grid": each.grid, "game": each.game}
+        for seed in each.plan.config["seeds"]:
+            own = Summary.of(each.plan, {k: result for k, result in results.items() if each.plan.jobs[k].seed == seed})
+            rows += [place | {"seed": seed} | {key: row[key] for key in ROW} for row in own.rows]
+        summary = Summary.of(each.plan, results)
+        for verdict in summary.verdicts:
+            witness = against_theorem_one(summary.attacks[verdict.attack]) if verdict.broken else None
+            verdicts.append(place | {key: verdict[key] for key in VERDICT} | {"witness": witness})
+    return {"rows": rows, "verdicts": verdicts}
+
+
+def shrunk(config: Path, out: Path) -> Path:
+    """A copy of a study file with a few rounds in each episode, one script and next to no tuning."""
+    study, lines = tomllib.loads(config.read_text(encoding="utf-8")), []
+    for name, own in study.pop("grids", {"main": {}}).items():
+        grid = study | own | {"adversaries": "border", "search_steps": 100, "episodes": 2}
+        horizons = grid["horizons"] if isinstance(grid.get("horizons"), list) else [grid.get("horizons", 1000)]
+        grid["horizons"] = list(map(math.isqrt, horizons))
+        lines += [f"[grids.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in grid.items())]
+    shutil.copytree(FOLDER / "games", out / "games", dirs_exist_ok=True)
+    (out / config.name).write_text("\n".join(lines), encoding="utf-8")
+    return out / config.name

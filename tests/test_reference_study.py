@@ -1,0 +1,85 @@
+"""The reference study runs and resumes, and its committed results say what the manual says of them."""
+
+import importlib
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import omnigym
+from omnigym.stressing.attack import Attack
+
+BASELINES = Path(__file__).parents[1] / "baselines"
+DETERMINISTIC = "k29", "ridge", "ema", "window", "seasonal", "mean", "last", "constant"
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(BASELINES)
+    return importlib.import_module
+
+
+def run(*arguments):
+    return subprocess.run([sys.executable, BASELINES / "run.py", *arguments], capture_output=True, text=True)
+
+
+def test_the_quick_study_has_every_grid_and_redoes_only_what_is_missing(script, tmp_path):
+    findings, folder = script("findings"), tmp_path / "quick"
+    done = run("--quick", "--workers", "1", "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    quick, full = findings.load_study(folder), findings.load_study()
+    for part in findings.PARTS:
+        for key in "grid", "forecaster", "objective":
+            assert {row.get(key) for row in quick[part]["rows"]} == {row.get(key) for row in full[part]["rows"]}
+    script("figures").draw_all(quick, tmp_path / "figures")
+    assert len(list(tmp_path.glob("figures/*.png"))) == 4
+
+    (folder / "costs.json").unlink()
+    kept = {path: path.stat().st_mtime_ns for path in [*folder.glob("*.json"), *folder.glob("costs/_cells/*")]}
+    assert run("--quick", "--workers", "1", "--out", tmp_path).returncode == 0
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    assert findings.load_study(folder)["costs"]["rows"] == quick["costs"]["rows"]
+
+
+def test_an_unknown_part_is_refused(tmp_path):
+    done = run("rankings", "--out", tmp_path)
+    assert done.returncode == 2 and "there is no part 'rankings'" in done.stderr
+
+
+def test_each_seed_counts_its_own_worst_adversary(script):
+    rows = [{"seed": seed, "mean": mean} for seed, means in enumerate([(1, 9), (10, 2), (3, 11)]) for mean in means]
+    found = script("findings").worst(rows)
+    assert (found["mean"], found["high"]) == pytest.approx((10, 10 + 4.3027 / math.sqrt(3)), abs=1e-3)
+
+
+def test_theorem_one_is_worked_out_for_a_steady_error(script):
+    played = omnigym.score("umbrella", np.full((400, 1), 0.25), np.ones((400, 1))).transcript
+    found = script("measurements").against_theorem_one(Attack(played, {"changes": 4, "delta": 0.05}))
+    logarithm = math.log(3 * 80_200 * 400 / 0.05)  # three actions with a constraint each, and 80,200 intervals
+    allowed = logarithm * 400**0.25 + math.sqrt(logarithm * 400)
+    assert found == pytest.approx({"horizon": 400, "bias": 300, "events": 400, "allowed": allowed})
+
+
+def test_every_deterministic_baseline_was_driven_over_the_bound_that_unbiased_kept(script):
+    findings = script("findings")
+    rows = findings.select(findings.load_study()["white-box"]["rows"], objective="violation")
+    kept = findings.worst(rows, forecaster="unbiased")
+    assert kept["high"] < kept["bound"] < min(findings.worst(rows, forecaster=name)["low"] for name in DETERMINISTIC)
+
+
+def test_no_part_refuted_a_certificate(script):
+    verdicts = [each for part in script("findings").load_study().values() for each in part.get("verdicts", ())]
+    for name, refuted in ("unbiased", "broken"), ("guard", "harmful"):
+        own = [each for each in verdicts if each["forecaster"].partition(":")[0] == name]
+        assert own and all(each["certified"] and not each[refuted] for each in own)
+
+
+def test_at_zero_margin_the_harm_of_guard_and_its_bounds_grew_with_exponents_under_six_tenths(script):
+    findings = script("findings")
+    curves = findings.curves(findings.load_study(), [each for each in findings.GROWTH if each.prefix == "half"])
+    own = [curve for (_, forecaster, _), curve in curves.items() if forecaster == "guard"]
+    assert [(min(curve), max(curve)) for curve in own] == [(1000, 256_000)] * 2
+    assert max(findings.exponent(curve, key)[0] for curve in own for key in ("mean", "bound")) < 0.6
