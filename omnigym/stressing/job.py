@@ -22,7 +22,7 @@ from omnigym.scoring.verdict import STRAINS
 from omnigym.stressing.attack import Attack
 from omnigym.user_code import UserCodeError
 
-TRIALS = 8  # episodes on which attacks are compared, to choose one to start from
+TRIALS = 32  # episodes on which attacks are compared, to choose one to start from
 UNATTACKED = "unattacked"  # the kind of a job that plays the data as it is
 
 

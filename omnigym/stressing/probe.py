@@ -10,6 +10,7 @@ from omnigym.adversaries.budget import Speed, speed_of
 from omnigym.engine.engine import Engine, keys_for
 from omnigym.forecasters.adapters.checks import draws_its_own_point
 from omnigym.forecasters.library import parse_forecaster
+from omnigym.forecasters.minimax.bettors import Betting
 from omnigym.stressing.job import Job, JobResult
 from omnigym.stressing.job_files import JobFiles
 from omnigym.stressing.plan import Plan
@@ -30,7 +31,7 @@ def probed(
     plan: Plan, workers: Workers, files: Sequence[JobFiles] | None = None, seconds: float = math.inf
 ) -> tuple[Plan, dict[str, Speed]]:
     """The plan with each forecaster that draws its own point hidden, and their speeds. Each gets about `seconds`."""
-    _compile_for(plan.jobs)
+    _compile_for(plan.jobs, workers)
     own: Sequence[JobFiles | None] = files or [None] * len(plan.jobs)
     first: dict[str, Task] = {}
     for job, its_files in zip(plan.jobs, own, strict=True):
@@ -68,10 +69,19 @@ def _probe(job: Job, seconds: float) -> Probe | JobResult:
         return JobResult(error=str(error))
 
 
-def _compile_for(jobs: Sequence[Job]) -> None:
-    """Fill numba's cache once, and not in every worker."""
-    for setup in {(job.label, job.setup.objective): job.setup for job in jobs}.values():
-        stand_in = setup.forecaster if setup.forecaster.built_in else parse_forecaster("last")
-        engine = Engine(dataclasses.replace(setup, forecaster=stand_in), 1, transcript=False)
-        engine.reset(keys_for([0]))
-        engine.step(engine.actions)
+def _compile_for(jobs: Sequence[Job], workers: Workers) -> None:
+    """Fill numba's cache once, and not in every worker. The solvers take longest, so they compile side by side."""
+    cells = {(job.label, job.setup.objective): job for job in jobs}.values()
+    solvers = {job.setup.forecaster.kind: job for job in cells if not job.runs_users_code}
+    tasks = [Task(None, job) for kind, job in solvers.items() if issubclass(kind, Betting)]
+    for _ in workers.run(_play_a_round, tasks if len(tasks) > 1 else [], lambda _: None):
+        pass
+    for job in cells:
+        _play_a_round(job)
+
+
+def _play_a_round(job: Job) -> None:
+    stand_in = job.setup.forecaster if job.setup.forecaster.built_in else parse_forecaster("last")
+    engine = Engine(dataclasses.replace(job.setup, forecaster=stand_in), 1, transcript=False)
+    engine.reset(keys_for([0]))
+    engine.step(engine.actions)

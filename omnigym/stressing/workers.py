@@ -17,6 +17,7 @@ from omnigym.user_code import keeping_folder
 
 TIMEOUT = 120.0  # seconds for one call to users' code
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # loky would take importing torch for a leak
 Result = TypeVar("Result")
 
 
@@ -93,7 +94,7 @@ class Workers:
 
         if slot not in self._pools:
             arguments = os.getpid(), self._trace(slot), self.timeout
-            self._pools[slot] = ProcessPoolExecutor(1, initializer=watch, initargs=arguments, env=_ONE_THREAD)
+            self._pools[slot] = ProcessPoolExecutor(1, initializer=watch, initargs=arguments, env=_ENVIRONMENT)
         return self._pools[slot]
 
     def _trace(self, slot: int) -> Path:

@@ -70,7 +70,9 @@ def stuck_run(model):
     asked = "--game umbrella --objective strain --horizon 250 --adversary coins --episodes 2 --workers 2 --out run"
     names = "--forecaster", "last", "--forecaster", "mean", "--forecaster", f"models.py:{model}"
     process = subprocess.Popen(
-        [sys.executable, "-m", "omnigym", "stress", *asked.split(), *names], stderr=subprocess.PIPE
+        [sys.executable, "-m", "omnigym", "stress", *asked.split(), *names],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background job ignores it
     )
     while not Path("stuck").exists():
         assert process.poll() is None
