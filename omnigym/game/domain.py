@@ -87,7 +87,7 @@ class Domain:
         """Which of the outcomes are numbers."""
         return [k for k, outcome in enumerate(self.outcomes) if isinstance(outcome, Number)]
 
-    @property
+    @cached_property
     def is_box(self) -> bool:
         """Whether every outcome is a plain number, and so its own coordinate."""
         return len(self.coordinates) == len(self.outcomes)
@@ -139,10 +139,12 @@ class Domain:
         return points.clip(0, 1) if self.is_box else self._each(project_all, points)
 
     def to_unit(self, points: Floats) -> Floats:
-        return (points - self.ends[0]) / (self.ends[1] - self.ends[0])
+        low, _, span = self._ranges
+        return (points - low) / span
 
     def from_unit(self, points: Floats) -> Floats:
-        return np.minimum(self.ends[0] + points * (self.ends[1] - self.ends[0]), self.ends[1])
+        low, high, span = self._ranges
+        return np.minimum(low + points * span, high)
 
     def encode(self, raw: Floats) -> Floats:
         """(..., d): the points that are sure of raw outcomes. A number outside its range counts as that end."""
@@ -190,6 +192,10 @@ class Domain:
         kept = (1 - radius) * points
         low, high = (centres - radius).clip(min=0), (centres + radius).clip(max=1)
         return np.where(classes, kept, low), np.where(classes, kept + radius, high)
+
+    @cached_property
+    def _ranges(self) -> tuple[Floats, Floats, Floats]:
+        return self.ends[0], self.ends[1], self.ends[1] - self.ends[0]
 
     @cached_property
     def _knots(self) -> Floats:

@@ -149,7 +149,7 @@ class Game:
         """What each entry of a prediction stands for."""
         return tuple(each.name for each in self.domain.coordinates)
 
-    @property
+    @cached_property
     def d(self) -> int:
         """The number of coordinates."""
         return int(self.domain.ends.shape[1])
