@@ -120,3 +120,15 @@ def test_a_bad_update_is_refused_and_changes_nothing(context, prediction, outcom
     with pytest.raises(omnigym.InputError, match=message):
         forecaster.update(context, prediction, outcome)
     assert forecaster.predict(Context(0)).points.tolist() == [[200, 450]]
+
+
+@pytest.mark.parametrize("name", ["binned", "binned:bins=5", "k29"])
+@pytest.mark.parametrize(("game", "outcome"), [("triage", "minor"), ("inventory", 500.0)])
+def test_a_calibrated_baseline_learns_a_steady_outcome_among_classes_and_knots(name, game, outcome):
+    forecaster, rng = omnigym.make_forecaster(name, game), np.random.default_rng(0)
+    for t in range(200):
+        context = omnigym.Context(t)
+        forecaster.update(context, forecaster.predict(context).sample(rng), [outcome])
+    loaded = omnigym.load_game(game)
+    errors = (forecaster.predict(omnigym.Context(200)).mean - loaded.encode([outcome])) / (loaded.high - loaded.low)
+    assert np.abs(errors).max() < 0.1

@@ -40,6 +40,18 @@ def update(sums: Floats, rounds: Rounds, t: int) -> None:
             sums[n, i, int(prediction * (grid - 1) + 0.5)] += rounds.outcomes[n, 0, i] - prediction
 
 
+@entry
+def update_in_expectation(sums: Floats, rounds: Rounds, t: int) -> None:
+    """For a forecast that was moved into the domain, and so no longer shows which grid points it came from."""
+    games, d, grid = sums.shape
+    for n in range(games):
+        for i in range(d):
+            at, share = crossing(sums[n, i])
+            sums[n, i, at] += (1 - share) * (rounds.outcomes[n, 0, i] - at / (grid - 1))
+            if share:
+                sums[n, i, at + 1] += share * (rounds.outcomes[n, 0, i] - (at + 1) / (grid - 1))
+
+
 class Binned(BatchForecaster):
     """A classic randomised forecaster, calibrated on a grid for each outcome alone."""
 
@@ -49,4 +61,4 @@ class Binned(BatchForecaster):
         self.state = ErrorSums(sums)
         self.predict = (Phase(predict, sums, self.mixtures),)
         self.keep_in_domain(board)
-        self.update = (Phase(update, sums, board.rounds),)
+        self.update = (Phase(update if board.game.domain.is_box else update_in_expectation, sums, board.rounds),)

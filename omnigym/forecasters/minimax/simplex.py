@@ -45,9 +45,9 @@ class Simplex(NamedTuple):
             limits += [1.0, *[-1.0] * categorical, *[0.0] * len(axes)]
         spans = np.array([np.flatnonzero(normal)[[0, -1]] + [0, 1] for normal in normals], np.int64)
         columns, basis = (np.zeros((limit, d)), np.zeros(limit)), np.zeros(d + 1, np.int64)
-        facets, pair = (np.array(normals), np.array(limits), spans), (0, 0) if d == 2 else ()
+        inverse, pair = np.zeros((d + 1, d + 1)), (0, 0) if d == 2 else ()
         vectors = np.zeros(d + 1), np.zeros(d + 1), np.zeros(d + 1)
-        return cls(*columns, basis, np.zeros((d + 1, d + 1)), *vectors, *facets, pair)
+        return cls(*columns, basis, inverse, *vectors, np.array(normals), np.array(limits), spans, pair)
 
 
 @kernel
