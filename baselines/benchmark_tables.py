@@ -1,42 +1,64 @@
-"""The tables of reference scores and of speed."""
+"""The tables of reference scores, of the default attacks' strength, and of speed."""
+
+import tomllib
+from pathlib import Path
 
 from markup import load, number, spread, table
+
+PLAN = tomllib.loads(Path(__file__).with_name("shipped.toml").read_text())
 
 
 def reference(ids):
     rows = []
     for name, each in ids.items():
-        script, learned, seeds = each["scripted"], each["learned"], each["training_seeds"]
-        bound = (
-            f"{number(each['exact'])} (exact)"
-            if "exact" in each
-            else number(each["bound"]) + " (vacuous)" * each["vacuous"]
+        script, learned, seeds, plan = each["scripted"], each["learned"], each["training_seeds"], PLAN[name]
+        searches = {search: each["rivals"][search] for search in plan["searches"]}
+        search = max(searches, key=lambda search: searches[search]["mean"])
+        vacuous = " (vacuous)" * each["vacuous"]
+        rows.append(
+            (
+                f"`{name}`",
+                number(each["random"]["mean"]),
+                f"{spread(script)} `{script['name']}`",
+                f"{spread(searches[search])} `{search.partition(':')[0]}`",
+                f"{spread(seeds)}, {len(seeds['each'])} seeds of {plan['steps'] / 1e6:g}M",
+                spread(learned) + " †" * ("started_from" in learned),
+                f"{number(each['exact'])} (exact)" if "exact" in each else number(each["bound"]) + vacuous,
+            )
         )
-        learner = f"{spread(seeds)} `{learned['name']}`, {learned['steps'] / 1e6:.1f}M rounds"
-        scripts = number(each["random"]["mean"]), f"{spread(script)} `{script['name']}`"
-        rows.append((f"`{name}`", *scripts, learner, f"{seeds['mean'] / script['mean']:.2f}", spread(learned), bound))
-    return table(("id", "random", "best script", "learner", "learner ÷ script", "shipped", "bound"), rows)
+    return table(("id", "random", "best script", "best search", "PPO from scratch", "shipped", "bound"), rows)
 
 
-def searches(ids):
+def speed(results, release):
+    against = release["one_thread"] | {"what": f"{release['one_thread']['what']}, over release 0.1.0's"}
+    rows = [(each["what"], f"{each['value']:,.2f}", each["detail"]) for each in [*results["figures"], against]]
+    return f"{table(('figure', 'measured', 'from'), rows)}\n\nMeasured on {results['machine']}."
+
+
+def tenfold(results):
     rows = [
-        (f"`{name}`", f"`{search}`", spread(score), f"{score['mean'] / each['scripted']['mean']:z.2f}")
-        for name, each in ids.items()
-        for search, score in each["rivals"].items()
-        if search.startswith(("cross-entropy", "look-ahead"))
+        (
+            *(f"`{each[key]}`" for key in ("game", "forecaster", "objective")),
+            each["view"],
+            *(f"{spread(each[key])} `{each[key]['adversary']}`" for key in ("default", "tenfold")),
+            f"{each['default']['mean'] / each['tenfold']['mean']:.2f}",
+        )
+        for each in results["tenfold"].values()
     ]
-    return table(("id", "search", "score", "search ÷ script"), rows)
+    return table(("game", "forecaster", "objective", "view", "default", "ten times the budget", "share"), rows)
 
 
-def speed(results):
-    rows = [(each["what"], f"{each['value']:,.2f}", each["goal"], each["detail"]) for each in results["figures"]]
-    return f"{table(('figure', 'measured', 'goal', 'from'), rows)}\n\nMeasured on {results['machine']}."
+def seeds(results):
+    rows = [(f"`{name}`", *(number(each["mean"]) for each in found)) for name, found in results["seeds"].items()]
+    return table(("forecaster", *(f"seed {seed}" for seed in range(len(rows[0]) - 1))), rows)
 
 
 def tables():
     ids = load("omnigym/adversaries/learned/shipped/reference.json")["ids"]
+    attacks = load("benchmarks/results/attacks.json")
     return {
         "reference": reference(ids),
-        "searches": searches(ids),
-        "speed": speed(load("benchmarks/results/speed.json")),
+        "tenfold": tenfold(attacks),
+        "seeds": seeds(attacks),
+        "speed": speed(load("benchmarks/results/speed.json"), load("benchmarks/results/against_release.json")),
     }

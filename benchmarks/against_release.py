@@ -1,4 +1,4 @@
-"""Compare this checkout's speed with an earlier commit's, in one run. Run it on an idle machine.
+"""Compare this checkout's speed with an earlier commit's, in one run. About 20 minutes, on an idle machine.
 
     python benchmarks/against_release.py COMMIT [PART ...]
 
@@ -7,6 +7,7 @@ that the commit has. It updates against_release.json and speed.json, in benchmar
 """
 
 import contextlib
+import functools
 import io
 import json
 import os
@@ -51,21 +52,24 @@ def serving(root):
 
 def main(commit, *parts):
     path = ROOT / "benchmarks/results/against_release.json"
-    figures = json.loads(path.read_text())["figures"] if parts and path.exists() else {}
+    known = json.loads(path.read_text()) if parts and path.exists() else {}
+    figures, one = known.get("figures", {}), known.get("one_thread")
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         with serving(Path(folder)) as then, serving(ROOT) as now:
-            one = ratio("Speed of 256 environments on one thread", lambda: then("play"), lambda: now("play"), turns=31)
-            print(f"{one.value:9.2f}  {one.what}, over the commit's  {one.detail}", flush=True)
+            if one is None:
+                both = (functools.partial(ask, "play") for ask in (then, now))
+                one = vars(ratio("Speed of 256 environments on one thread", *both, turns=31))
+                print("{value:9.2f}  {what}, over the commit's  {detail}".format(**one), flush=True)
             for part in parts or then("parts"):
                 earlier, later = then(part), now(part)
                 record(later)
                 for before, after in zip(earlier, later, strict=True):
                     figures[after["what"]] = before["value"], after["value"]
                     print(f"{before['value']:9.2f} then, {after['value']:9.2f} now  {after['what']}", flush=True)
-                write_json(path, {"format": 1, "commit": commit, "one_thread": vars(one), "figures": figures})
+                write_json(path, {"format": 1, "commit": commit, "one_thread": one, "figures": figures})
 
 
 if __name__ == "__main__":

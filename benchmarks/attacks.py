@@ -1,4 +1,4 @@
-"""How strong the default attacks of `stress` are. About 25 minutes on two cores.
+"""How strong the default attacks of `stress` are. About 40 minutes on two cores.
 
     python benchmarks/attacks.py [seeds] [tenfold] [--workers N]
 
