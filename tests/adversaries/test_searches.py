@@ -19,6 +19,7 @@ from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine import loop
 from omnigym.engine.engine import Engine, corner_actions, keys_for
 from omnigym.engine.setup import configure
+from tests.forecasters.playing import Yesterday
 
 SERIES = {"demand": 1300 + 300 * np.sin(np.arange(600) / 9), "wind": 400 + 300 * np.cos(np.arange(600) / 5)}
 SETUPS = {
@@ -28,17 +29,6 @@ SETUPS = {
     "knots": {"game": "inventory", "forecaster": "ema", "horizon": 257},
     "classes": {"game": "triage", "forecaster": "ema", "horizon": 30},
 }
-
-
-class Last:
-    def __init__(self, game):
-        self.last = (game.low + game.high) / 2
-
-    def predict(self, context):
-        return self.last
-
-    def update(self, context, prediction, outcome):
-        self.last = outcome
 
 
 def random_rows(setup, count):
@@ -97,7 +87,8 @@ def test_a_search_gives_the_same_result_at_any_thread_count():
 
 def test_a_search_treats_a_python_forecaster_as_it_does_the_built_in_one():
     built_in, own = (
-        Evolution().prepare(configure("umbrella", each, horizon=20), Effort(search=100), 0) for each in ("last", Last)
+        Evolution().prepare(configure("umbrella", each, horizon=20), Effort(search=100), 0)
+        for each in ("last", Yesterday)
     )
     np.testing.assert_array_equal(built_in.parameters, own.parameters)
     assert built_in.prepared_rounds == own.prepared_rounds > 8000

@@ -51,3 +51,14 @@ def play_randomly(engine, rounds, seed=0):
     for actions in np.random.default_rng(seed).uniform(-1, 1, (rounds, engine.games, engine.setup.action_size)):
         engine.step(actions)
     return engine
+
+
+class Yesterday:
+    def __init__(self, game):
+        self.last = (game.low + game.high) / 2
+
+    def predict(self, context):
+        return self.last
+
+    def update(self, context, prediction, outcome):
+        self.last = outcome

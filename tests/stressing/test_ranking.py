@@ -18,20 +18,10 @@ from omnigym.stressing import job as jobs
 from omnigym.stressing import timing
 from omnigym.stressing.plan import Plan, plan_stress
 from omnigym.stressing.stages import stages
+from tests.forecasters.playing import Yesterday
 from tests.report.reading import page_in, rows, run, section, words
 
 QUICK = {"horizons": 60, "episodes": 2, "search_steps": 3000}
-
-
-class Yesterday:
-    def __init__(self, game):
-        self.last = (game.low + game.high) / 2
-
-    def predict(self, context):
-        return self.last
-
-    def update(self, context, prediction, outcome):
-        self.last = outcome
 
 
 def test_one_algorithm_scores_the_same_built_in_and_as_a_class():
