@@ -89,6 +89,7 @@ class BatchForecaster:
     solves = False  # it solves a minimax problem, and reports the gaps
     certificate: type[Certificate] | None = None  # what holds for it, while the gaps stay small
     told_the_mean = False  # the engine replaces its prediction with the adversary's mean
+    drawn_afresh = False  # `reset` draws a part of its state, which no adversary may see
     reads_predictions = True  # its update looks at more of the round than the outcome
 
     def __init__(self, board: Board, capacity: int = 1) -> None:

@@ -11,7 +11,7 @@ from omnigym.errors import InputError, unknown, whole_number
 from omnigym.forecasters.adapters.batches import UserBatch
 from omnigym.forecasters.adapters.functions import UserFunction
 from omnigym.forecasters.adapters.objects import Factory, UserForecasters, build
-from omnigym.forecasters.baselines import averages, binned, defensive, joint, ridge
+from omnigym.forecasters.baselines import averages, binned, defensive, joint, random_filter, ridge
 from omnigym.forecasters.batch import BatchForecaster, Board
 from omnigym.forecasters.minimax import combined, guard, hedge, unbiased
 from omnigym.forecasters.protocol import Forecaster
@@ -37,6 +37,7 @@ FORECASTERS: dict[str, type[BatchForecaster]] = {
     "ema": averages.MovingAverage,
     "window": averages.Window,
     "seasonal": averages.Seasonal,
+    "filter": random_filter.RandomFilter,
     "ridge": ridge.Ridge,
     "k29": defensive.Defensive,
     "binned": binned.Binned,
@@ -66,6 +67,12 @@ class ForecasterSpec:
     def built_in(self) -> bool:
         """Whether it is compiled code alone."""
         return self.innermost.code is None
+
+    @property
+    def drawn_afresh(self) -> bool:
+        """Whether each episode has another forecaster, so that a copy of it would give a secret away."""
+        spec = self.resolved()
+        return spec.base.drawn_afresh if spec.base else spec.kind.drawn_afresh
 
     @property
     def certificate(self) -> type[Certificate] | None:

@@ -15,7 +15,7 @@ from omnigym.scoring.scores import SCORES
 from tests.forecasters.playing import play_randomly, started, unit_game
 
 GAME = unit_game(contexts=True)
-BY_HAND = [name for name, kind in FORECASTERS.items() if not kind.told_the_mean]
+BY_HAND = [name for name, kind in FORECASTERS.items() if not (kind.told_the_mean or kind.drawn_afresh)]
 WRAPPED = ["unbiased:base=k29", "unbiased:base=ridge"]
 
 

@@ -62,6 +62,11 @@ def test_the_portfolio_file_is_what_its_script_writes(capsys):
     assert capsys.readouterr().out == BUILT_IN["portfolio"].read_text(encoding="utf-8")
 
 
+def test_the_funds_are_the_first_four_of_the_portfolio():
+    funds, portfolio = (BUILT_IN[name].read_text(encoding="utf-8") for name in ("funds", "portfolio"))
+    assert funds.partition("margin")[2] + "\n[agents.fund_5.cash]" in portfolio
+
+
 def test_a_random_game_has_its_size_and_follows_its_seed():
     game, again, other = (load_game(f"random:outcomes=3,agents=2,actions=5,constraints=2,seed={s}") for s in (1, 1, 2))
     assert [agent.costs.shape for agent in game.agents] == [(5, 2, 4)] * 2

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from omnigym.arrays import Floats, Ints
+from omnigym.arrays import Floats, Ints, from_tensor
 from omnigym.episode_rows import Start, copy_episodes
 from omnigym.errors import InputError
 from omnigym.forecasters.adapters.objects import MOST_POINTS, UserCode
@@ -76,7 +76,7 @@ class UserBatch(UserCode):
                 if isinstance(answer, tuple):
                     self._issue_mixtures(c, answer)
                 else:
-                    self._issue_points(c, _from_tensor(answer))
+                    self._issue_points(c, from_tensor(answer))
             except InputError as error:
                 raise ForecasterError(f"round {t}: {error}") from None
 
@@ -101,8 +101,8 @@ class UserBatch(UserCode):
         domain, games, out = self._domain, self._board.games, self.mixtures
         if len(answer) != 2:
             raise self._wrong_size(answer)
-        points = as_floats("the array of points", _from_tensor(answer[0]))
-        weights = as_floats("the array of weights", _from_tensor(answer[1]))
+        points = as_floats("the array of points", from_tensor(answer[0]))
+        weights = as_floats("the array of weights", from_tensor(answer[1]))
         if points.ndim != 3 or len(points) != games or weights.shape != points.shape[:2]:
             raise self._wrong_size((points, weights))
         size, totals = weights.shape[1], weights.sum(1)
@@ -132,10 +132,6 @@ class UserBatch(UserCode):
     def _update(self, t: int) -> None:
         predictions = self._domain.from_unit(self._board.rounds.predictions[:, 0])
         self._call("update", t, self._board.chosen, predictions, self._observe())
-
-
-def _from_tensor(values: Any) -> Any:
-    return values.detach().cpu().numpy() if hasattr(values, "detach") else values
 
 
 def _described(answer: Any) -> str:

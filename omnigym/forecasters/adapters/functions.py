@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omnigym.arrays import Floats, Ints, allocate
+from omnigym.arrays import Floats, Ints, allocate, from_tensor
 from omnigym.errors import InputError
 from omnigym.forecasters.adapters.objects import UserCode, finite
 from omnigym.forecasters.batch import Board, Call
@@ -54,7 +54,7 @@ class UserFunction(UserCode):
         if isinstance(answer, list | tuple):
             forecasts = np.array([forecast_in(domain, f"{what}, row {n}", each) for n, each in enumerate(answer)])
         else:
-            answer = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)  # a torch tensor
+            answer = np.asarray(from_tensor(answer))
             if answer.ndim == 3:  # samples
                 if not answer.size:
                     raise InputError(f"the function returned no samples: its answer has the shape {answer.shape}.")
