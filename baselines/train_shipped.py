@@ -1,24 +1,26 @@
-"""Retrain the shipped adversaries, and measure each id's reference scores. About 70 minutes on two cores.
+"""Retrain the shipped adversaries, and measure each id's reference scores. A few hours on two cores.
 
-    python baselines/train_shipped.py [--searches] [ID ...]
+    python baselines/train_shipped.py [ID ...] [--only NAME ...]
 
 Each id's learner is trained from scratch with several seeds, and where the plan says so, once more from a search's
-attack. The one that does best on validation seeds is shipped. Every figure is then measured on the benchmark seeds,
-which play no part in training, tuning or that choice. --searches renews only the searches' scores and the bounds.
+attack. Of these and the adversary that is shipped already, the best on validation seeds is shipped. Every figure is
+then measured on the benchmark seeds, which play no part in training, tuning or that choice.
+--only renews just what is named, such as plan, ppo or ceiling.
 """
 
 import argparse
 import json
 import tomllib
+from operator import itemgetter
 from pathlib import Path
 
 from loky import ProcessPoolExecutor
 
 from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds, interval
 from omnigym.adversaries.exact import exact_value
-from omnigym.adversaries.learned.network import SHIPPED
+from omnigym.adversaries.learned.network import SHIPPED, load_adversary
 from omnigym.adversaries.library import names_of, parse_adversary
-from omnigym.adversaries.protocol import Effort, play
+from omnigym.adversaries.protocol import Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import cores
@@ -33,69 +35,93 @@ def measured(setup, adversary):
     return interval(play(setup, adversary, benchmark_seeds()).scores_or_nan.tolist())
 
 
-def rival(env_id, name):
-    """A script or a search, prepared, and its scores."""
-    setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
-    effort = Effort(search=plan["searches"].get(name, plan["search_steps"]))
-    adversary = parse_adversary(name).make().prepare(setup, effort, 0)
-    return adversary, measured(setup, adversary) | {"rounds": adversary.prepared_rounds}
+def rival(env_id, name, **changes):
+    """An attack, prepared, and its scores. Both are None if it does not apply."""
+    setup, plan = configure(**arguments_of(env_id) | changes), PLAN[env_id]
+    effort = Effort(search=plan["searches"].get(name, plan["search_steps"]), train=plan["steps"])
+    try:
+        adversary = parse_adversary(name).make().prepare(setup, effort, 0)
+        return adversary, measured(setup, adversary) | {"rounds": adversary.prepared_rounds}
+    except Unsuited:
+        return None, None
 
 
 def learner(env_id, seed, start=None):
-    """A network's score on validation seeds, the network, and its scores. `start` is an attack's name and itself."""
+    """A network, trained and judged. `start` is an attack's name and itself."""
     setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
     untrained = parse_adversary(plan["learner"]).make()
     if start:
         network = untrained.starting_from(*start).prepare(setup, Effort(), seed).stored
     else:
         network = untrained.train(setup, plan["steps"], seed)
+    return judged(env_id, network)
+
+
+def judged(env_id, network):
+    """Its score on validation seeds, itself, and its scores."""
+    setup = configure(**arguments_of(env_id))
     validation = play(setup, network, seeds_for("validate", 0, 32, stage=2)).comparable.mean()
     return validation, network, measured(setup, network)
 
 
-def ship(env_id, pool, rivals, learners):
-    """Save the id's adversary, and return the scores of the scripts and the learners."""
-    plan, means = PLAN[env_id], [each[2]["mean"] for each in learners]
+def ship(env_id, pool, rivals):
+    """Save the id's adversary, and return the learners' scores."""
+    plan = PLAN[env_id]
+    jobs = [pool.submit(learner, env_id, seed) for seed in range(plan["seeds"])]
     if start := plan.get("start"):
-        learners = [*learners, pool.submit(learner, env_id, 0, (start, rivals[start][0])).result()]
-    _, network, learned = max(learners, key=lambda each: each[0])
-    network.save(SHIPPED / f"{env_id}.npz")
-    best = max(names_of("scripted"), key=lambda name: rivals[name][1]["mean"])
+        attack, _ = (rivals.get(start) or pool.submit(rival, env_id, start)).result()
+        jobs.append(pool.submit(learner, env_id, 0, (start, attack)))
+    learners = [job.result() for job in jobs]
+    path = SHIPPED / f"{env_id}.npz"
+    earlier = [judged(env_id, load_adversary(path))] if path.exists() else []
+    _, network, learned = max(earlier + learners, key=itemgetter(0))
+    network.save(path)
+    means = [scores["mean"] for _, _, scores in learners[: plan["seeds"]]]
     facts = {key: network.about[key] for key in ("steps", "started_from", "kept") if key in network.about}
     return {
-        "random": rivals["random"][1],
-        "scripted": rivals[best][1] | {"name": best},
         "learned": learned | {"name": plan["learner"]} | facts,
-        "training_seeds": interval(means) | {"each": means},
+        "training_seeds": interval(means) | {"each": means, "steps": plan["steps"]},
     }
 
 
-def ceilings(env_id):
+def ceiling(env_id, pool):
+    """The best of some attacks that see the preview which the id hides."""
+    jobs = {name: pool.submit(rival, env_id, name, view="white-box") for name in PLAN[env_id]["ceiling"]}
+    return {"ceiling": max((job.result()[1] | {"name": name} for name, job in jobs.items()), key=itemgetter("mean"))}
+
+
+def limits(env_id):
     setup = configure(**arguments_of(env_id))
     bounds = worst_case_bounds(setup.objective, setup.game, setup.terms, setup.horizon, setup.forecaster.bounded_by)
     exact = {"exact": exact_value(setup)} if setup.distribution == "corners" else {}
     return {"bound": bounds.worst_case, "vacuous": bounds.vacuous} | exact
 
 
+def store(env_id, found, rivals):
+    known = json.loads(REFERENCE.read_text())["ids"]
+    scores = known[env_id] = known.get(env_id, {}) | found | limits(env_id)
+    rivals = scores["rivals"] = scores.get("rivals", {}) | rivals
+    best = max(filter(rivals.get, names_of("scripted")), key=lambda name: rivals[name]["mean"])
+    scores |= {"random": rivals["random"], "scripted": rivals[best] | {"name": best}}
+    write_json(REFERENCE, {"format": 1, "ids": {name: known[name] for name in PLAN if name in known}})
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("ids", nargs="*", metavar="ID")
-    parser.add_argument("--searches", action="store_true")
+    parser.add_argument("--only", nargs="+", metavar="NAME")
     given = parser.parse_args()
-    scripts = [] if given.searches else names_of("scripted")
     with ProcessPoolExecutor(cores(), env={"OMP_NUM_THREADS": "1"}) as pool:
         for env_id in given.ids or PLAN:
             plan = PLAN[env_id]
-            rivals = {name: pool.submit(rival, env_id, name) for name in (*scripts, *plan["searches"])}
-            learners = [pool.submit(learner, env_id, seed) for seed in range(0 if given.searches else plan["seeds"])]
-            rivals = {name: job.result() for name, job in rivals.items()}
-            new = {} if given.searches else ship(env_id, pool, rivals, [job.result() for job in learners])
-            known = json.loads(REFERENCE.read_text())["ids"]
-            scores = known[env_id] = known.get(env_id, {}) | new | ceilings(env_id)
-            scores["rivals"] = scores.get("rivals", {}) | {name: each[1] for name, each in rivals.items()}
-            write_json(REFERENCE, {"format": 1, "ids": {name: known[name] for name in PLAN if name in known}})
-            means = {name: round(each["mean"], 2) for name, each in scores["rivals"].items()}
-            print(env_id, means, scores["training_seeds"]["each"], scores["learned"], flush=True)
+            wanted = given.only or (plan["learner"], "ceiling", *plan["searches"], *names_of("scripted"))
+            names = [name for name in (*plan["searches"], *names_of("scripted")) if name in wanted]
+            jobs = {name: pool.submit(rival, env_id, name) for name in names}
+            found = ship(env_id, pool, jobs) if plan["learner"] in wanted else {}
+            found |= ceiling(env_id, pool) if "ceiling" in plan and "ceiling" in wanted else {}
+            rivals = {name: job.result()[1] for name, job in jobs.items()}
+            store(env_id, found, rivals)
+            print(env_id, {name: each and each["mean"] for name, each in rivals.items()}, found, flush=True)
 
 
 if __name__ == "__main__":

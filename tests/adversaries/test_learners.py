@@ -55,7 +55,7 @@ def training(name, steps, horizon=20, overrides=(), **arguments):
     ],
 )
 def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(name, overrides, tmp_path):
-    trained = training(name, 1500, overrides=overrides)
+    trained = training(name, 1500, overrides=overrides | {"targets": False})
     trained.run()
     model = trained.model
     with torch.no_grad():  # so that the actions depend on the observation, however little was learnt
@@ -82,6 +82,32 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
     np.testing.assert_allclose(np.load(tmp_path / "acted.npy"), expected, atol=1e-4)
 
 
+def test_a_saved_adversary_keeps_the_history_and_the_target_of_its_model(tmp_path):
+    trained = training("ppo", 6000, overrides={"corners": False, "lags": 2, "n_envs": 3, "grow": 0})
+    with torch.no_grad():
+        for weights in trained.model.policy.parameters():
+            weights += 0.1 * torch.randn(weights.shape)
+    trained._aim_at(2)
+    trained.network().save(tmp_path / "saved.npz")
+    adversary, env = omnigym.load_adversary(tmp_path / "saved.npz"), trained.model.get_vec_normalize_env()
+    env.reset()
+    for _ in range(50):
+        seen = env.get_original_obs()
+        actions = trained.model.predict(env.normalize_obs(seen), deterministic=True)[0]
+        np.testing.assert_allclose(adversary(seen[2, : adversary.size]), actions[2], atol=1e-4)
+        env.step(actions)
+
+
+@pytest.mark.slow
+def test_a_learner_finds_the_agent_that_can_be_harmed_and_keeps_to_it_on_resuming(tmp_path):
+    safe, exposed = [[[0, -0.5]]], [[[1, -0.5]]]  # the one constraint of an agent's one action
+    game = omnigym.Game.from_arrays([[[1, 0]]] * 3, [safe, exposed, safe])
+    setup, ppo = configure(game, "ema", horizon=100), parse_adversary("ppo").make()
+    for steps in 200_000, 220_000:
+        network = ppo.train(setup, steps, 0, folder=tmp_path, resume=steps > 200_000)
+        assert network.about["target"] == 1 and play(setup, network, [0]).scores[0] > 45
+
+
 @pytest.mark.slow
 def test_training_gives_the_same_weights_at_any_thread_count():
     before, trained = torch.get_num_threads(), []
@@ -97,7 +123,7 @@ def test_training_gives_the_same_weights_at_any_thread_count():
 
 def test_a_policy_is_blind_to_the_slices_that_it_ignores():
     network = training("ppo", 600, overrides={"corners": False, "ignore": ["state", "nominal"]}).run()
-    seen = np.random.default_rng(0).random(len(network.arrays["shift"]))
+    seen = np.random.default_rng(0).random(network.size)
     for name, span in network.about["slices"].items():
         changed = seen.copy()
         changed[slice(*span)] = 0

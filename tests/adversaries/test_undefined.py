@@ -7,6 +7,7 @@ import omnigym
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play
 from omnigym.engine.setup import configure
+from tests.report.reading import run
 
 # The only action is feasible while the load is low, and then violation is negative. One high load leaves no benchmark.
 GAME = """
@@ -43,3 +44,10 @@ def test_evaluate_averages_the_defined_episodes_and_counts_the_others(wrap, game
     assert np.isnan([never.mean, never.low, never.high, *never.scores]).all() and never.undefined == 20
     assert 0 < sometimes.undefined == np.isnan(sometimes.scores).sum() < 20
     assert sometimes.mean == pytest.approx(low.mean) and low.mean < 0 == low.undefined
+
+
+def test_training_reports_no_mean_where_no_episode_has_a_score(tmp_path, capfd):
+    (tmp_path / "plant.toml").write_text(GAME.replace("constant = -0.5, load = 1", "constant = 0.1, load = 1"))
+    arguments = "--game", tmp_path / "plant.toml", "--horizon", 5, "--steps", 600, "--out", tmp_path / "run"
+    status, out, _ = run(capfd, "train", "OmniSwapRegret-v0", *arguments)
+    assert status == 0 and "is undefined" in out

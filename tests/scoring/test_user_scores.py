@@ -99,7 +99,7 @@ def test_greedy_and_the_beam_suppose_each_round_in_its_own_context(game, monkeyp
 def test_a_learner_is_paid_the_scores_mean_over_the_draw(game):
     """The score is linear in the forecast, so that is its value at the mixture's mean."""
     pytest.importorskip("stable_baselines3")
-    from omnigym.adversaries.learned.training_env import ShapedReward
+    from omnigym.adversaries.learned.shaped_reward import ShapedReward
 
     engine, rng = Engine(configure(game, "unbiased", Weighted, 40), 1), np.random.default_rng(0)
     engine.reset(keys_for([0]))

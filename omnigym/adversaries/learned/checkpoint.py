@@ -18,7 +18,7 @@ _STATISTICS = ("mean", "var", "count")
 
 def save(path: Path, model: Any, about: dict[str, Any]) -> None:
     arrays = {name: tensor.detach().numpy() for name, tensor in _weights(model).items()}
-    for name, optimiser in _optimisers(model).items():
+    for name, optimiser in optimisers_of(model).items():
         for index, state in optimiser.state_dict()["state"].items():
             arrays |= {f"{name}/{index}/{key}": value.numpy() for key, value in state.items()}
     for name, scaler in _scalers(model).items():
@@ -32,7 +32,8 @@ def hyperparameters_of(path: Path, algorithm: str) -> dict[str, Any] | None:
     return about.get("hyperparameters") if isinstance(about, dict) and about.get("algorithm") == algorithm else None
 
 
-def restore(path: Path, model: Any, about: dict[str, Any]) -> None:
+def restore(path: Path, model: Any, about: dict[str, Any]) -> dict[str, Any]:
+    """Load it into a model. All in `about` must be as the run recorded it, and the whole record is returned."""
     header, arrays = storage.read_archive(path, "checkpoint", FORMAT)
     try:
         differing = [key for key in about if header["about"].get(key) != about[key]]
@@ -43,7 +44,7 @@ def restore(path: Path, model: Any, about: dict[str, Any]) -> None:
         with torch.no_grad():
             for name, tensor in _weights(model).items():
                 tensor.copy_(torch.from_numpy(arrays[name]))
-        for name, optimiser in _optimisers(model).items():
+        for name, optimiser in optimisers_of(model).items():
             state: dict[int, dict[str, torch.Tensor]] = {}
             for _, index, key in (each.split("/") for each in arrays if each.startswith(f"{name}/")):
                 state.setdefault(int(index), {})[key] = torch.from_numpy(arrays[f"{name}/{index}/{key}"])
@@ -52,6 +53,7 @@ def restore(path: Path, model: Any, about: dict[str, Any]) -> None:
             for key in _STATISTICS:
                 setattr(scaler, key, arrays[f"{name}/{key}"][()])
         model.num_timesteps = int(header["steps"])
+        return dict(header["about"])
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
@@ -63,7 +65,7 @@ def _weights(model: Any) -> dict[str, torch.Tensor]:
     return dict(model.policy.state_dict()) | ({} if entropy is None else {"log_ent_coef": entropy})
 
 
-def _optimisers(model: Any) -> dict[str, torch.optim.Optimizer]:
+def optimisers_of(model: Any) -> dict[str, torch.optim.Optimizer]:
     owners = {name: getattr(model, name, None) for name in ("policy", "actor", "critic")}
     found = {name: getattr(owner, "optimizer", None) for name, owner in owners.items()}
     found["entropy"] = getattr(model, "ent_coef_optimizer", None)

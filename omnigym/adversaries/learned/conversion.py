@@ -17,7 +17,8 @@ _MOST_CORNERS = 1024
 def as_network(attack: Adversary, setup: Setup, about: dict[str, Any]) -> Network | None:
     """A network that plays as the attack does, but for near ties, or None if there is no simple one."""
     if isinstance(attack, Network):
-        return Network(about | {key: attack.about[key] for key in ("activation", "head", "slices")}, attack.arrays)
+        form = {key: attack.about[key] for key in ("activation", "head", "slices", "lags") if key in attack.about}
+        return Network(about | form, attack.arrays)
     if not (isinstance(attack, Members) and isinstance(attack.family, LinearFamily)) or setup.corners > _MOST_CORNERS:
         return None
     policies, engine, d = Policies.blank(setup, 1), Engine(setup, 1, transcript=False), setup.game.d

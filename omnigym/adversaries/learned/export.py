@@ -1,5 +1,6 @@
 """Turning a stable-baselines3 model into a `Network`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network
 
 
-def network_of(model: Any, about: dict[str, Any]) -> Network:
-    """The deterministic policy of a PPO, RecurrentPPO, SAC or DQN model, with its observation scaling."""
+def network_of(model: Any, about: dict[str, Any], fixed: Sequence[float] = ()) -> Network:
+    """The deterministic policy of a PPO, RecurrentPPO, SAC or DQN model, with its observation scaling.
+
+    The model's last inputs are `fixed` at these values, and the network does without them.
+    """
     policy = model.policy
     if hasattr(policy, "q_net"):
         modules, head = [*policy.q_net.q_net], "argmax"
@@ -35,6 +39,9 @@ def network_of(model: Any, about: dict[str, Any]) -> Network:
         shift, scale = scaler.obs_rms.mean, (scaler.obs_rms.var + scaler.epsilon) ** -0.5
     if mask := next((module for module in policy.modules() if isinstance(module, ObservationMask)), None):
         scale = scale * mask.seen.numpy()
-    arrays |= {"shift": shift.astype(np.float32), "scale": scale.astype(np.float32)}
+    free, (weight, bias) = size - len(fixed), ("lstm_input", "lstm_bias") if lstm else ("weight0", "bias0")
+    arrays[bias] += arrays[weight][:, free:] @ ((fixed - shift[free:]) * scale[free:]).clip(-10, 10)
+    arrays[weight] = arrays[weight][:, :free]
+    arrays |= {"shift": shift[:free].astype(np.float32), "scale": scale[:free].astype(np.float32)}
     activation = "relu" if policy.activation_fn is nn.ReLU else "tanh"
     return Network(about | {"activation": activation, "head": head}, arrays)

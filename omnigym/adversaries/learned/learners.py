@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
-from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, Unsuited
-from omnigym.engine.setup import MOST_CORNERS, Setup
+from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, check_corners
+from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Learner(Adversary):
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
         training = _training()  # before the clock starts
         start, budget = self.start if self.imitates else None, Budget(setup, effort.train, effort, 16, 4)
-        hyperparameters = self.hyperparameters(setup)
+        hyperparameters = self.hyperparameters(setup, from_scratch=start is None)
         run = training(self.algorithm, setup, hyperparameters, effort.train, seed, start, budget)
         network, validation = run.run(), run.validation
         made = network if start is None or validation.beat_start else Unbeaten(start[1], network)
@@ -88,11 +88,15 @@ class Learner(Adversary):
         hyperparameters = (earlier or self.hyperparameters(setup)) | (overrides or {})
         return training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
 
-    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
-        table = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())[self.algorithm]
-        general = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
-        wide = table.get("many-corners", {}) if setup.corners > FEW_CORNERS else {}
-        return general | table.get(setup.objective, {}) | wide | table.get(setup.view, {})
+    def hyperparameters(self, setup: Setup, from_scratch: bool = True) -> dict[str, Any]:
+        whole = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())
+        table = whole[self.algorithm]
+        chosen = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
+        cases = setup.objective, "many-corners" * (setup.corners > FEW_CORNERS), setup.view
+        for tables in (table, whole["from-scratch"], table.get("from-scratch", {})) if from_scratch else (table,):
+            for case in cases:
+                chosen |= tables.get(case, {})
+        return chosen
 
 
 class PPO(Learner):
@@ -118,7 +122,6 @@ class DQN(Learner):
 
     algorithm = "dqn"
 
-    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
-        if setup.corners > MOST_CORNERS:
-            raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
-        return super().hyperparameters(setup)
+    def hyperparameters(self, setup: Setup, from_scratch: bool = True) -> dict[str, Any]:
+        check_corners(setup)
+        return super().hyperparameters(setup, from_scratch)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from omnigym import storage
+from omnigym.adversaries.learned.history import History
 from omnigym.adversaries.planning import sequence
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.engine.engine import corner_actions
@@ -35,7 +36,7 @@ class Network(Adversary):
 
     kind = "learned"
 
-    about: dict[str, Any]  # "activation", "head", "slices", and how it was trained
+    about: dict[str, Any]  # "activation", "head", "slices", any "lags", and how it was trained
     arrays: dict[str, _Array]  # "shift" and "scale" for the observation, an optional LSTM, then numbered layers
 
     def __post_init__(self) -> None:
@@ -43,13 +44,17 @@ class Network(Adversary):
         count = sum(name.startswith("weight") for name in self.arrays)
         self._layers = [(self.arrays[f"weight{k}"].T.copy(), self.arrays[f"bias{k}"]) for k in range(count)]
         self._memory: tuple[_Array, _Array] | None = None
+        self._history = History(self.about["slices"], self.about["lags"]) if "lags" in self.about else None
+        self.size = len(self.arrays["shift"]) - (self._history.size if self._history else 0)  # of an observation
         self.stored = self
 
     def __call__(self, observation: ArrayLike) -> Any:
-        given, size = np.asarray(observation, np.float32), len(self.arrays["shift"])
+        given, size = np.asarray(observation, np.float32), self.size
         if given.ndim not in (1, 2) or given.shape[-1] != size:
             raise InputError(f"this adversary takes observations of {size} numbers, not the shape {given.shape}.")
         rows = given.reshape(-1, size)
+        if self._history:
+            rows = self._history.advance(rows)
         hidden = ((rows - self.arrays["shift"]) * self.arrays["scale"]).clip(-10, 10)
         if "lstm_input" in self.arrays:
             hidden = self._remember(hidden, carry_on=rows[:, :1] > 0)
@@ -75,7 +80,8 @@ class Network(Adversary):
         return player
 
     def save(self, path: storage.PathLike) -> None:
-        storage.write_archive(path, "adversary", FORMAT, self.about, self.arrays)
+        version = sequence.FORMAT if self._history else FORMAT  # the oldest that can hold it
+        storage.write_archive(path, "adversary", version, self.about, self.arrays)
 
     def _remember(self, inputs: _Array, carry_on: np.ndarray) -> _Array:
         """One step of an LSTM."""
@@ -99,7 +105,7 @@ def load_adversary(source: storage.PathLike) -> Network | sequence.ActionSequenc
         if "actions" in arrays:
             return sequence.ActionSequence(header, arrays)
         network = Network(header, arrays)
-        if not np.isfinite(Network(header, arrays)(np.zeros_like(arrays["shift"]))).all() or not header["slices"]:
+        if not np.isfinite(Network(header, arrays)(np.zeros(network.size))).all() or not header["slices"]:
             raise ValueError("its weights are not finite")
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise storage.unreadable(path, "adversary", error) from error

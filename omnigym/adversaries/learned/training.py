@@ -1,6 +1,7 @@
 """One run of a stable-baselines3 algorithm against a forecaster."""
 
 import contextlib
+import copy
 import dataclasses
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,19 +23,24 @@ from omnigym.adversaries.learned.imitation import imitate, plays_corners
 from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network, spans_of
 from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
-from omnigym.adversaries.learned.training_env import TrainingEnv
+from omnigym.adversaries.learned.training_env import GROUPS, TrainingEnv
 from omnigym.adversaries.learned.validation import Validation
 from omnigym.adversaries.protocol import Adversary, Effort
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import corner_actions
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, real_number, whole_number
+from omnigym.scoring.scores import tally_of
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
 _CHECKPOINT_EVERY = 100_000  # rounds
 _VALIDATIONS, _MOST_VALIDATIONS = 4, 12  # how often a policy is tried out; more often if each still gets some episodes
 _VALIDATION_SHARE, _SOME_EPISODES = 0.06, 4  # the share of all rounds that this takes
 _IMITATING, _COMPARING = 0.25, 0.25  # after a start: the shares of all rounds for imitating it, and for trying out
+_CHOOSING, _ENOUGH_TO_CHOOSE = (
+    0.25,
+    200_000,
+)  # the share of training that tries every target, and the rounds that it needs
 _GENTLER = 0.1  # times the learning rate after a start, which full steps would soon undo
 
 
@@ -59,6 +65,9 @@ class _Recipe(NamedTuple):
     relu: bool
     spread: float = 0.0
     ignore: list[str] | None = None
+    lags: int = 0
+    grow: float = 0.0
+    targets: bool = False
 
 
 class _Hook(BaseCallback):
@@ -103,6 +112,9 @@ class Training:
             corners = corners and plays_corners(self._teacher, budget, steps // 50, seed)
         self._setup = setup = _training_setup(algorithm, setup, corners)
         episodes = int(steps * (_COMPARING if start else _VALIDATION_SHARE)) // setup.horizon
+        agents = len(setup.game.agents)
+        self._agents = agents * (recipe.targets and 1 < agents <= GROUPS and tally_of(setup.objective).about_agents)
+        self._choosing = self._agents > 0 and steps >= _ENOUGH_TO_CHOOSE
         most = _VALIDATIONS if start else _MOST_VALIDATIONS
         self._validations = min(max(episodes // _SOME_EPISODES, _VALIDATIONS), most)
         trials = min(episodes // self._validations, 256)
@@ -110,17 +122,22 @@ class Training:
         self._imitating = int(steps * _IMITATING) if start else 0
         steps -= budget.spent + self._imitating + self._validations * trials * setup.horizon
 
-        # Few steps are spent on few environments, so that each still plays whole episodes.
-        n_envs = max(1, min(whole_number("n_envs", recipe.n_envs, 1), steps // max(2 * setup.horizon, 256)))
-        self._env = TrainingEnv(setup, n_envs)
+        # Few steps are spent on few environments, so that each plays as many rounds as two whole episodes.
+        n_envs = min(whole_number("n_envs", recipe.n_envs, 1), steps // max(2 * setup.horizon, 256))
+        n_envs, grow = max(n_envs, self._agents, 1), real_number("grow", recipe.grow, 0, 1)
+        self._env = TrainingEnv(setup, n_envs, grow * (setup.series is None), self._agents, recipe.lags)
+        if not self._choosing:
+            self._env.aim_at(None)
         try:
             self.model = _model(algorithm, self._env, recipe, options, steps, seeds_for("train", seed, 1)[0] % 2**31)
         except (TypeError, ValueError, AssertionError, ZeroDivisionError) as error:
             raise InputError(f"the hyperparameters do not suit {algorithm}: {error}") from error
+        self._untrained = copy.deepcopy(self.model.policy.state_dict())
         rollout = n_envs * (self.model.n_steps if self._on_policy else self.model.train_freq.frequency)
         self._steps = max(steps // rollout, 1) * rollout
         self.about = {"algorithm": algorithm, "hyperparameters": hyperparameters, "seed": seed}
         self.about |= self._target.describe() | {"slices": spans_of(self._env.slices)}
+        self.about |= {"lags": recipe.lags} if recipe.lags else {}
         self.about |= {"started_from": start[0]} if start else {}
 
     @_one_thread()
@@ -129,7 +146,9 @@ class Training:
     ) -> Network:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
         if folder and resume:
-            checkpoint.restore(folder / CHECKPOINT, self.model, self.about)
+            target = checkpoint.restore(folder / CHECKPOINT, self.model, self.about).get("target")
+            if target is not None or self.model.num_timesteps > _CHOOSING * self._steps:
+                self._aim_at(target)
         with contextlib.suppress(Exhausted):
             if self._teacher is not None:
                 self._begin_from(self._teacher)
@@ -139,7 +158,8 @@ class Training:
 
     def network(self) -> Network:
         """The policy as it stands, with actions for the environment that was asked for."""
-        network = network_of(self.model, self.about)
+        target = int(self._env.paid.argmax()) if self._choosing else self.about.get("target")
+        network = network_of(self.model, self.about, [agent == target for agent in range(self._agents)])
         if (self._setup.distribution, self._target.distribution) != ("corners", "box"):
             return network
         corners = corner_actions(self._setup, np.arange(self._setup.corners)).astype(np.float32)
@@ -160,6 +180,19 @@ class Training:
             network.about["kept"] = "training" if rounds else "imitation"
         self.validation.try_out(network, rounds)
 
+    def _aim_at(self, target: int | None) -> None:
+        self._choosing = False
+        self._env.aim_at(target)
+        self.about |= {} if target is None else {"target": target}
+
+    def _choose_target(self) -> None:
+        """Begin again, on the one that paid best. A policy that has served them all has stopped exploring."""
+        self._aim_at(int(self._env.paid.argmax()))
+        self._env.begin_again()
+        self.model.policy.load_state_dict(self._untrained)
+        for optimiser in checkpoint.optimisers_of(self.model).values():
+            optimiser.state.clear()
+
     def _best(self) -> Network:
         """Until the start is beaten, it is the best, if it can be written as a network."""
         if self._teacher is not None and not self.validation.beat_start:
@@ -170,12 +203,15 @@ class Training:
 
     def _learn(self, folder: Path | None, progress: Callable[[int], object]) -> None:
         model, saved = self.model, self.model.num_timesteps
+        begun = max(saved, self._choosing * _CHOOSING * self._steps)
         shares = np.linspace(0, 1, self._validations)[:-1] ** 2 if self._teacher is None else [0.5]
-        trials_at = [saved + (self._steps - saved) * share for share in shares]  # densest where a curve is steepest
+        trials_at = [begun + (self._steps - begun) * share for share in shares]  # densest where a curve is steepest
 
         def between_rollouts() -> None:
             nonlocal saved
             progress(model.num_timesteps)
+            if self._choosing and model.num_timesteps >= begun:
+                self._choose_target()
             if trials_at and model.num_timesteps >= trials_at[0]:
                 del trials_at[0]
                 self._try_out()
@@ -186,6 +222,7 @@ class Training:
                 saved = model.num_timesteps
 
         model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]) if folder else Logger(None, []))
+        self._env.played = saved // self._env.num_envs
         self._env.seed(seeds_for("train", self._seed, 1, stage=1 + saved)[0])
         try:
             if self._steps > saved:
