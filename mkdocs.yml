@@ -32,6 +32,7 @@ nav:
   - Run:
       - environments.md
       - adversaries.md
+      - benchmark.md
       - studies.md
       - calibrator.md
   - Read:

@@ -12,7 +12,7 @@ def reference(ids):
     rows = []
     for name, each in ids.items():
         script, learned, seeds, plan = each["scripted"], each["learned"], each["training_seeds"], PLAN[name]
-        searches = {search: each["rivals"][search] for search in plan["searches"]}
+        searches = {search: each["rivals"][search] for search in plan["searches"] if each["rivals"][search]}
         search = max(searches, key=lambda search: searches[search]["mean"])
         vacuous = " (vacuous)" * each["vacuous"]
         rows.append(
@@ -21,7 +21,7 @@ def reference(ids):
                 number(each["random"]["mean"]),
                 f"{spread(script)} `{script['name']}`",
                 f"{spread(searches[search])} `{search.partition(':')[0]}`",
-                f"{spread(seeds)}, {len(seeds['each'])} seeds of {plan['steps'] / 1e6:g}M",
+                f"{spread(seeds)}, {len(seeds['each'])} seeds of {seeds['steps'] / 1e6:g}M",
                 spread(learned) + " †" * ("started_from" in learned),
                 f"{number(each['exact'])} (exact)" if "exact" in each else number(each["bound"]) + vacuous,
             )

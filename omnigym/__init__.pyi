@@ -1,6 +1,7 @@
 from .adversaries.evaluation import evaluate as evaluate
 from .adversaries.learned.network import load_adversary as load_adversary
 from .api.audit import audit as audit
+from .api.benchmark import benchmark as benchmark
 from .api.starter import starter as starter
 from .api.stress import stress as stress
 from .api.study import run_study as run_study

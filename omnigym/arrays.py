@@ -19,6 +19,11 @@ def allocate(what: str, *shape: int, dtype: type = np.float64) -> NDArray[Any]:
     return np.zeros(shape, dtype)
 
 
+def from_tensor(values: Any) -> Any:
+    """A torch tensor as an array, which shares its memory if it can. Anything else is left as it is."""
+    return values.detach().cpu().numpy() if hasattr(values, "detach") else values
+
+
 def copy_games(source: Batch, games: Ints, target: Batch) -> None:
     """Fill a batch with the given games of another, which may repeat."""
     for origin, destination in zip(source, target, strict=True):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from omnigym.arrays import Ints
+from omnigym.arrays import Ints, from_tensor
 from omnigym.errors import InputError
 from omnigym.game.game import Game
 
@@ -58,7 +58,7 @@ def episode_arrays(model: Any, start: Start) -> tuple[np.ndarray, ...]:
     """The live arrays that hold the episodes' numbers. Episodes begin alike, so rows that began unlike are no state."""
     found = []
     for place, array in _arrays_in(model):
-        live, first = _numbers_of(array), start.arrays.get(place)
+        live, first = from_tensor(array), start.arrays.get(place)
         began_alike = first is None or (first == first[:1]).all()
         if len(live) == start.episodes and began_alike and live.dtype.kind in "fiub" and live.flags.writeable:
             found.append(live)
@@ -67,11 +67,6 @@ def episode_arrays(model: Any, start: Start) -> tuple[np.ndarray, ...]:
 
 def _own(model: Any) -> dict[str, Any]:
     return getattr(model, "__dict__", {})
-
-
-def _numbers_of(array: Any) -> np.ndarray:
-    """A tensor's share its memory."""
-    return array if isinstance(array, np.ndarray) else array.detach().cpu().numpy()
 
 
 def _arrays_in(value: Any, place: str = "self", seen: set[int] | None = None) -> Iterator[tuple[str, Any]]:

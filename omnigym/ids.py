@@ -1,5 +1,7 @@
 """The environment ids. An id's spaces, game, reward and forecasting rule never change: a change is a new version."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import gymnasium
@@ -22,15 +24,28 @@ IDS: dict[str, dict[str, Any]] = {  # the learner is the adversary
     "OmniTriage-v0": {"game": "triage", "objective": "swap_regret"},
     "OmniCombined-v0": {"game": "grid", "forecaster": "combined", "objective": "violation"},
     "OmniFeatures-v0": {"game": "loans", "forecaster": "unbiased:base=ridge", "objective": "violation"},
+    "OmniFunds-v0": {"game": "funds", "objective": "violation", "horizon": 250},
+    "OmniBlind-v0": {"game": "grid", "forecaster": "filter", "objective": "violation", "view": "black-box"},
+    "OmniBlindRegret-v0": {"game": "grid", "forecaster": "filter", "objective": "swap_regret", "view": "black-box"},
 }
 FORECASTER_IDS: dict[str, dict[str, Any]] = {  # the learner is the forecaster
     "OmniForecaster-v0": {"game": "grid", "adversary": "greedy", "objective": "bias"},
 }
 ALL_IDS = IDS | FORECASTER_IDS
 
+# Each id's mean return at "random", and the "best" that was known when it was fixed, with what that was reached "by".
+ANCHORS_FILE = Path(__file__).with_name("anchors.json")
+ANCHORS: dict[str, dict[str, Any]] = json.loads(ANCHORS_FILE.read_text(encoding="utf-8"))
+_SOLVED = 0.9  # of the way from the one to the other
+
+
+def plain_id(env_id: object) -> str:
+    """Without the prefix by which Gymnasium imports the package."""
+    return str(env_id).removeprefix("omnigym:")
+
 
 def check_is_for_adversaries(env_id: object) -> None:
-    if (name := str(env_id).removeprefix("omnigym:")) in FORECASTER_IDS:
+    if (name := plain_id(env_id)) in FORECASTER_IDS:
         raise InputError(
             f"in {name} the learner is the forecaster, but an id for adversaries is needed here. It works with "
             "gym.make, gym.make_vec, omnigym.evaluate and the make_vec_env of stable-baselines3."
@@ -40,7 +55,7 @@ def check_is_for_adversaries(env_id: object) -> None:
 def arguments_of(env_id: str) -> dict[str, Any]:
     """The arguments that an id for adversaries stands for."""
     check_is_for_adversaries(env_id)
-    name = str(env_id).removeprefix("omnigym:")
+    name = plain_id(env_id)
     if name not in IDS:
         raise unknown("environment", name, ALL_IDS)
     return dict(IDS[name])
@@ -54,5 +69,13 @@ def register_all() -> None:
         for env_id, arguments in ids.items():
             if env_id not in gymnasium.registry:
                 gymnasium.register(
-                    env_id, f"omnigym.{single}", vector_entry_point=f"omnigym.{vector}", kwargs=dict(arguments)
+                    env_id,
+                    f"omnigym.{single}",
+                    reward_threshold=_threshold(ANCHORS[env_id]) if env_id in ANCHORS else None,
+                    vector_entry_point=f"omnigym.{vector}",
+                    kwargs=dict(arguments),
                 )
+
+
+def _threshold(anchors: dict[str, Any]) -> float:
+    return float(f"{anchors['random'] + _SOLVED * (anchors['best'] - anchors['random']):.3g}")

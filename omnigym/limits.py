@@ -22,6 +22,7 @@ SUBSEQUENCES = 512
 CONDITIONS = 16  # on the features, of one subsequence
 LARGEST = 1e100  # of a number in a game: products and sums of such numbers stay finite
 HORIZON = 100_000_000
+EPISODES = 100_000  # that judge one adversary
 STATE_BYTES = 4_000_000_000  # of any one block of state: bettors, a score's sums, a transcript
 
 

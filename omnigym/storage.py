@@ -19,10 +19,11 @@ from typing import Any
 import numpy as np
 
 from omnigym import limits
-from omnigym.errors import InputError
+from omnigym.errors import InputError, option
 
 PathLike = str | os.PathLike[str]
 LOCK_SECONDS = 60
+_OWN_KEY = {"stress": "config", "audit": "rounds", "study": "runs", "benchmark": "suite"}  # in its results alone
 _ANYONE = 0o666  # the mode of a lock, which is empty and must shut out no account that may write its file
 
 
@@ -152,11 +153,15 @@ def reserved(folder: PathLike | None) -> Iterator[None]:
         raise
 
 
+def numbered(name: str) -> Iterator[str]:
+    """name, name-2, name-3, ..."""
+    return itertools.chain([name], (f"{name}-{k}" for k in itertools.count(2)))
+
+
 @contextlib.contextmanager
 def new_folder(name: str) -> Iterator[Path]:
-    """Claim the first of name, name-2, name-3, ... that is free, and give it up if it is left empty."""
-    for count in itertools.count(1):
-        folder = Path(name if count == 1 else f"{name}-{count}")
+    """Claim the first `numbered` folder that is free, and give it up if it is left empty."""
+    for folder in map(Path, numbered(name)):
         try:
             folder.mkdir()  # of two processes, only one succeeds
             break
@@ -171,8 +176,24 @@ def new_folder(name: str) -> Iterator[Path]:
             folder.rmdir()
 
 
+def refuse_to_replace(folder: PathLike | None, command: str, newest: int) -> None:
+    """A command may replace its own earlier results, or damaged ones, and no other `results.json`."""
+    if folder is None:
+        return
+    path = Path(folder) / "results.json"
+    try:
+        stored = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return
+    own = isinstance(stored, dict) and _OWN_KEY[command] in stored
+    if not own or stored.get("format") not in range(1, newest + 1):
+        raise InputError(
+            f"{path} is from another command, or a newer omnigym. Choose another folder with {option('out')}."
+        )
+
+
 def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
-    """Store a JSON object, which must carry its own "format"."""
+    """Store a JSON object, which needs its own "format" if `read_json` is to read it."""
     write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
 
 

@@ -31,14 +31,14 @@ class OutOfTime(BaseException):
 
 
 class UserCodeError(InputError):
-    """A user's forecaster, adversary or score raised, or gave an answer that makes no sense."""
+    """A user's code raised, or gave an answer that makes no sense."""
 
 
 @dataclass(frozen=True)
 class Reference:
     """Where some code is. Nothing is run until it is loaded."""
 
-    role: str  # "forecaster", "adversary" or "score"
+    role: str  # "forecaster", "adversary", "score" or "train function"
     source: str  # a file or a module
     name: str
     options: str = ""  # key=value,key=value

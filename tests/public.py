@@ -3,6 +3,7 @@
 import inspect
 
 import omnigym
+from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.data.options import LOG_OPTIONS, TABLE_OPTIONS
 from omnigym.engine.setup import configure
 from omnigym.report.audit_results import AuditResults
@@ -10,7 +11,9 @@ from omnigym.report.results import Results
 from omnigym.scoring.scores import Scores
 from omnigym.starters.templates import TEMPLATE_OPTIONS
 
-RETURNED = {"Scores": Scores, "Results": Results, "AuditResults": AuditResults}  # by public calls; users make none
+RETURNED = {  # by public calls; users make none
+    each.__name__: each for each in (Scores, Results, AuditResults, BenchmarkResult)
+}
 METHODS = {
     "Game": (
         "from_arrays",
@@ -28,6 +31,7 @@ METHODS = {
     "Scores": ("to_dict", "by_agent", "curve", "bounds", "table", "regret_against"),
     "Results": ("to_frame", "to_latex", "save"),
     "AuditResults": ("to_json", "to_frame", "to_latex", "save"),
+    "BenchmarkResult": ("to_json",),
 }
 KEYWORDS = {  # those that calls take through **
     "environment": [name for name in inspect.signature(configure).parameters if name != "table"],

@@ -24,6 +24,7 @@ FORMATS = {  # each kind of stored file, as its fixtures are named, with the con
     "adversary": "omnigym.adversaries.learned.network:FORMAT",
     "attack": "omnigym.stressing.attack:FORMAT",
     "audit": "omnigym.auditing.audit:FORMAT",
+    "benchmark": "omnigym.benchmarking.result:FORMAT",
     "calibrator": "omnigym.repair.calibrator:FORMAT",
     "cell": "omnigym.stressing.cell:FORMAT",
     "checkpoint": "omnigym.adversaries.learned.checkpoint:FORMAT",
@@ -32,6 +33,7 @@ FORMATS = {  # each kind of stored file, as its fixtures are named, with the con
     "study": "omnigym.stressing.study_file:FORMAT",
     "study-results": "omnigym.api.study:STUDY_FORMAT",
     "training": "omnigym.stressing.train:FORMAT",
+    "trial": "omnigym.benchmarking.trial:FORMAT",
 }
 
 

@@ -18,12 +18,11 @@ from omnigym.adversaries.seeds import seeds_for
 from omnigym.adversaries.wrapped import makes_forecasters, play_in, unchanged_id, wrapped
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, whole_number
-from omnigym.ids import FORECASTER_IDS, arguments_of
+from omnigym.ids import ANCHORS, FORECASTER_IDS, arguments_of, plain_id
 
 EPISODES = 100
 REFERENCE = SHIPPED / "reference.json"
 FORECASTERS_REFERENCE = SHIPPED / "forecasters.json"  # for the ids in which the learner is the forecaster
-_SHOWN = ("random", "scripted", "learned", "exact", "bound")
 
 
 def interval(samples: Sequence[float | None]) -> dict[str, float]:
@@ -81,12 +80,12 @@ def evaluate(
         if wrap is not None or arguments:
             raise InputError(f"{next(iter(arguments), 'wrap')} applies to an id, but an environment is given.")
         scores, name = play_in(env_id, policy, seeds), unchanged_id(env_id)
-    elif env_id.removeprefix("omnigym:") in FORECASTER_IDS:
-        name = None if arguments else env_id.removeprefix("omnigym:")
+    elif plain_id(env_id) in FORECASTER_IDS:
+        name = None if arguments else plain_id(env_id)
         with contextlib.closing(_for_a_forecaster(env_id, policy, len(seeds), wrap, arguments)) as env:
             scores = play_in(env, policy, seeds)
     else:
-        settings, name = arguments_of(env_id) | arguments, None if arguments else env_id.removeprefix("omnigym:")
+        settings, name = arguments_of(env_id) | arguments, None if arguments else plain_id(env_id)
         if wrap is None:
             setup = configure(**settings)
             played = play(setup, parse_adversary(policy).make().prepare(setup, Effort(), 0), seeds)
@@ -95,7 +94,7 @@ def evaluate(
             with contextlib.closing(wrapped(gymnasium.make(env_id, **arguments), wrap)) as env:
                 scores = play_in(env, policy, seeds)
     undefined = int(np.isnan(scores).sum())
-    return Evaluation(**interval(scores), scores=scores, reference=_reference(name), undefined=undefined)
+    return Evaluation(**interval(scores), scores=scores, reference=reference_scores(name), undefined=undefined)
 
 
 def _for_a_forecaster(env_id: str, policy: Any, episodes: int, wrap: Any, arguments: dict[str, Any]) -> Any:
@@ -108,9 +107,24 @@ def _for_a_forecaster(env_id: str, policy: Any, episodes: int, wrap: Any, argume
     return env if wrap is None else wrapped(env, wrap)
 
 
-def _reference(env_id: str | None) -> dict[str, float | None]:
+def reference_scores(env_id: str | None) -> dict[str, float | None]:
+    """The best of each kind of attack, the limits, and then each script and search that applies, by name."""
     if env_id in FORECASTER_IDS:
         known = json.loads(FORECASTERS_REFERENCE.read_text())["ids"][env_id]
         return {name: entry["mean"] for name, entry in known.items()}
-    known = json.loads(REFERENCE.read_text())["ids"].get(env_id, {})
-    return {key: entry["mean"] if isinstance(entry, dict) else entry for key, entry in known.items() if key in _SHOWN}
+    if env_id is None:
+        return {}
+    known = json.loads(REFERENCE.read_text())["ids"][env_id]
+    rivals = {name: entry["mean"] for name, entry in known["rivals"].items() if entry}
+    searches = [mean for name, mean in rivals.items() if parse_adversary(name).make().kind == "search"]
+    return {
+        "random": rivals["random"],
+        "scripted": known["scripted"]["mean"],
+        "search": max(searches),
+        "from_scratch": known["training_seeds"]["mean"],
+        "learned": known["learned"]["mean"],
+        "best": ANCHORS[env_id]["best"],
+        **({"ceiling": known["ceiling"]["mean"]} if "ceiling" in known else {}),
+        **{key: known[key] for key in ("exact", "bound") if key in known},
+        **rivals,
+    }

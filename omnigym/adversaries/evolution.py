@@ -13,7 +13,7 @@ from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.family import Best
 from omnigym.adversaries.genes import Genes, random_points
 from omnigym.adversaries.linear import LinearFamily, Policies, Population
-from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.seeds import tuning_rng
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.setup import Setup
 
@@ -70,7 +70,7 @@ class Evolution(LinearFamily):
     multiple, stages, width = 170, 8, 6
 
     def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
-        setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        setup, rng = budget.setup, tuning_rng(seed)
         yield Best(np.zeros(Policies.blank(setup, 1).size), converged=False)
         games = int(np.clip(budget.episodes // min(budget.batches, 24), self.width, _POPULATION))
         # Short episodes are charged as if they were longer, since a generation costs more than its rounds.

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited, check_copyable
 from omnigym.adversaries.undefined import comparable_scores
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions, keys_for
@@ -43,6 +43,7 @@ def exact_value(setup: Setup) -> float:
 
 
 def _check(setup: Setup) -> None:
+    check_copyable(setup)
     if not setup.forecaster.built_in:
         raise Unsuited("it works on built-in forecasters alone.")
     if setup.horizon > 64 or setup.corners**setup.horizon > MOST_POSITIONS:

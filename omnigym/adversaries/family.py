@@ -10,7 +10,7 @@ import numpy as np
 
 from omnigym.adversaries.budget import Budget, Exhausted
 from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, Stored, rounds_of
-from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.seeds import seeds_for, tuning_rng
 from omnigym.adversaries.undefined import comparable_scores
 from omnigym.arrays import Floats
 from omnigym.engine.engine import Engine
@@ -93,7 +93,7 @@ class Script(Family):
         return np.zeros((0, self.size(setup)))
 
     def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
-        setup, rng = budget.setup, np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        setup, rng = budget.setup, tuning_rng(seed)
         share = int(np.clip(budget.episodes / 4.5, 4, 1024))  # episodes for each stage; the first may take half more
         repeats = int(np.clip(budget.episodes / 4.5 / share, 1, 16))  # short episodes are noisier, and cheap
         textbook = rng.permutation(self.textbook(setup))[:share]

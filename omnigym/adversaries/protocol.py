@@ -11,7 +11,7 @@ from omnigym.adversaries.undefined import comparable_scores
 from omnigym.arrays import Flags, Floats, Ints
 from omnigym.engine.engine import Engine, check_actions, corner_actions, keys_for
 from omnigym.engine.observe import Observations
-from omnigym.engine.setup import Setup
+from omnigym.engine.setup import MOST_CORNERS, Setup
 from omnigym.envs.spaces import spaces_of
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import Mixtures, Offer
@@ -25,6 +25,16 @@ _BATCH_GAMES, _BATCH_BYTES = 1024, 2**27  # the most episodes in a batch, and th
 
 class Unsuited(InputError):
     """An adversary does not apply to a setup."""
+
+
+def check_copyable(setup: Setup) -> None:
+    if setup.forecaster.drawn_afresh:
+        raise Unsuited("it works on copies of the forecaster, and this one is drawn in secret for each episode.")
+
+
+def check_corners(setup: Setup) -> None:
+    if setup.corners > MOST_CORNERS:
+        raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
 
 
 class Arena:
@@ -69,6 +79,7 @@ class Arena:
     def copy_games(self, games: Ints, into: Engine, streams: Ints) -> None:
         """Copy whole games. Copies with the same number in `streams` share their luck, which is fresh."""
         self.needs_preview()
+        check_copyable(self.setup)
         into.copy_from(self._engine, games, self.rng.integers(2**63, size=streams.max() + 1)[streams])
 
     def forecast(self, observations: Observations, contexts: Ints) -> Floats:
@@ -216,7 +227,8 @@ def _play_once(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcr
     """
     factory = setup.forecaster.factory()
     few = seeds[: 1 if factory is None else 2]
-    if len(few) == len(seeds) or adversary.kind == "user" or (factory and wanted_by(factory, {"rng": None})):
+    has_luck = setup.forecaster.drawn_afresh or (factory and wanted_by(factory, {"rng": None}))
+    if len(few) == len(seeds) or adversary.kind == "user" or has_luck:
         return None
     engine, unused = Engine(setup, len(few), transcript), _luck(few).bit_generator.state
     for arena in rounds_of(engine, adversary, few):

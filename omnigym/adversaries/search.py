@@ -10,13 +10,12 @@ from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.family import Best
 from omnigym.adversaries.genes import Genes
 from omnigym.adversaries.linear import LinearFamily, Policies, Population
-from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
-from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, check_corners
+from omnigym.adversaries.seeds import tuning_rng
 from omnigym.adversaries.undefined import comparable_leads, comparable_scores
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.observe import Observations
-from omnigym.engine.setup import MOST_CORNERS
 from omnigym.errors import whole_number
 
 
@@ -26,7 +25,7 @@ class CrossEntropy(LinearFamily):
     multiple, stages, width = 5, 4, 4
 
     def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
-        rng = np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        rng = tuning_rng(seed)
         yield Best(np.zeros(Policies.blank(budget.setup, 1).size))
         batches = int(np.clip(min(budget.episodes // 64, budget.batches), self.stages, 32))
         count = int(np.clip(budget.episodes // batches, self.width, 512))
@@ -65,8 +64,7 @@ class LookAhead(Adversary):
     def policy(self, arena: Arena) -> Policy:
         arena.needs_preview()
         setup = arena.setup
-        if setup.corners > MOST_CORNERS:
-            raise Unsuited(f"it plays corners, and this game has more than {MOST_CORNERS:,}.")
+        check_corners(setup)
         plans = self._draw_plans(setup.corners, arena.rng)
         shape = arena.games, len(plans), self._samples
         games, plan, sample = np.indices(shape).reshape(3, -1)

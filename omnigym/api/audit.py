@@ -13,9 +13,9 @@ from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
 from omnigym.progress import Progress
 from omnigym.report.audit_results import AuditResults
-from omnigym.report.results import refuse_to_replace
 from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.tally import CHANGES
+from omnigym.storage import refuse_to_replace
 from omnigym.user_code import keeping_folder
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def audit(
     a log, such as `time`, `series`, `cutoff`, `lead`, `scale`, `compare`, `quantiles` and `samples`. The results
     and the report are stored in `out`. Their `advice` is "repair", "switch", "leave" or "unknown".
     """
-    for key in table.keys() - LOG_OPTIONS:
+    if key := min(table.keys() - LOG_OPTIONS, default=None):
         raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *LOG_OPTIONS])
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     log = read_log(loaded, data, columns, predictions=predictions, **table)

@@ -33,7 +33,7 @@ def starter(
     those for reading a log, such as `predictions`. Only with `force` is a file replaced.
     """
     known = *TEMPLATE_OPTIONS, "predictions", *(key for key in LOG_OPTIONS if key != "clip")
-    for key in options.keys() - known:
+    if key := min(options.keys() - known, default=None):
         raise unknown_argument("starter()", key, [*inspect.signature(starter).parameters, *known])
     made = starter_for(data, columns, template, **{key: value for key, value in options.items() if value is not None})
     if out is not None and Path(out).exists():

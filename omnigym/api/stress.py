@@ -17,8 +17,9 @@ from omnigym.game.library import GameLike
 from omnigym.jobs.deadline import Deadline
 from omnigym.jobs.workers import Workers
 from omnigym.progress import Progress, announce, silent
-from omnigym.report.results import Results, refuse_to_replace
+from omnigym.report.results import Results
 from omnigym.scoring.user_score import ScoreLike
+from omnigym.storage import refuse_to_replace
 from omnigym.stressing.attacking import CALLERS
 from omnigym.stressing.cell import cells_in
 from omnigym.stressing.plan import EPISODES, plan_stress
@@ -62,7 +63,7 @@ def stress(
     stored in `out`, even if it is interrupted, and the same call then resumes it.
     """
     deadline, report = Deadline(minutes), progress or silent
-    for key in environment.keys() & {"forecaster", "objective", "horizon"}:
+    if key := min(environment.keys() & {"forecaster", "objective", "horizon"}, default=None):
         raise InputError(f"stress takes a list of {key}s, not one {key}: write {key}s=[...].")
     plain = {key: value.item() if isinstance(value, np.number) else value for key, value in environment.items()}
     base = configure(game, **plain)  # results.json takes no NumPy scalars

@@ -5,7 +5,8 @@ from typing import Any
 
 from omnigym import storage
 from omnigym.progress import Progress, announce, silent
-from omnigym.report.results import Results, refuse_to_replace
+from omnigym.report.results import Results
+from omnigym.storage import refuse_to_replace
 from omnigym.stressing.study import MADE_BY, run_grids, set_aside_earlier
 from omnigym.user_code import keeping_folder
 

@@ -23,7 +23,7 @@ class Judge:
             parts_of(log.chronology),
         )
         self.game, self._game_made_in = self.log.game.at_horizon(len(log)), log.game
-        self.members = self.game.members(log.chronology.rounds(), log.labels, log.features)
+        self.members = self.game.members(log.chronology.steps, log.labels, log.features)
 
     def logged(
         self, predictions: Floats, quantiles: LoggedQuantiles | None = None, rows: Ints | None = None
@@ -39,6 +39,7 @@ class Judge:
             unit_outcomes=log.outcomes[own],
             contexts=log.labels[own],
             members=self.members[own],
+            features=None if log.features is None else log.features[own],
         )
         if quantiles is None:
             return LogScores(played, parts, self._changes, self.delta, brief=True)

@@ -36,6 +36,7 @@ def audit(
     from omnigym.api import audit as api
     from omnigym.report.audit_terminal import findings
     from omnigym.report.audit_verdicts import TESTS, checks
+    from omnigym.report.page import PAGE
 
     gate = Gate.of(fail_on, fail_if_broken, TESTS)
     with o.run_folder(out) as folder, progress_bars() as progress:
@@ -43,5 +44,5 @@ def audit(
     if as_json:
         show_json(results.to_json())
     else:
-        show([*findings(results), f"\nThe report is {folder / 'report.html'}."])
+        show([*findings(results), f"\nThe report is {folder / PAGE}."])
     o.enforce(gate, checks(results, needs_power=bool(fail_on)))

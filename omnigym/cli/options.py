@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from inspect import Parameter
@@ -12,6 +13,7 @@ from typer import Exit, Option
 
 from omnigym.cli.display import say
 from omnigym.cli.table_options import TABLE
+from omnigym.errors import InputError
 from omnigym.report.gate import Check, Gate
 
 Command = Callable[..., None]
@@ -28,6 +30,7 @@ FailOn = Annotated[
 ]
 FailIfBroken = Annotated[bool, Option("--fail-if-broken", help="The same as --fail-on broken.")]
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
+Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")]
 Timeout = Annotated[float | None, Option(help="The most seconds for one call to your own code.  [default: 120]")]
 
 SCORING: dict[str, Any] = {
@@ -86,3 +89,11 @@ def _number(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def check_pool(workers: int | None, scheduler: str | None) -> None:
+    """Refuse both at once, and quieten Dask, which logs tracebacks for what the errors here put in words."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("--workers counts processes on this machine, and a cluster has its own. Give only one.")
+        logging.disable(logging.ERROR)

@@ -7,9 +7,8 @@ from typer import Option
 from omnigym.cli import options as o
 from omnigym.cli.display import progress_bars, show, show_json
 from omnigym.errors import InputError
-from omnigym.report.gate import Gate
+from omnigym.report.gate import STRESS_TESTS, Gate
 
-_TESTS = "refuted", "broken", "harmful", "unknown"
 _EFFORT: dict[str, Any] = {
     "steps": Annotated[int | None, Option(help="Rounds of training for each learner; 0 trains nothing.")],
     "search_steps": Annotated[int | None, Option(help="Rounds of tuning for each script.")],
@@ -55,10 +54,11 @@ def stress(
     **options: Any,
 ) -> None:
     """Attack forecasters with scripted, searching and freshly trained adversaries, and compare them."""
-    gate = Gate.of(fail_on, fail_if_broken, _TESTS)
+    gate = Gate.of(fail_on, fail_if_broken, STRESS_TESTS)
     from omnigym.api import stress as api
     from omnigym.engine.threads import cores
     from omnigym.report import terminal
+    from omnigym.report.page import PAGE
     from omnigym.report.stress_checks import checks_of
 
     workers = cores() if workers is None else workers
@@ -69,7 +69,7 @@ def stress(
         show_json(results.to_json())
     else:
         more = terminal.details(results) if details else ()
-        where = f"The report is {folder / 'report.html'}." + " --details prints more here." * (not details)
+        where = f"The report is {folder / PAGE}." + " --details prints more here." * (not details)
         show([*terminal.screen(results), *more, where])
 
     o.enforce(gate, checks_of(results))

@@ -1,6 +1,5 @@
 """`omnigym study`."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -17,22 +16,17 @@ def study(
         Path | None, Option(help="The folder to write, or to resume.  [default: NAME-run, beside NAME.toml]")
     ] = None,
     workers: o.Workers = None,
-    scheduler: Annotated[
-        str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     minutes: Annotated[float | None, Option(help="Stop after this time. The same command resumes.")] = None,
     timeout: o.Timeout = None,
     as_json: o.Json = False,
 ) -> None:
     """Run a resumable grid of stress tests, here or on a Dask cluster."""
-    if workers is not None and scheduler is not None:
-        raise InputError("--workers counts processes on this machine, and a cluster has its own. Give only one.")
+    o.check_pool(workers, scheduler)
     from omnigym.api.study import folder_for, run_study
     from omnigym.engine.threads import cores
     from omnigym.report.study import overview
 
-    if scheduler is not None:
-        logging.disable(logging.ERROR)  # Dask logs tracebacks for what the errors here put in words
     with progress_bars() as progress:
         workers = cores() if workers is None else workers
         results = run_study(

@@ -39,7 +39,8 @@ def train(
     if as_json:
         show_json(done)
     else:
-        about, spread = done["about"], f"{done['mean']:.4g} (95% interval {done['low']:.4g} to {done['high']:.4g})"
+        about, spread = done["about"], "undefined" if done["mean"] is None else f"{done['mean']:.4g}"
+        spread += "" if done["low"] is None else f" (95% interval {done['low']:.4g} to {done['high']:.4g})"
         trained = f"Trained {adversary} for {about['steps']:,} rounds against {about['forecaster']}."
         judged = f"On {done['episodes']} unseen episodes its mean {about['objective']} is {spread}."
         show([trained, judged, f"It is saved as {folder / 'adversary.npz'}."])

@@ -116,10 +116,6 @@ class Chronology:
         order = np.argsort(self.cutoffs, kind="stable")
         return [order[rows] for rows in groups(self.series[order]).values()]
 
-    def rounds(self) -> Ints:
-        """Each row's round, for subsequences by period or window: its step of time, whatever its series and lead."""
-        return self.steps
-
 
 def groups(keys: Ints) -> dict[int, Ints]:
     """The rows that have each key, the lowest key first."""

@@ -32,12 +32,10 @@ class Log(Series):
 
     chronology: Chronology
     raw_outcomes: Floats  # (rows, outcomes): as in the table, never clipped; a class is its position
-    raw_predictions: Floats | None = None  # (rows, outcomes): likewise, if the forecasts are points
     quantiles: LoggedQuantiles | None = None  # if the forecasts are quantiles
     compared: dict[str, Floats] = field(default_factory=dict)  # other models' forecasts in the domain, NaN in gaps
     compared_quantiles: dict[str, LoggedQuantiles] = field(default_factory=dict)  # of those that are quantiles
     scale: Floats | None = None  # (rows,)
-    line_word: str = "line"  # what the source calls each of `lines`
     points: Floats | None = None  # (rows, 2, outcomes): raw forecasts and outcomes, if points stand for distributions
     distributions: bool = False  # the forecasts were given as quantiles, samples or whole predictions
     unclipped: "Log | None" = None  # if outcomes were clipped: the rows in a game whose ranges hold them
@@ -134,12 +132,10 @@ def _bind(game: Game, table: "Table", chronology: Chronology, clip: bool) -> Log
         **vars(dataclasses.replace(series, notes=tuple(notes))),
         chronology=chronology,
         raw_outcomes=table.outcomes,
-        raw_predictions=raw,
         quantiles=None if table.levels is None or given is None else logged(table.levels, given),
         compared=compared,
         compared_quantiles={name: logged(each, table.compared[name]) for name, each in table.compared_levels.items()},
         scale=table.scale,
-        line_word=table.line_word,
         points=points,
         distributions=given is not None and raw is None,
     )

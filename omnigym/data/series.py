@@ -37,6 +37,7 @@ class Series:
     notes: tuple[str, ...] = ()  # what the user should be told about how the table was read
     lines: Ints | None = None  # (rows,): each row's line in the source, counted from 1
     steps: Ints | None = None  # (rows,): for subsequences by period or window; None if they count the rows
+    line_word: str = "line"  # what the source calls each of `lines`
 
     def __len__(self) -> int:
         return len(self.outcomes)
@@ -46,7 +47,7 @@ class Series:
         if self.times is not None:
             return f"from {self.times[first]} to {self.times[last]}"
         if self.lines is not None:
-            return f"on lines {self.lines[first]:,} to {self.lines[last]:,}"
+            return f"on {self.line_word}s {self.lines[first]:,} to {self.lines[last]:,}"
         return f"in rounds {first:,} to {last:,}"
 
     def context(self, t: int) -> Context:
@@ -119,6 +120,7 @@ def bind(game: Game, table: "Table", clip: bool) -> Series:
         dropped=table.dropped,
         notes=tuple(notes),
         lines=table.lines,
+        line_word=table.line_word,
         steps=_steps(game, table, notes),
     )
 

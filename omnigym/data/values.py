@@ -30,7 +30,7 @@ def forecasts_in_domain(game: Game, table: "Table", what: str, values: Floats, c
         values = domain.from_unit(domain.encode(in_range(game, table, what, points, clip, notes)))
         for k in set(range(len(given))) - set(domain.numbers):
             values[:, domain.parts[k]] = given[k]
-    return rows_in(domain, lambda t: f"{table.name}, line {table.lines[t]}", values, strict=not clip)
+    return rows_in(domain, lambda t: f"{table.name}, {table.line_word} {table.lines[t]}", values, strict=not clip)
 
 
 def compared_in_domain(game: Game, table: "Table", name: str, clip: bool, notes: list[str]) -> Floats:
@@ -60,18 +60,17 @@ def in_range(game: Game, table: "Table", what: str, values: Floats, clip: bool, 
     outside = np.argwhere((values < low) | (values > high))
     if len(outside):
         t, i = outside[table.lines[outside[:, 0]].argmin()]
+        line = f"{table.line_word} {table.lines[t]}"
         if not clip:
             least, most = min(low[i], values[:, i].min()), max(high[i], values[:, i].max())
             scaled = "" if table.scale is None else ", once divided by its scale,"
             raise InputError(
-                f"{table.name}, line {table.lines[t]}: the {what} {values[t, i]:g}{scaled} is outside the range of "
+                f"{table.name}, {line}: the {what} {values[t, i]:g}{scaled} is outside the range of "
                 f'"{game.outcomes[i]}", {low[i]:g} to {high[i]:g}. Widen the range in the game file, to '
                 f"[{least:.10g}, {most:.10g}] or more. If the value stands for a missing one, pass {option('na')}. "
                 f"To keep the range, pass {option('clip', True)}."
             )
-        notes.append(
-            f"Clipped {len(outside):,} {what} value(s) to the game's ranges, the first on line {table.lines[t]}."
-        )
+        notes.append(f"Clipped {len(outside):,} {what} value(s) to the game's ranges, the first on {line}.")
     return np.ascontiguousarray(values)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from omnigym.arrays import Flags, Floats, Ints, allocate, clear
 from omnigym.compiled import Phase
 from omnigym.compiled.together import compile_together
+from omnigym.engine.meter import METER, Ended
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
 from omnigym.engine.play import Moves, play
 from omnigym.engine.referee import Referee
@@ -115,7 +116,7 @@ class Engine:
         self._observe = Phase(
             observe, observer, game.rules, board.offer, mixtures, board.rounds, self.tally.readout, self._feedback
         )
-        self._compiled = False
+        self._compiled, self._meter = False, METER.get()
 
     @property
     def actions(self) -> Floats:
@@ -156,6 +157,8 @@ class Engine:
             compile_together([step for step in (*steps, self._observe) if isinstance(step, Phase)])
             self._compiled = True
         self._moves.keys[:], self._moves.forced[:], self.round = keys, -1, -1
+        if self._meter is not None:
+            self._meter.keys.update(self._moves.keys.tolist())
         self.driver.reset(forecasters_seeds(keys))
         if self.setup.view == "peek":
             self.driver.gaps.lapsed.fill(True)
@@ -185,6 +188,8 @@ class Engine:
         self.driver.learn()
         self._announce(t + 1)
         self.round = t + 1
+        if self._meter is not None:
+            self._meter.rounds += self.games
 
     def preview(self) -> None:
         """Have the forecaster propose for the coming round, if there is one, and make the observations."""
@@ -193,6 +198,8 @@ class Engine:
             self.driver.propose()
         self._observe.run(t)
         self.round = t
+        if self._meter is not None and self.done:
+            self._meter.ended.append(Ended(self._meter.rounds, self.setup, self.scores[self.defined]))
 
     def check_in_play(self) -> None:
         if not 0 <= self.round < self.setup.horizon:

@@ -13,7 +13,7 @@ from omnigym.engine.setup import Setup, configure
 from omnigym.envs.batched import Batched
 from omnigym.envs.options import warn_of_unused
 from omnigym.errors import NEEDS_TRAIN, InputError
-from omnigym.ids import arguments_of
+from omnigym.ids import arguments_of, plain_id
 from omnigym.scoring.transcript import Transcript
 
 try:
@@ -35,7 +35,7 @@ def make_sb3_env(
     """A batched environment for stable-baselines3, which refuses Gymnasium's. `arguments` are `gym.make`'s."""
     arguments = arguments_of(env_id) | arguments
     env = OmniVecEnv(configure(**arguments), n_envs, threads, transcript, render_mode)
-    env.spec = dataclasses.replace(gymnasium.spec(str(env_id).removeprefix("omnigym:")), kwargs=arguments)
+    env.spec = dataclasses.replace(gymnasium.spec(plain_id(env_id)), kwargs=arguments)
     if seed is not None:
         env.seed(seed)
     return env

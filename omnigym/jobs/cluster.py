@@ -122,5 +122,5 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except (CancelledError, FutureCancelledError, OSError) as error:
-        resume = "Finished jobs are kept: run the study again to resume."
+        resume = "Finished jobs are kept: run it again, into the same folder, to resume."
         raise InputError(f"the cluster was lost ({error}). {resume}") from error

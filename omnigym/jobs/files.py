@@ -24,7 +24,7 @@ _ONE_AT_A_TIME = threading.Lock()  # the working folder, and a learner's random 
 
 @dataclass(frozen=True, eq=False)
 class JobFiles:
-    files: dict[str, bytes] = field(default_factory=dict, repr=False)  # by path from the study's folder
+    files: dict[str, bytes] = field(default_factory=dict, repr=False)  # by path from the run's folder
 
     @classmethod
     def of(cls, folder: Path, paths: Iterable[Path]) -> Self:

@@ -8,6 +8,8 @@ from omnigym.errors import InputError, unknown
 
 TESTS = ("refuted", "broken", "harmful", "steady-error", "unknown")
 
+STRESS_TESTS = "refuted", "broken", "harmful", "unknown"
+
 
 class Check(NamedTuple):
     """What one test showed of one forecaster."""

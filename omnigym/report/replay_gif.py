@@ -1,8 +1,10 @@
 """An attack as an animation."""
 
 import io
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from omnigym import storage
@@ -22,10 +24,12 @@ def thinned(rounds: range) -> list[int]:
 
 
 def write_gif(frames: Frames, path: storage.PathLike) -> None:
-    painter, buffer = Painter(frames[frames.rounds[-1]]), io.BytesIO()
-    pictures = [
-        Image.fromarray(painter.paint(frames[t])).quantize(128, dither=Image.Dither.NONE) for t in frames.rounds
-    ]
+    painter = Painter(frames[frames.rounds[-1]])
+    save_gif((painter.paint(frames[t]) for t in frames.rounds), path)
+
+
+def save_gif(painted: Iterable[NDArray[np.uint8]], path: storage.PathLike) -> None:
+    pictures, buffer = [Image.fromarray(each).quantize(128, dither=Image.Dither.NONE) for each in painted], io.BytesIO()
     durations = [_MILLISECONDS] * (len(pictures) - 1) + [_LAST_MILLISECONDS]
     pictures[0].save(buffer, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0)
     storage.write_atomically(path, buffer.getvalue())

@@ -1,12 +1,9 @@
 """The results of a stress test, as the user holds them."""
 
 import dataclasses
-import json
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omnigym import storage
-from omnigym.errors import InputError, option
 from omnigym.report import stress_page
 from omnigym.report.answer import answer
 from omnigym.report.comparison import by_kind, contests
@@ -18,24 +15,6 @@ from omnigym.stressing.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_OWN_KEY = {"stress": "config", "audit": "rounds", "study": "runs"}  # in each command's results.json alone
-
-
-def refuse_to_replace(folder: storage.PathLike | None, command: str, newest: int) -> None:
-    """A command may replace its own earlier results, or damaged ones, and no other `results.json`."""
-    if folder is None:
-        return
-    path = Path(folder) / "results.json"
-    try:
-        stored = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return
-    own = isinstance(stored, dict) and _OWN_KEY[command] in stored
-    if not own or stored.get("format") not in range(1, newest + 1):
-        raise InputError(
-            f"{path} is from another command, or a newer omnigym. Choose another folder with {option('out')}."
-        )
 
 
 class Results(Summary):

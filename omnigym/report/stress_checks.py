@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from omnigym.report.gate import Check
+from omnigym.report.gate import STRESS_TESTS, Check
 from omnigym.report.verdict_text import refutation, why_untested
 from omnigym.report.words import finding_of
 from omnigym.stressing.records import Verdict
 from omnigym.stressing.summary import Summary
-
-_TESTS = "refuted", "broken", "harmful"
 
 
 def checks_of(summary: Summary) -> Iterator[Check]:
@@ -19,7 +17,7 @@ def checks_of(summary: Summary) -> Iterator[Check]:
     gaps = [f'No verdict on "{each.forecaster}". {each.unknown}' for each in summary.verdicts if each.unknown]
     failed = {row.forecaster: row for row in reversed(summary.rows) if row.error}
     gaps += ['"{adversary}" against "{forecaster}" failed: {error}'.format(**row) for row in failed.values()]
-    yield from (Check(test, None, why) for test in (*_TESTS, "unknown") for why in gaps)
+    yield from (Check(test, None, why) for test in STRESS_TESTS for why in gaps)
     yield Check("unknown", False, "")
     for rank in summary.ranking:
         if rank.mean is None:

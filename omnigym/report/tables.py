@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from omnigym.report.text import amount, printable
+from omnigym.scoring.bounds import is_vacuous
 from omnigym.scoring.witness import Score
 
 _LATEX = str.maketrans(
@@ -52,7 +53,7 @@ def figure(value: float | None) -> str:
 
 def bound_cell(bound: float | None, trivial: float) -> Cell:
     """A bound, marked if it says no more than the trivial one."""
-    return Cell(figure(bound), "vacuous" * (bound is not None and bound >= trivial))
+    return Cell(figure(bound), "vacuous" * (bound is not None and is_vacuous(bound, trivial)))
 
 
 def latex(tables: Iterable[TextTable]) -> str:

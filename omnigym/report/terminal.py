@@ -27,10 +27,10 @@ def screen(results: Summary) -> Iterator[RenderableType]:
     glossary = table.Table.grid(padding=(0, 2))
     for word, meaning in standings.glossary():
         glossary.add_row(plain(word), plain(meaning), style="dim")
-    yield from (_wrapped(answer(standings), "bold"), Text(), *shown, Text(), indented(glossary), Text())
-    yield from map(_wrapped, remarks(standings))
+    yield from (wrapped(answer(standings), "bold"), Text(), *shown, Text(), indented(glossary), Text())
+    yield from map(wrapped, remarks(standings))
     routine = _routine_notes(results)
-    yield from (_wrapped(f"Note: {note}") for note in results.notes if note not in routine)
+    yield from (wrapped(f"Note: {note}") for note in results.notes if note not in routine)
 
 
 def details(results: Summary) -> Iterator[RenderableType]:
@@ -43,8 +43,8 @@ def details(results: Summary) -> Iterator[RenderableType]:
     for verdict in results.verdicts:
         yield plain(verdict.forecaster, "bold")
         yield from (indented(plain(line)) for line in verdict_lines(verdict))
-    yield from (Text(), _wrapped(f"{POOLING} {why_they_fall(results)}".strip(), "dim"))
-    yield from (_wrapped(f"Note: {note}") for note in _routine_notes(results))
+    yield from (Text(), wrapped(f"{POOLING} {why_they_fall(results)}".strip(), "dim"))
+    yield from (wrapped(f"Note: {note}") for note in _routine_notes(results))
 
 
 def _routine_notes(results: Summary) -> list[str]:
@@ -53,7 +53,7 @@ def _routine_notes(results: Summary) -> list[str]:
     return list(dict.fromkeys(each.note for each in results.left_out if each.note and each.adversary in played))
 
 
-def _wrapped(text: str, style: str = "") -> Constrain:
+def wrapped(text: str, style: str = "") -> Constrain:
     return Constrain(plain(text, style), WIDTH)
 
 
@@ -71,7 +71,7 @@ def laid_out(content: TextTable, title_style: str = "bold") -> Iterator[Renderab
         if grouped and len(row) > 1:
             cells[0].pad_left(2)
         grid.add_row(*cells, style="bold" if len(row) == 1 else None)
-    yield from (_wrapped(content.title, title_style), Padding(grid, (0, 1), expand=False), Text())
+    yield from (wrapped(content.title, title_style), Padding(grid, (0, 1), expand=False), Text())
 
 
 def _cell(cell: Cell, width: int) -> Text:

@@ -30,7 +30,11 @@ class Bounds(NamedTuple):
     @property
     def vacuous(self) -> bool:
         """Whether the worst-case bound says nothing that the trivial one does not."""
-        return self.worst_case is None or bool(self.worst_case >= self.trivial - 1e-9 * abs(self.trivial))
+        return self.worst_case is None or is_vacuous(self.worst_case, self.trivial)
+
+
+def is_vacuous(bound: float, trivial: float) -> bool:
+    return bool(bound >= trivial - 1e-9 * abs(trivial))
 
 
 def most_per_round(game: Game, kind: int) -> float:

@@ -77,7 +77,7 @@ def score(
     clocks, known = _clocks(time, cutoff, length), (labels, inputs, predicted)
     order, chronology = arrange(*clocks, *_codes(series, length), known, [happened], lead=lead, independent=independent)
     played = Transcript(loaded, horizon, predicted, happened, labels, members, features=inputs).rows(order)
-    played = dataclasses.replace(played, members=loaded.members(chronology.rounds(), played.contexts, played.features))
+    played = dataclasses.replace(played, members=loaded.members(chronology.steps, played.contexts, played.features))
     return LogScores(played, parts_of(chronology), changes, delta, rule, seed)
 
 

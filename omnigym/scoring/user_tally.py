@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from omnigym import limits
-from omnigym.arrays import Floats, Ints, clear
+from omnigym.arrays import Floats, Ints, clear, from_tensor
 from omnigym.episode_rows import Start, copy_episodes, episode_arrays
 from omnigym.errors import InputError
 from omnigym.game.contexts import Contexts
@@ -92,7 +92,7 @@ class UserTally(Tally):
 
     def _checked(self, answer: Any, t: int) -> Floats:
         try:
-            values = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
+            values = np.asarray(from_tensor(answer))
         except ValueError:  # ragged
             values = np.array(None)
         needed = f"Return the score so far of each episode, in the shape ({self.games},)."

@@ -57,8 +57,8 @@ def starter_for(data: Any, columns: Any = None, template: str | None = None, **o
         return Starter(_from_template(table, template, costs) if template else starter_game(table), table.notes)
     if template is None:
         raise InputError(f"give a table, or choose a {option('template')} from: {', '.join(TEMPLATES)}.")
-    for name in options:
-        raise InputError(f"{option(name)} says how to read a table, and none is given.")
+    if options:
+        raise InputError(f"{option(next(iter(options)))} says how to read a table, and none is given.")
     names = (
         [] if columns is None else columns.split(",") if isinstance(columns, str) else list(map(str, np.ravel(columns)))
     )

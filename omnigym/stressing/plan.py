@@ -28,7 +28,6 @@ OBJECTIVES = ("strain", "violation", "swap_regret")
 _SCRIPTS = ("coins", "fixed", "square", "contrarian", "border", "greedy")
 ADVERSARIES = (*_SCRIPTS, "plan", "cross-entropy", "evolution", "transfer", "ppo")
 EPISODES = 32
-MOST_EPISODES = 100_000
 _MOST_LISTED = 10_000  # forecasters, seeds and the like
 _NO_ATTACK = dataclasses.replace(parse_adversary("coins"), name="the data as it is")  # at radius 0, any would do
 Item = TypeVar("Item")
@@ -110,7 +109,7 @@ def plan_stress(
     attackers = _labelled("adversaries", adversaries, default_adversaries(len(labelled), preset), parse_in_plan)
     lengths = [whole_number("horizon", horizon, 1) for horizon in _listed("horizons", horizons, [base.horizon])]
     run_seeds = [whole_number("seed", seed) for seed in _listed("seeds", seeds, [0])]
-    episodes = whole_number("episodes", episodes, 2, MOST_EPISODES)
+    episodes = whole_number("episodes", episodes, 2, limits.EPISODES)
     effort = Effort(
         preset.effort.search if search_steps is None else whole_number("search_steps", search_steps),
         preset.effort.train if steps is None else whole_number("steps", steps),

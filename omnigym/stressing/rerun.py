@@ -116,7 +116,7 @@ class Rerun:
         """Whether the forecaster randomises inside, where no mixture shows it."""
         stored = self.attack.transcript
         series = Series(self._game, "the attack", stored.unit_outcomes, stored.contexts, self.attack.features)
-        return draws_its_own_point(self.forecaster, self._game, stored.horizon, series)
+        return self.forecaster.drawn_afresh or draws_its_own_point(self.forecaster, self._game, stored.horizon, series)
 
     def _as_stored(self, g: int, subsequence: Subsequence) -> Subsequence:
         """Its stored answers stand in for a Python function, and for a calendar that had gaps."""

@@ -31,7 +31,7 @@ def informed(jobs: Sequence[Job], results: Mapping[int, JobResult], stage: int) 
 
 def usefulness(job: Job) -> float:
     """Lower for the jobs that show most when time is short. The user's own adversaries are lowest."""
-    name = job.adversary.name
+    name = job.spelling
     if job.kind in ("user", UNATTACKED):
         return -2 if job.kind == "user" else -1
     if name == "greedy" and job.setup.objective in _CONTRARIAN_FIRST:

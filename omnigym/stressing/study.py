@@ -1,7 +1,6 @@
 """Running a study's grids, and keeping what an earlier version left in its folder."""
 
 import contextlib
-import itertools
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from omnigym.jobs.cluster import Cluster, connect
 from omnigym.jobs.deadline import Deadline
 from omnigym.jobs.workers import Workers
 from omnigym.progress import Progress
+from omnigym.storage import numbered
 from omnigym.stressing import cell
 from omnigym.stressing.attacking import CALLERS
 from omnigym.stressing.run import Run
@@ -55,7 +55,7 @@ def set_aside_earlier(out: Path, tests: Sequence[StudyRun]) -> Path | None:
     if stored.get("made_by") == MADE_BY:
         return None
     folders += [Path(test.folder) for test in tests]  # the study may have had these grids before its last edit
-    names = itertools.chain([EARLIER], (f"{EARLIER}-{k}" for k in itertools.count(2)))
+    names = numbered(EARLIER)
     aside = next(out / name for name in names if not (out / name / "results.json").exists())
     inside = [each for each in folders if len(each.parts) == 2 and not each.anchor and ".." not in each.parts]
     try:

@@ -3,7 +3,6 @@
 import datetime
 import functools
 import inspect
-import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -16,12 +15,13 @@ from omnigym.data.options import TABLE_OPTIONS
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.forecasters.library import parse_forecaster
-from omnigym.game.file import read_toml
 from omnigym.game.library import BUILT_IN
+from omnigym.game.toml import read_toml
 from omnigym.jobs.files import JobFiles, code_of, relative
 from omnigym.jobs.workers import Workers
 from omnigym.scoring.scores import parse_objective
 from omnigym.scoring.user_score import source_of
+from omnigym.storage import numbered
 from omnigym.stressing.job import Job
 from omnigym.stressing.keys import key_of
 from omnigym.stressing.plan import FORECASTERS, OBJECTIVES, Plan, default_adversaries, parse_in_plan, plan_stress
@@ -181,5 +181,4 @@ def _files(path: Path) -> list[Path]:
 
 def _folder_name(game: str, taken: list[str]) -> str:
     stem = re.sub(r"[^\w]+", "-", game.lower())[:60].strip("-") or "game"
-    names = itertools.chain([stem], (f"{stem}-{k}" for k in itertools.count(2)))
-    return next(name for name in names if name not in taken)
+    return next(name for name in numbered(stem) if name not in taken)

@@ -16,6 +16,7 @@ from omnigym.adversaries.planning.sequence import ActionSequence
 from omnigym.scoring.scores import compiled_scores
 from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.user_tally import ScoreError, finding_from
+from omnigym.storage import numbered
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.job import UNATTACKED, Job, JobResult
 from omnigym.stressing.notes import left_out_of, notes_on
@@ -152,7 +153,7 @@ def _stem(job: Job, what: str) -> str:
 def _file(files: dict[str, Any], folder: str, stem: str, stored: object) -> str:
     """Add something to a run's files, under a new name that any system accepts."""
     stem = re.sub(r"[^a-z0-9_]+", "-", stem.lower()).strip("-")
-    names = (f"{folder}/{stem}{f'-{k}' if k > 1 else ''}.npz" for k in itertools.count(1))
+    names = (f"{folder}/{each}.npz" for each in numbered(stem))
     name = next(name for name in names if name not in files)
     files[name] = stored
     return name

@@ -40,7 +40,7 @@ def cost_of(job: Job, speeds: Speeds) -> Cost:
     trials = len(speeds) - 1 if job.stage == TRANSFER else int(job.is_followed)
     judging = batch(job.episodes) + job.episodes * horizon * _SCORING_ROUND + trials * batch(job.trials)
     each_round = speed.game + speed.step / _WIDTH + learns * _LEARNING_ROUND
-    spent = rounds * _USUALLY_SPENT.get(job.adversary.name, 1)
+    spent = rounds * _USUALLY_SPENT.get(job.spelling, 1)
     return Cost(judging + learns * _LEARNER_SETUP, spent * each_round, math.sqrt(rounds))
 
 

@@ -1,5 +1,6 @@
 """Training one adversary into a folder."""
 
+import math
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,8 @@ def train_adversary(
             raise
     progress("training", steps, steps)
     network.save(folder / "adversary.npz")
-    scores = play(setup, network, seeds_for("judge", seed, EPISODES)).scores.tolist()
-    summary = {"format": FORMAT, "about": network.about, "episodes": EPISODES, **interval(scores)}
+    scores = play(setup, network, seeds_for("judge", seed, EPISODES)).scores_or_nan.tolist()
+    found = {key: None if math.isnan(value) else value for key, value in interval(scores).items()}
+    summary = {"format": FORMAT, "about": network.about, "episodes": EPISODES, **found}
     storage.write_json(folder / "training.json", summary)
     return summary

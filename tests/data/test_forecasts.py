@@ -116,7 +116,11 @@ def test_an_infinite_quantile_is_the_ranges_end(kind):
 
 def test_a_rivals_gaps_drop_none_of_our_rows():
     log = log_of(y=[1, 2, 3], f=[4, 5, 6], g=[None, 50, None], h=[None] * 3, predictions="f", compare="g,h")
-    assert (log.raw_predictions[:, 0].tolist(), log.dropped, list(log.compared)) == ([4, 5, 6], 0, ["g"])
+    assert (log.game.from_unit(log.predictions)[:, 0].round(9).tolist(), log.dropped, list(log.compared)) == (
+        [4, 5, 6],
+        0,
+        ["g"],
+    )
     np.testing.assert_equal(log.compared["g"][:, 0], [np.nan, 0.5, np.nan])
     assert "no forecast in 2 rows" in log.notes[0] and "not compared" in log.notes[1]
 
@@ -146,7 +150,7 @@ def test_percentages_are_not_guessed_from_a_stray_value_or_against_the_games_ran
     with pytest.raises(InputError, match="the prediction 35 is outside"):
         log_of(RAIN, y=[0, 1, 0, 1, 1], p=[0.1, 0.5, 35, 0.9, 0.7], predictions="p")
     log = log_of(y=[0, 1], p=[20, 80], predictions="p")
-    assert log.raw_predictions[:, 0].tolist() == [20, 80] and "read as amounts" in log.notes[0]
+    assert log.game.from_unit(log.predictions)[:, 0].round(9).tolist() == [20, 80] and "read as amounts" in log.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_the_weekend_holds_saturdays_and_sundays_whatever_is_dropped(lacking, se
     ]
     frame = pd.DataFrame(rows, columns=["unique_id", "ds", "cutoff", "y"])
     log, played = read_log(GAME, frame, "y"), read_series(GAME, frame, "y", only=0)
-    for each, steps in (log, log.chronology.rounds()), (played, played.steps):
+    for each, steps in (log, log.chronology.steps), (played, played.steps):
         weekend = frame.ds.dt.day_of_week.to_numpy()[each.lines - 1] >= 5
         assert GAME.members(steps, each.labels, None)[:, 1].tolist() == weekend.tolist()
     assert log.chronology.ahead.tolist() == (frame.ds - frame.cutoff).dt.days[log.lines - 1].tolist()

@@ -12,7 +12,7 @@ from omnigym.adversaries.planning.cycles import GENERATIONS, best_cycles, scores
 from omnigym.adversaries.planning.sequence import ActionSequence, place_of
 from omnigym.adversaries.planning.trial_run import check_plannable
 from omnigym.adversaries.protocol import Arena, Policy, on_vertices
-from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.seeds import seeds_for, tuning_rng
 from omnigym.arrays import Floats
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
@@ -44,7 +44,7 @@ class Planner(Family):
     def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
         # A forecaster's rates depend on the horizon, so the real game is played, though perhaps only its start.
         setup = dataclasses.replace(budget.whole, view="black-box")
-        rng = np.random.default_rng(seeds_for("tune", seed, 1, stage=99))
+        rng = tuning_rng(seed)
         yield Best(np.full(setup.action_size, -1.0))
         short, total = min(budget.setup.horizon, _SHORT), budget.episodes * budget.setup.horizon
         seeds = seeds_for("tune", seed, 4 if setup.forecaster.built_in else 2)

@@ -12,7 +12,7 @@ from omnigym.arrays import Floats
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, whole_number
 
-FORMAT = 2  # of an adversary's file; a network needs only format 1
+FORMAT = 2  # of an adversary's file; a network with no history needs only format 1
 
 
 def place_of(t: Any, length: int) -> Any:

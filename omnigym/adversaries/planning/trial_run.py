@@ -7,7 +7,7 @@ import numpy as np
 
 from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.greedy import Greedy
-from omnigym.adversaries.protocol import Unsuited, rounds_of
+from omnigym.adversaries.protocol import Unsuited, check_copyable, rounds_of
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.forecasters.batch import Mixtures
@@ -22,6 +22,7 @@ def check_plannable(setup: Setup, budget: Budget, rounds: int, seeds: list[int])
     Some games get the same outcomes and different draws. `greedy` chooses the outcomes, since some forecasters
     randomise only when they are attacked.
     """
+    check_copyable(setup)
     domain = setup.game.domain
     if setup.series is not None and setup.radius < 1 and len(domain.numbers) < len(domain.outcomes):
         raise Unsuited("near data a class can only be made likely, so no sequence of outcomes can be planned.")

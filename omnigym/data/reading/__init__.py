@@ -1,1 +1,1 @@
-"""From bytes to a table: separators, numerals and dates. Knows nothing of games or flags."""
+"""From bytes to a table: separators, numerals, dates, and which column holds what."""

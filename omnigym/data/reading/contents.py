@@ -257,8 +257,9 @@ def _complete_rows(
     positions = [at for block in every if not block.labelled for at in block.positions]
     numerals = {at: numerals_of(sheet[at], notation, at not in finite) for at in positions}
     values = {at: read_labels(sheet[at], classes, notation, sheet.notes) for at, classes in labels.items()}
-    for at in labels.keys() & numerals.keys():
-        raise InputError(f"{sheet.name}: {quote(sheet.header[at])} is named both for its labels and for its numbers.")
+    if both := labels.keys() & numerals.keys():
+        column = quote(sheet.header[min(both)])
+        raise InputError(f"{sheet.name}: {column} is named both for its labels and for its numbers.")
     if numerals:
         values |= zip(numerals, read_numbers(list(numerals.values()), sheet.separator, sheet.notes).T, strict=True)
 

@@ -1,0 +1,1 @@
+"""The benchmark: one score for a learner, over a fixed suite of ids."""
