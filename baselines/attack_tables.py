@@ -23,10 +23,7 @@ def tenfold(results):
             f"{each['default']['mean'] / each['tenfold']['mean']:.2f}",
         )
         for each in results.values()
-        if "tenfold" in each
     ]
-    if not rows:
-        return "No pair has been measured with today's attacks, so what a larger budget would find is not known."
     return table(("game", "forecaster", "objective", "view", "default", "ten times the budget", "share"), rows)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.learned.network import Network
-from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
+from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_AGENTS, FEW_CORNERS
 from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, check_corners
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
@@ -93,7 +93,8 @@ class Learner(Adversary):
         table = whole[self.algorithm]
         chosen = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
         cases = setup.objective, "many-corners" * (setup.corners > FEW_CORNERS), setup.view
-        for tables in (table, whole["from-scratch"], table.get("from-scratch", {})) if from_scratch else (table,):
+        aided = from_scratch and len(setup.game.agents) <= FEW_AGENTS
+        for tables in (table, whole["from-scratch"], table.get("from-scratch", {})) if aided else (table,):
             for case in cases:
                 chosen |= tables.get(case, {})
         return chosen

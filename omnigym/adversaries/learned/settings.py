@@ -2,3 +2,4 @@
 
 CHECKPOINT = "checkpoint.npz"  # within a training run's folder
 FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
+FEW_AGENTS = 4  # the most for which a learner from scratch has its aids; with many they did harm

@@ -22,8 +22,8 @@ from omnigym.adversaries.learned.export import network_of
 from omnigym.adversaries.learned.imitation import imitate, plays_corners
 from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network, spans_of
-from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_CORNERS
-from omnigym.adversaries.learned.training_env import GROUPS, TrainingEnv
+from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_AGENTS, FEW_CORNERS
+from omnigym.adversaries.learned.training_env import TrainingEnv
 from omnigym.adversaries.learned.validation import Validation
 from omnigym.adversaries.protocol import Adversary, Effort
 from omnigym.adversaries.seeds import seeds_for
@@ -113,7 +113,7 @@ class Training:
         self._setup = setup = _training_setup(algorithm, setup, corners)
         episodes = int(steps * (_COMPARING if start else _VALIDATION_SHARE)) // setup.horizon
         agents = len(setup.game.agents)
-        self._agents = agents * (recipe.targets and 1 < agents <= GROUPS and tally_of(setup.objective).about_agents)
+        self._agents = agents * (recipe.targets and 1 < agents <= FEW_AGENTS and tally_of(setup.objective).about_agents)
         self._choosing = self._agents > 0 and steps >= _ENOUGH_TO_CHOOSE
         most = _VALIDATIONS if start else _MOST_VALIDATIONS
         self._validations = min(max(episodes // _SOME_EPISODES, _VALIDATIONS), most)

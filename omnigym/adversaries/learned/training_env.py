@@ -12,7 +12,7 @@ from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.envs.sb3 import OmniVecEnv
 
-GROUPS = 4
+_GROUPS = 4
 _SHORTEST = 64  # rounds in an episode that grows
 
 
@@ -30,7 +30,7 @@ class TrainingEnv(OmniVecEnv):
     """
 
     def __init__(self, setup: Setup, n_envs: int, grow: float = 0.0, targets: int = 0, lags: int = 0) -> None:
-        groups = targets or GROUPS
+        groups = targets or _GROUPS
         super().__init__(setup, n_envs, threads=groups, transcript=False)  # an engine for each; no thread is started
         self.played, self._grow, self._history = 0, grow, History(spans_of(self.slices), lags)
         self._marks = np.zeros((n_envs, targets), np.float32)
