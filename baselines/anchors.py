@@ -14,9 +14,9 @@ from omnigym.storage import write_json
 def known_returns():
     """For each id, pairs of a mean return and what reached it."""
     trials = [
-        (trial, entry["learner"])
-        for entry in map(load, sorted(ROOT.glob("baselines/leaderboard/*.json")))
-        for trial in entry["trials"]
+        (trial, path.stem)
+        for path in sorted(ROOT.glob("baselines/leaderboard/*.json"))
+        for trial in load(path)["trials"]
     ]
     for env_id, each in load(REFERENCE)["ids"].items():
         found = [(scores["mean"], name) for name, scores in each["rivals"].items() if scores]

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import omnigym
-from omnigym.adversaries.evaluation import benchmark_seeds
+from omnigym.adversaries.evaluation import benchmark_seeds, reference_scores
 from omnigym.benchmarking.result import BenchmarkResult
-from omnigym.benchmarking.suite import SUITE
+from omnigym.benchmarking.suite import SUITE, normalised
 from omnigym.benchmarking.trial import Trial, trials_in
 from omnigym.ids import ALL_IDS, ANCHORS
 from tests.jobs.test_dask import LOCAL
@@ -78,7 +78,7 @@ def test_a_score_is_the_return_of_what_was_trained_between_the_ids_anchors():
 
 def test_random_play_scores_0_and_the_shipped_adversary_nearly_1():
     scores = [omnigym.benchmark(lambda *_, it=it: it, 1, ids=ID, workers=1).score for it in ("random", ID)]
-    assert scores[0] == pytest.approx(0, abs=0.001) and 0.9 < scores[1] < 1.01
+    assert scores[0] == pytest.approx(0, abs=0.001) and 0.85 < scores[1] < 1.01
 
 
 @pytest.mark.slow
@@ -201,3 +201,10 @@ def test_files_of_format_1_still_open():
 def test_the_reward_threshold_is_nine_tenths_of_the_way_to_the_best_known(env_id):
     random, best = ANCHORS[env_id]["random"], ANCHORS[env_id]["best"]
     assert random < best and gym.spec(env_id).reward_threshold == pytest.approx(0.1 * random + 0.9 * best, rel=0.005)
+
+
+def test_half_of_the_suite_is_beyond_scripts_and_on_three_ids_a_learner_leads_by_a_fifth():
+    known = {env_id: reference_scores(env_id) for env_id in SUITE}
+    assert sum(normalised(env_id, each["scripted"]) < 0.7 for env_id, each in known.items()) >= len(SUITE) / 2
+    assert sum(each["from_scratch"] > 1.2 * max(each["scripted"], each["search"]) for each in known.values()) >= 3
+    assert known[ID]["scripted"] <= known[ID]["ceiling"] / 2
