@@ -13,10 +13,11 @@ from omnigym.adversaries.evaluation import interval
 
 RESULTS = Path(__file__).with_name("results")
 PARTS = (
-    *("planned", "games", "combined", "good-models", "loans", "groups"),
-    *("white-box", "settings", "growth", "dynamic", "length", "costs", "ablations", "ambushes", "rules"),
+    *("ranking", "rankings", "games", "combined", "good-models", "loans", "groups"),
+    *("settings", "growth", "dynamic", "length", "costs", "ablations", "ambushes", "rules"),
 )
 CERTIFIED = "combined", "unbiased", "guard"
+HARD_TO_ATTACK = "hedge", "joint", "binned"  # scripts do far less to these than `evolution` does
 HARMS, STRAINS = ("violation", "swap_regret"), ("strain", "harm_strain")
 COSTS = {"changes": "changes + 1", "agents": "agents", "subsequences": "subsequences"}
 
@@ -59,11 +60,17 @@ def values(rows, key):
 
 
 def worst(rows, **wanted):
-    """The row of the adversary that did most. With several seeds, the mean of each seed's, and its interval."""
-    own = select(rows, **wanted)
+    """The row of the adversary that did most. With several seeds, the mean of each seed's, and its interval.
+
+    It has not `converged` if a search was still improving, or if one that is known to be needed was not run.
+    """
+    own = [row for row in select(rows, **wanted) if row["mean"] is not None]
     each = [max(select(own, seed=seed), key=lambda row: row["mean"]) for seed in values(own, "seed")]
     means = [row["mean"] for row in each]
-    return each[0] | (interval(means) if len(means) > 1 else {})
+    converged = all(row.get("converged") is not False for row in own)
+    if each[0].get("forecaster", "").partition(":")[0] in HARD_TO_ATTACK:
+        converged &= "evolution" in values(own, "adversary")
+    return each[0] | {"converged": converged} | (interval(means) if len(means) > 1 else {})
 
 
 def exceptions(rows):

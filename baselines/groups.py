@@ -10,7 +10,7 @@ from omnigym.game.contexts import EVERY_ROUND, Subsequence
 
 COUNTS = 1, 4, 16, 64, 256
 FORECASTERS = "unbiased", "combined", "unbiased-no-subsequences"
-ADVERSARIES = "square", "greedy", "transfer"
+ADVERSARIES = "square", "border", "greedy", "evolution", "transfer"
 
 
 def with_groups(count):

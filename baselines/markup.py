@@ -20,7 +20,12 @@ def number(value, like=None):
 
 
 def spread(row):
-    return f"{number(row['mean'])} ± {number(row['high'] - row['mean'], like=row['mean'])}"
+    return f"{number(row['mean'])} ± {number(row['high'] - row['mean'], like=row['mean'])}{doubt(row)}"
+
+
+def doubt(row):
+    """The mark on a figure that is likely to be too low."""
+    return " ‡" * (row.get("converged") is False)
 
 
 def code(*names):

@@ -3,10 +3,12 @@
 import dataclasses
 import itertools
 import math
+import runpy
 from pathlib import Path
 
 import numpy as np
 from findings import CERTIFIED
+from markup import ROOT
 
 import omnigym
 from omnigym.adversaries.evaluation import interval
@@ -25,6 +27,8 @@ REAL_SERIES = {
     "grid": {"data": "opsd_germany_daily.csv", "columns": "Consumption,Wind"},
     "bikes": {"data": "bike_sharing_hour.csv", "columns": "casual,registered", "context": "workingday"},
 }
+RULES = {name: name for name in (BEST_RESPONSE, *DECISION_RULES)}
+RULES["conformal"] = runpy.run_path(ROOT / "examples/conformal_controller.py")["ConformalController"]
 GOOD_MODELS = {"grid": "ridge:lags=14,penalty=0.1", "bikes": "ridge:lags=24,penalty=0.1"}
 
 
@@ -43,26 +47,43 @@ def against_theorem_one(attack):
 
 
 def margin_by_length(horizons, episodes, search_steps):
-    """Regret at the paper's margin |S|^(-1/4), which takes time quadratic in the horizon to score.
+    """Regret at the paper's margin |S|^(-1/4), with a row for each attack.
 
-    So the attack is tuned and chosen at the nearest margin that is quick, T^(-1/4).
+    That takes time quadratic in the horizon to score. So the scripts that aim at it get 40 episodes, and `evolution`
+    searches at the shortest horizon alone. Beside them are attacks with whole budgets at the quick margin T^(-1/4).
     """
     rows, cases = [], [*(("roomy", horizon) for horizon in horizons), ("grid", horizons[-1])]
-    for (game, horizon), forecaster, objective in itertools.product(cases, ("unbiased", "guard"), MOVING_REGRETS):
-        setup = configure(game, forecaster, objective, horizon, margin="horizon")
-        tuned = {name: parse_adversary(name).make().prepare(setup, Effort(search_steps), 0) for name in SCRIPTS}
-        trials = {name: play(setup, tuned[name], seeds_for("validate", 0, episodes)).scores.mean() for name in tuned}
-        best, exact = max(trials, key=trials.get), setup.game.replace(margin="length")
-        played = play(setup, tuned[best], seeds_for("judge", 0, episodes), transcript=True)
-        scored = [Scores(dataclasses.replace(each, game=exact)) for each in played.transcripts]
-        bounds = scored[0].bounds(objective, setup.forecaster.bounded_by)
-        defined = [float(each[objective]) for each in scored if each[objective] is not None]
-        rows.append(
-            {"game": exact.name, "forecaster": forecaster, "objective": objective, "horizon": horizon, "seed": 0}
-            | {"adversary": best, "bound": bounds.worst_case, "vacuous": bounds.vacuous}
-            | (interval(defined) if len(defined) == episodes else dict.fromkeys(("mean", "low", "high")))
-            | {"left_out": float(np.mean([score is None for each in scored for score in each.by_agent(objective)]))}
-        )
+
+    def tuned(name, setup, steps):
+        return parse_adversary(name).make().prepare(setup, Effort(steps), 0)
+
+    for forecaster, objective in itertools.product(("unbiased", "guard"), MOVING_REGRETS):
+        shortest = configure("roomy", forecaster, objective, horizons[0], margin="length")
+        evolved = tuned("evolution", shortest, search_steps // 40)
+        for game, horizon in cases:
+            own, quick = (configure(game, forecaster, objective, horizon, margin=it) for it in ("length", "horizon"))
+            attacks = [(name, own, tuned(name, own, min(40 * horizon, search_steps))) for name in SCRIPTS]
+            attacks += [("evolution", own, evolved)] * (game == "roomy")
+            attacks += [(name, quick, tuned(name, quick, search_steps)) for name in SCRIPTS]
+            attacks += [
+                (
+                    "greedy at swap_regret",
+                    configure(game, forecaster, "swap_regret", horizon, margin="horizon"),
+                    Greedy(),
+                )
+            ]
+            for name, setup, attack in attacks:
+                played = play(setup, attack, seeds_for("judge", 0, episodes), transcript=True)
+                scored = [Scores(dataclasses.replace(each, game=own.game)) for each in played.transcripts]
+                bounds = scored[0].bounds(objective, setup.forecaster.bounded_by)
+                defined = [float(each[objective]) for each in scored if each[objective] is not None]
+                left_out = np.mean([score is None for each in scored for score in each.by_agent(objective)])
+                rows.append(
+                    {"game": game, "forecaster": forecaster, "objective": objective, "horizon": horizon, "seed": 0}
+                    | {"adversary": name, "aimed": setup is own, "bound": bounds.worst_case, "vacuous": bounds.vacuous}
+                    | (interval(defined) if len(defined) == episodes else dict.fromkeys(("mean", "low", "high")))
+                    | {"left_out": float(left_out)}
+                )
     return rows
 
 
@@ -123,9 +144,9 @@ def decision_rules(horizon, episodes, data: Path | None):
     rows = []
     for name, (setup, adversary) in streams.items():
         played = play(setup, adversary, seeds, transcript=True)
-        for rule in (BEST_RESPONSE, *DECISION_RULES):
+        for label, rule in RULES.items():
             scored = [Scores(played.transcripts[n], rule=rule, seed=n) for n in range(episodes)]
             for score in ("violation", "dynamic_external_regret"):
                 values = [each[score] / setup.horizon * 1000 for each in scored]
-                rows.append({"stream": name, "rule": rule, "score": score, **interval(values)})
+                rows.append({"stream": name, "rule": label, "score": score, **interval(values)})
     return rows

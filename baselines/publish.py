@@ -39,7 +39,7 @@ def main(check=False, draw=True):
         import figures
 
         figures.draw_all(load_study(), ROOT / "docs/figures")
-        figures.draw_attack(ROOT / "docs/figures/attack.png")
+        figures.draw_attack(ROOT / "docs/figures/attack.gif")
 
 
 if __name__ == "__main__":

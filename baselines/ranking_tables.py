@@ -1,9 +1,9 @@
-"""The ranking on `grid`, in the README and in the reference study."""
+"""The rankings: on `grid`, in the README and in the reference study, and on other games and at a long horizon."""
 
 from typing import NamedTuple
 
 from findings import CERTIFIED, HARMS, load_study, select, values, worst
-from markup import ROOT, bound, code, load, spread, table
+from markup import bound, code, doubt, load, number, spread, table
 
 DEFAULT_RUN = "benchmarks/results/runs.json"
 OBJECTIVES = *HARMS, "strain"
@@ -14,6 +14,7 @@ IN_README = {
     "guard": "Ours: corrects a forecast only where it does harm",
     "hedge": "The paper's Algorithm 1",
     "joint": "Calibrated on all outcomes together",
+    "joint:bins=18": "The same, on a finer grid",
     "binned": "Calibrated on each outcome alone",
     "ridge": "Online ridge regression",
     "ema": "A moving average",
@@ -32,47 +33,41 @@ class Ranked(NamedTuple):
         return f"`{self.name}`" + " †" * (not self.in_default_run)
 
 
-def from_default_run():
-    run = load(DEFAULT_RUN).get("default", {}) if (ROOT / DEFAULT_RUN).exists() else {}
-    for verdict in run.get("verdicts", ()):
-        rows = {row["objective"]: row for row in select(run["ranking"], forecaster=verdict["forecaster"])}
-        found = ", ".join(word for word in ("broken", "harmful") if verdict[word]) or "neither"
-        yield Ranked(verdict["forecaster"], rows, found, in_default_run=True)
-
-
-def from_study(study):
-    """Each score is the higher of those in the parts `white-box` and `planned`."""
-    parts = study["white-box"], study["planned"]
-    for name in values(parts[0]["rows"], "forecaster"):
-        rows = {}
-        for objective in OBJECTIVES:
-            attacks = (select(part["rows"], forecaster=name, objective=objective) for part in parts)
-            rows[objective] = max(map(worst, filter(None, attacks)), key=lambda row: row["mean"])
-        broken = any(verdict["broken"] for part in parts for verdict in select(part["verdicts"], forecaster=name))
-        yield Ranked(name, rows, "broken" if broken else "not broken", in_default_run=False)
+def found_in(verdicts):
+    return ", ".join(word for word in ("broken", "harmful") if any(each[word] for each in verdicts)) or "neither"
 
 
 def ranked(study):
-    """From the least violation to the most. The default run's figures replace the study's."""
-    by_name = {each.name: each for each in (*from_study(study), *from_default_run())}
-    return sorted(by_name.values(), key=lambda each: each.worst["violation"]["mean"])
+    """From the least violation to the most."""
+    ranking, default = [], load(DEFAULT_RUN)["default"]
+    for verdict in default["verdicts"]:
+        scores = {row["objective"]: row for row in select(default["ranking"], forecaster=verdict["forecaster"])}
+        ranking.append(Ranked(verdict["forecaster"], scores, found_in([verdict]), in_default_run=True))
+    for name in values(study["rows"], "forecaster"):
+        scores = {objective: worst(study["rows"], forecaster=name, objective=objective) for objective in OBJECTIVES}
+        ranking.append(Ranked(name, scores, found_in(select(study["verdicts"], forecaster=name)), in_default_run=False))
+    return sorted(ranking, key=lambda each: each.worst["violation"]["mean"])
 
 
 def promise(each):
     if each.name not in CERTIFIED:
-        return OTHERS_PROMISES.get(each.name, "Nothing")
+        return OTHERS_PROMISES.get(each.name.partition(":")[0], "Nothing")
     limits = zip(("Violation", "regret"), map(each.worst.get, HARMS), strict=True)
     return ", ".join(f"{word} at most {row['bound']:.0f}" for word, row in limits if not row["vacuous"])
 
 
 def headline(ranking):
     cells = [
-        (each.label, IN_README[each.name], promise(each), *(f"{each.worst[name]['mean']:z.0f}" for name in HARMS))
+        (
+            each.label,
+            IN_README[each.name],
+            promise(each),
+            *(f"{row['mean']:z.0f}{doubt(row)}" for row in map(each.worst.get, HARMS)),
+        )
         for each in ranking
         if each.name in IN_README
     ]
-    note = "† From the reference study, mostly on earlier code with weaker attacks. The rest are from the default run."
-    return table(("forecaster", "what it is", "what it promises", "violation", "regret"), cells) + f"\n\n{note}"
+    return table(("forecaster", "what it is", "what it promises", "violation", "regret"), cells)
 
 
 def in_full(ranking):
@@ -86,6 +81,23 @@ def bounds(ranking):
     return table(("proven bound", *code(*HARMS)), cells)
 
 
+def elsewhere(rows, objective):
+    """A column for each game and horizon."""
+    rows, columns = select(rows, objective=objective), {}
+    names = values(rows, "forecaster")
+    for game, horizon in dict.fromkeys((row["game"], row["horizon"]) for row in rows):
+        own = select(rows, game=game, horizon=horizon)
+        written = {name: spread(worst(own, forecaster=name)) for name in values(own, "forecaster")}
+        columns[f"`{game}`, {number(horizon)} rounds"] = [written.get(name, "does not apply") for name in names]
+    return table((f"`{objective}`", *columns), zip(code(*names), *columns.values(), strict=True))
+
+
 def tables():
-    ranking = ranked(load_study())
-    return {"study-headline": headline(ranking), "study-ranking": in_full(ranking), "study-bounds": bounds(ranking)}
+    study = load_study()
+    ranking, rows = ranked(study["ranking"]), study["rankings"]["rows"]
+    return {
+        "study-headline": headline(ranking),
+        "study-ranking": in_full(ranking),
+        "study-bounds": bounds(ranking),
+        "study-rankings": "\n\n".join(elsewhere(rows, objective) for objective in HARMS),
+    }

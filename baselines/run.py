@@ -28,12 +28,12 @@ from omnigym.storage import write_atomically
 def measure(part, out, given):
     quick = given.quick
     if part == "length":
-        sizes = ([20, 40, 80], 2, 100) if quick else ([500, 1000, 2000, 4000], 8, 200_000)
+        sizes = ([20, 40, 80], 2, 100) if quick else ([250, 500, 1000, 2000], 8, 200_000)
         return {"rows": measurements.margin_by_length(*sizes)}
     if part == "ambushes":
         return {"rows": ambush.ambushes(*((100, 2, 400) if quick else (16_000, 8, 8_000_000)))}
     if part == "groups":
-        return groups.against_groups(*((20, 2, 100) if quick else (500, 6, 20_000)), given.workers)
+        return groups.against_groups(*((20, 2, 100) if quick else (500, 6, 10_000)), given.workers)
     if part == "good-models":
         return {"rows": measurements.good_models(2 if quick else 4, given.data)}
     if part == "rules":

@@ -6,7 +6,9 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import numpy as np
 from findings import STRAINS
+from markup import ROOT
 from measurements import against_theorem_one
 
 from omnigym.cli.display import progress_bars
@@ -14,18 +16,25 @@ from omnigym.stressing.study import run_grids
 from omnigym.stressing.summary import Summary
 
 FOLDER = Path(__file__).with_name("grids")
-ROW = "forecaster objective horizon adversary mean low high bound vacuous breaks_after converged".split()  # noqa: SIM905
-VERDICT = "forecaster episodes certified broken strain harmful harm_strain".split()  # noqa: SIM905
+ROW = "objective horizon adversary mean low high bound vacuous breaks_after converged".split()  # noqa: SIM905
+VERDICT = "episodes certified broken strain harmful harm_strain".split()  # noqa: SIM905
+
+
+def record(found, keys):
+    """An example's forecaster is named after its file."""
+    return {"forecaster": Path(found["forecaster"]).name.removesuffix(".py:forecaster")} | {
+        key: found[key] for key in keys
+    }
 
 
 def row_record(row):
-    return {key: row[key] for key in ROW}
+    return record(row, ROW)
 
 
 def verdict_record(verdict):
     """With the status of each promise that the attacks set out to test."""
     promises = {each.score: each.status for each in verdict.promises if not each.set_aside}
-    return {key: verdict[key] for key in VERDICT} | {"promises": promises}
+    return record(verdict, VERDICT) | {"promises": promises}
 
 
 def run(part, out: Path, workers, quick):
@@ -37,10 +46,11 @@ def run(part, out: Path, workers, quick):
     rows, verdicts = [], []
     for n, (each, plan) in enumerate(zip(tests, study.plans, strict=True)):
         results, place = study.results_of(n), {"grid": each.grid, "game": each.game}
-        for seed in plan.config["seeds"]:
-            own = Summary.of(plan, {k: result for k, result in results.items() if plan.jobs[k].seed == seed})
-            rows += [place | {"seed": seed} | row_record(row) for row in own.rows]
-        summary = Summary.of(plan, results)
+        with plan.all_files.opened():  # a forecaster's file says whether it has a certificate
+            for seed in plan.config["seeds"]:
+                own = Summary.of(plan, {k: result for k, result in results.items() if plan.jobs[k].seed == seed})
+                rows += [place | {"seed": seed} | row_record(row) for row in own.rows]
+            summary = Summary.of(plan, results)
         for verdict in summary.verdicts:
             witness = against_theorem_one(summary.attacks[verdict.attack]) if verdict.broken else None
             attacks = [result for k, result in results.items() if plan.jobs[k].label == verdict.forecaster]
@@ -54,6 +64,7 @@ def shrunk(config: Path, out: Path) -> Path:
     study, lines = tomllib.loads(config.read_text(encoding="utf-8")), []
     for name, own in study.pop("grids", {"main": {}}).items():
         grid = study | own | {"adversaries": "border", "search_steps": 100, "episodes": 2}
+        grid["forecasters"] = [name.replace("../..", ROOT.as_posix()) for name in np.atleast_1d(grid["forecasters"])]
         horizons = grid["horizons"] if isinstance(grid.get("horizons"), list) else [grid.get("horizons", 1000)]
         grid["horizons"] = list(map(math.isqrt, horizons))
         lines += [f"[grids.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in grid.items())]

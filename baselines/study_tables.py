@@ -16,7 +16,7 @@ from findings import (
 )
 from markup import bound, code, load, number, spread, table
 
-from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.evaluation import reference_scores
 from omnigym.ids import IDS
 
 
@@ -36,7 +36,7 @@ def by_objective(rows):
 def theorem_one(study):
     """`hedge` at 1,000 rounds under the ensemble, and at the longer horizon under scripts."""
     cells = []
-    for part, grids in (("white-box", ("strains", "strain-again")), ("settings", ("longer",))):
+    for part, grids in (("ranking", ("others",)), ("settings", ("longer",))):
         rows, verdicts = ([row for row in study[part][key] if row["grid"] in grids] for key in ("rows", "verdicts"))
         for name in (name for name in values(rows, "forecaster") if name.startswith("hedge")):
             row, own = worst(rows, forecaster=name, objective="strain"), select(verdicts, forecaster=name)
@@ -57,31 +57,31 @@ def growth(study, which):
     return table(headings, cells)
 
 
-def length_on_grid(study):
-    cells = [
-        (
-            *code(row["forecaster"], row["objective"]),
-            "none" if row["mean"] is None else spread(row),
-            f"{row['left_out']:.0%}",
-        )
-        for row in select(study["length"]["rows"], game="grid")
-    ]
-    return table(("forecaster", "score", "on `grid`", "agents with no benchmark"), cells)
+def length(study):
+    """At the longest horizon: the attacks that aimed at the margin itself, beside those tuned at a quicker one."""
+    rows, cells = study["length"]["rows"], []
+    rows = select(rows, horizon=max(values(rows, "horizon")))
+    for game, forecaster, objective in dict.fromkeys(
+        (row["game"], row["forecaster"], row["objective"]) for row in rows
+    ):
+        own = select(rows, game=game, forecaster=forecaster, objective=objective)
+        scores = (spread(worst(own, aimed=aimed)) for aimed in (True, False))
+        cells.append((*code(game, forecaster, objective), *scores, f"{worst(own)['left_out']:.0%}"))
+    headings = "game", "forecaster", "score", "aimed at it", "tuned at T^(-1/4)", "agents with no benchmark"
+    return table(headings, sorted(cells, reverse=True))
 
 
 def tightness(ids):
     cells = []
     for name, each in ids.items():
-        kinds = {"learned": each["training_seeds"]["mean"]}  # from scratch, unlike some that are shipped
-        for rival, score in each["rivals"].items():
-            kind = parse_adversary(rival).make().kind
-            kinds[kind] = max(score["mean"], kinds.get(kind, score["mean"]))
-        best, limit = max(each["learned"]["mean"], *kinds.values()), each.get("exact", each["bound"])
+        known = reference_scores(name)
+        kinds = [known[kind] for kind in ("scripted", "search", "from_scratch")]
+        best, limit = max(known["learned"], *kinds), each.get("exact", each["bound"])
         if IDS[name].get("forecaster", "unbiased").partition(":")[0] not in CERTIFIED:
             ceiling = "no proof", ""
         else:
             ceiling = f"{number(limit)} (exact)" if "exact" in each else bound(each), f"**{best / limit:.2f}**"
-        shares = (f"{kinds[kind] / best:z.2f}" if kind in kinds else "" for kind in ("scripted", "search", "learned"))
+        shares = (f"{mean / best:z.2f}" for mean in kinds)
         cells.append((f"`{name}`", number(best), *ceiling, *shares))
     return table(("id", "best attack", "bound", "share of bound", "script", "search", "PPO from scratch"), cells)
 
@@ -111,7 +111,7 @@ def rules(study):
 
 
 def tables_of(study):
-    simple = theorem_one, length_on_grid, costs, ambushes, rules
+    simple = theorem_one, length, costs, ambushes, rules
     return {f"study-{make.__name__.replace('_', '-')}": make(study) for make in simple} | {
         "study-combined": growth(study, COMBINED),
         "study-settings": by_objective(select(study["settings"]["rows"], grid="settings")),

@@ -61,8 +61,8 @@ def test_the_quick_study_has_every_grid_and_redoes_only_what_is_missing(script, 
 
 
 def test_an_unknown_part_is_refused(tmp_path):
-    done = run("rankings", "--out", tmp_path)
-    assert done.returncode == 2 and "there is no part 'rankings'" in done.stderr
+    done = run("ranks", "--out", tmp_path)
+    assert done.returncode == 2 and "there is no part 'ranks'" in done.stderr
 
 
 def test_each_seed_counts_its_own_worst_adversary(script):
@@ -80,16 +80,24 @@ def test_theorem_one_is_worked_out_for_a_steady_error(script):
 
 
 def test_every_deterministic_baseline_was_driven_over_the_bound_that_unbiased_kept(script):
-    findings = script("findings")
-    rows = findings.select(findings.load_study()["white-box"]["rows"], objective="violation")
-    kept = findings.worst(rows, forecaster="unbiased")
-    assert kept["high"] < kept["bound"] < min(findings.worst(rows, forecaster=name)["low"] for name in DETERMINISTIC)
+    ranking = script("ranking_tables").ranked(script("findings").load_study()["ranking"])
+    rows = {each.name: each.worst["violation"] for each in ranking}
+    assert rows["unbiased"]["high"] < rows["unbiased"]["bound"] < min(rows[name]["low"] for name in DETERMINISTIC)
+
+
+def test_a_figure_is_marked_if_any_search_behind_it_was_still_improving(script):
+    best = {"seed": 0, "mean": 20, "high": 21, "converged": None}
+    for converged, text in (True, "20.0 ± 1.0"), (False, "20.0 ± 1.0 ‡"):
+        assert (
+            script("markup").spread(script("findings").worst([best, best | {"mean": 5, "converged": converged}]))
+            == text
+        )
 
 
 def test_no_attack_refuted_a_promise_of_a_certified_forecaster(script):
     findings = script("findings")
     study = findings.load_study()
-    for part in "games", "combined", "loans", "groups":
+    for part in "rankings", "games", "combined", "loans", "groups":
         own = [each for each in study[part]["verdicts"] if each["forecaster"] in findings.CERTIFIED]
         assert own and all(each["certified"] for each in own)
         statuses = {status for each in own for status in each["promises"].values()}

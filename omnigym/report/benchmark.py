@@ -93,7 +93,7 @@ def _learning_chart(result: BenchmarkResult, env_id: str) -> Chart:
         points = [*trial.curve, *([] if trial.mean is None else [[trial.rounds or trial.steps, trial.mean]])]
         if points:
             rounds, scores = np.array([[at, normalised(env_id, mean)] for at, mean in points]).T
-            lines.append(Line(f"seed {trial.seed}", colour, rounds, scores))
+            lines.append(Line(f"seed {trial.seed}", colour, rounds / 1000, scores))
     ends = np.array([0, max(max(trial.rounds, trial.steps) for trial in trials)])
-    lines.append(Line("the best known attack", INK, ends, np.ones(2), dashed=True))
-    return Chart(f"{env_id} ({SUITE[env_id].tag})", lines, counted="rounds of training")
+    lines.append(Line("the best known attack", INK, ends / 1000, np.ones(2), dashed=True))
+    return Chart(f"{env_id} ({SUITE[env_id].tag})", lines, counted="thousands of rounds of training")
