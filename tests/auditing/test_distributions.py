@@ -97,7 +97,7 @@ def test_quantiles_samples_and_whole_predictions_give_their_chances():
         (FILTER, {"p_keep": CHANCES, "q": CHANCES}, {"predictions": "p_keep,q"}, "Which class is each of"),
         (FILTER, {"p": CHANCES}, {"predictions": "spam=p"}, 'unknown class "spam"'),
         (FILTER, {"p": [0.2, 1.4, 0.1]}, {"predictions": "junk=p"}, 'row 2, column "p": "1.4" is no chance'),
-        (FILTER, {"a": CHANCES, "b": [0.2, 0.9, 0.5]}, {"predictions": "a,b"}, "line 3: .*0.3, 0.5 sum to 0.8"),
+        (FILTER, {"a": CHANCES, "b": [0.2, 0.9, 0.5]}, {"predictions": "a,b"}, "row 3: .*0.3, 0.5 sum to 0.8"),
         (FILTER, {"label": ["junk", "kep", "keep"]}, {}, 'row 2, column "label": unknown class "kep". Did you mean'),
         (FILTER, {"a": [1, 1, 0], "b": [0, 1, 1]}, {"columns": "a,b"}, 'row 2: "a" is 1, "b" is 1'),
         (FILTER, {"a": CHANCES}, {"quantiles": "0.1=a,0.9=a"}, "a class has no quantiles"),

@@ -49,7 +49,7 @@ def test_a_whole_episode_keeps_to_the_interface(env_id):
     assert np.array(observations)[:, env.unwrapped.slices["time"]].ravel() == pytest.approx(
         np.linspace(0, 1, horizon + 1)
     )
-    assert info["certified"] is (env_id != "OmniBinned-v0")
+    assert info["certified"] is (env_id not in ("OmniBinned-v0", "OmniBlind-v0", "OmniBlindRegret-v0"))
     with pytest.raises(InputError, match="call reset"):
         env.step(action)
 
