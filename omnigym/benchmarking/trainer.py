@@ -13,6 +13,7 @@ import cloudpickle
 from omnigym.adversaries.learned.learners import Learner, can_train
 from omnigym.adversaries.library import ADVERSARIES, names_of
 from omnigym.engine.setup import configure
+from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import NEEDS_TRAIN, InputError, unknown
 from omnigym.ids import arguments_of
 from omnigym.jobs.files import JobFiles, code_of, installed_digest, relative
@@ -54,7 +55,8 @@ class Trainer:
             return self.code.train(configure(**arguments_of(env_id)), steps, seed)
         train = self.code.load() if isinstance(self.code, Reference) else self.code
         try:
-            return train(env_id, steps, seed)
+            with one_torch_thread():
+                return train(env_id, steps, seed)
         except (Exception, SystemExit) as error:
             raise UserCodeError(f'the {ROLE} "{self.name}" raised {cause(error)}') from error
 

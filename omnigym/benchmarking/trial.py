@@ -16,6 +16,7 @@ from omnigym.benchmarking.trainer import ROLE, Trainer
 from omnigym.engine.engine import keys_for
 from omnigym.engine.meter import Meter, metered
 from omnigym.engine.setup import Setup, configure
+from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import InputError
 from omnigym.ids import arguments_of
 from omnigym.jobs.store import Store
@@ -61,6 +62,7 @@ def run_trial(trainer: Trainer, env_id: str, steps: int, seed: int, episodes: in
     )
 
 
+@one_torch_thread()
 def _judge(trained: Any, env_id: str, setup: Setup, seed: int, seeds: list[int]) -> tuple[list[float], int]:
     """The episodes' scores, and the rounds that it took first to tune a script or a search that was only named."""
     if trained is None:

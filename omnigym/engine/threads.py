@@ -4,10 +4,13 @@ These are plain threads: numba's own do not survive `fork`, and would compete wi
 would gain nothing from them, and stay on the caller's.
 """
 
+import contextlib
 import itertools
 import os
+import sys
 import threading
 import weakref
+from collections.abc import Iterator
 from queue import SimpleQueue
 from typing import Any
 
@@ -132,3 +135,17 @@ class ThreadedEngine:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_workers": {}}
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """If torch is loaded. Small networks gain nothing from more, and results would depend on the thread count."""
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -100,12 +100,12 @@ def test_a_saved_adversary_keeps_the_history_and_the_target_of_its_model(tmp_pat
 
 @pytest.mark.slow
 def test_a_learner_finds_the_agent_that_can_be_harmed_and_keeps_to_it_on_resuming(tmp_path):
-    safe, exposed = [[[0, -0.5]]], [[[1, -0.5]]]  # the one constraint of an agent's one action
-    game = omnigym.Game.from_arrays([[[1, 0]]] * 3, [safe, exposed, safe])
+    safe, risky = [[0, -0.15]], [[1, -0.5]]  # the one constraint of an action; each agent prefers its second
+    game = omnigym.Game.from_arrays([[[0, 0], [0, 1]]] * 3, [[safe, safe], [safe, risky], [safe, safe]])
     setup, ppo = configure(game, "ema", horizon=100), parse_adversary("ppo").make()
     for steps in 200_000, 220_000:
         network = ppo.train(setup, steps, 0, folder=tmp_path, resume=steps > 200_000)
-        assert network.about["target"] == 1 and play(setup, network, [0]).scores[0] > 45
+        assert network.about["target"] == 1 and play(setup, network, [0]).scores[0] > 10
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ from omnigym.adversaries.protocol import Adversary, Effort
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import corner_actions
 from omnigym.engine.setup import Setup
+from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import InputError, real_number, whole_number
 from omnigym.scoring.scores import tally_of
 
@@ -42,17 +43,6 @@ _CHOOSING, _ENOUGH_TO_CHOOSE = (
     200_000,
 )  # the share of training that tries every target, and the rounds that it needs
 _GENTLER = 0.1  # times the learning rate after a start, which full steps would soon undo
-
-
-@contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    """The networks are too small to share. And results, even the first weights, would depend on the thread count."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 class _Recipe(NamedTuple):
@@ -140,7 +130,7 @@ class Training:
         self.about |= {"lags": recipe.lags} if recipe.lags else {}
         self.about |= {"started_from": start[0]} if start else {}
 
-    @_one_thread()
+    @one_torch_thread()
     def run(
         self, folder: Path | None = None, resume: bool = False, progress: Callable[[int], object] | None = None
     ) -> Network:
@@ -251,7 +241,7 @@ def _training_setup(algorithm: str, setup: Setup, corners: bool) -> Setup:
     return dataclasses.replace(setup, distribution=distribution, horizon=horizon)
 
 
-@_one_thread()
+@one_torch_thread()
 def _model(algorithm: str, env: TrainingEnv, recipe: _Recipe, options: dict[str, Any], steps: int, seed: int) -> Any:
     if "n_steps" in options:  # whole minibatches, in a rollout no longer than the run
         options["n_steps"] = max(2, min(options["n_steps"], steps // env.num_envs))
