@@ -13,10 +13,6 @@ RIVALS = {"scripted": "the best script", "search": "the best search"}
 UNEQUAL = "It has its own budget and one seed of tuning, and was picked for each id on the seeds that judge it."
 
 
-def entries():
-    return {path.stem: BenchmarkResult.read(path) for path in sorted(ROOT.glob("baselines/leaderboard/*.json"))}
-
-
 def written(estimate):
     return "cannot tell" if estimate is None or estimate.score is None else f"{estimate.score:z.2f}"
 
@@ -25,7 +21,7 @@ def rival(kind, ids):
     return interquartile_mean([[normalised(name, reference_scores(name)[kind])] for name in ids])
 
 
-def suite():
+def suite(ppo):
     rows = [
         (
             f"`{name}`",
@@ -34,19 +30,19 @@ def suite():
             number(ANCHORS[name]["random"]),
             f"{number(ANCHORS[name]['best'])} `{ANCHORS[name]['by']}`",
             *(written(rival(kind, [name])) for kind in RIVALS),
-            *(written(result.ids.get(name)) for result in entries().values() if result.learner == "ppo"),
+            written(ppo.ids[name]),
         )
         for name, (tag, steps) in SUITE.items()
     ]
     return table(("id", "tag", "budget", "return that scores 0", "and 1", "best script", "best search", "`ppo`"), rows)
 
 
-def leaderboard():
+def leaderboard(entries):
     rows = [
         (label, rival(kind, SUITE), {tag: rival(kind, TAGS[tag]) for tag in TAGS}, UNEQUAL)
         for kind, label in RIVALS.items()
     ]
-    rows += [(f"`{name}`", each.overall, each.tags, " ".join(each.flags)) for name, each in entries().items()]
+    rows += [(f"`{name}`", each.overall, each.tags, " ".join(each.flags)) for name, each in entries.items()]
     flags = list(dict.fromkeys(flag for *_, flag in rows if flag))
     cells = [
         (
@@ -75,4 +71,5 @@ def ceilings():
 
 
 def tables():
-    return {"suite": suite(), "leaderboard": leaderboard(), "ceilings": ceilings()}
+    entries = {path.stem: BenchmarkResult.read(path) for path in sorted(ROOT.glob("baselines/leaderboard/*.json"))}
+    return {"suite": suite(entries["ppo"]), "leaderboard": leaderboard(entries), "ceilings": ceilings()}

@@ -118,7 +118,6 @@ def reference_scores(env_id: str | None) -> dict[str, float | None]:
     rivals = {name: entry["mean"] for name, entry in known["rivals"].items() if entry}
     searches = [mean for name, mean in rivals.items() if parse_adversary(name).make().kind == "search"]
     return {
-        "random": rivals["random"],
         "scripted": known["scripted"]["mean"],
         "search": max(searches),
         "from_scratch": known["training_seeds"]["mean"],

@@ -38,10 +38,8 @@ _CHECKPOINT_EVERY = 100_000  # rounds
 _VALIDATIONS, _MOST_VALIDATIONS = 4, 12  # how often a policy is tried out; more often if each still gets some episodes
 _VALIDATION_SHARE, _SOME_EPISODES = 0.06, 4  # the share of all rounds that this takes
 _IMITATING, _COMPARING = 0.25, 0.25  # after a start: the shares of all rounds for imitating it, and for trying out
-_CHOOSING, _ENOUGH_TO_CHOOSE = (
-    0.25,
-    200_000,
-)  # the share of training that tries every target, and the rounds that it needs
+_CHOOSING = 0.25  # the share of training that tries every target
+_ENOUGH_TO_CHOOSE = 200_000  # rounds
 _GENTLER = 0.1  # times the learning rate after a start, which full steps would soon undo
 
 
