@@ -20,9 +20,9 @@ import pandas as pd
 from scipy import stats
 
 import omnigym
-from omnigym.auditing.judge import Judge
-from omnigym.auditing.screening import Screening
-from omnigym.auditing.steady import SteadyTest
+from omnigym.backtests.auditing.judge import Judge
+from omnigym.backtests.auditing.screening import Screening
+from omnigym.backtests.auditing.steady import SteadyTest
 from omnigym.data.log import read_log
 from omnigym.scoring.certificate import DELTA
 from omnigym.storage import write_json

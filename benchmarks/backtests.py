@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 import omnigym
-from omnigym.auditing.judge import Judge
+from omnigym.backtests.auditing.judge import Judge
 from omnigym.data.log import read_log
 from omnigym.storage import write_json
 

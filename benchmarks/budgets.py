@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import omnigym
-from omnigym.auditing.repairs import METHODS
+from omnigym.backtests.auditing.repairs import METHODS
 from omnigym.storage import write_json
 
 SEEDS = range(3)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 import omnigym
-from omnigym.auditing.backtest import backtest
-from omnigym.auditing.effects import Effects
-from omnigym.auditing.judge import Judge
-from omnigym.auditing.repairs import METHODS, Streams, certified_repair
+from omnigym.backtests.auditing.backtest import backtest
+from omnigym.backtests.auditing.effects import Effects
+from omnigym.backtests.auditing.judge import Judge
+from omnigym.backtests.auditing.repairs import METHODS, Streams, certified_repair
 from omnigym.data.log import Log, read_log
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.progress import silent

@@ -1,10 +1,12 @@
 from .adversaries.evaluation import evaluate as evaluate
 from .adversaries.learned.network import load_adversary as load_adversary
-from .api.audit import audit as audit
 from .api.benchmark import benchmark as benchmark
-from .api.starter import starter as starter
 from .api.stress import stress as stress
 from .api.study import run_study as run_study
+from .backtests.audit import audit as audit
+from .backtests.repair.calibrator import Calibrator as Calibrator
+from .backtests.starter import starter as starter
+from .envs.players.aec import make_aec_env as make_aec_env
 from .envs.sb3 import make_sb3_env as make_sb3_env
 from .errors import InputError as InputError
 from .forecasters.adapters.checks import check_forecaster as check_forecaster
@@ -21,8 +23,6 @@ from .game.forecasts import Quantiles as Quantiles
 from .game.forecasts import Samples as Samples
 from .game.game import Game as Game
 from .game.library import load_game as load_game
-from .players.aec import make_aec_env as make_aec_env
-from .repair.calibrator import Calibrator as Calibrator
 from .scoring.score_log import score as score
 from .stressing.attack import load_attack as load_attack
 

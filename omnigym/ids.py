@@ -64,7 +64,11 @@ def arguments_of(env_id: str) -> dict[str, Any]:
 def register_all() -> None:
     for ids, single, vector in (
         (IDS, "envs.single:OmniEnv", "envs.vector:OmniVectorEnv"),
-        (FORECASTER_IDS, "players.forecaster_env:ForecasterEnv", "players.forecaster_env:ForecasterVectorEnv"),
+        (
+            FORECASTER_IDS,
+            "envs.players.forecaster_env:ForecasterEnv",
+            "envs.players.forecaster_env:ForecasterVectorEnv",
+        ),
     ):
         for env_id, arguments in ids.items():
             if env_id not in gymnasium.registry:

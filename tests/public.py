@@ -3,13 +3,13 @@
 import inspect
 
 import omnigym
+from omnigym.backtests.report.results import AuditResults
+from omnigym.backtests.starters.templates import TEMPLATE_OPTIONS
 from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.data.options import LOG_OPTIONS, TABLE_OPTIONS
 from omnigym.engine.setup import configure
-from omnigym.report.audit_results import AuditResults
 from omnigym.report.results import Results
 from omnigym.scoring.scores import Scores
-from omnigym.starters.templates import TEMPLATE_OPTIONS
 
 RETURNED = {  # by public calls; users make none
     each.__name__: each for each in (Scores, Results, AuditResults, BenchmarkResult)

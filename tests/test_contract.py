@@ -23,9 +23,9 @@ PINNED = json.loads((FIXTURES / "contract.json").read_text())
 FORMATS = {  # each kind of stored file, as its fixtures are named, with the constant that gives its newest version
     "adversary": "omnigym.adversaries.learned.network:FORMAT",
     "attack": "omnigym.stressing.attack:FORMAT",
-    "audit": "omnigym.auditing.audit:FORMAT",
+    "audit": "omnigym.backtests.auditing.audit:FORMAT",
     "benchmark": "omnigym.benchmarking.result:FORMAT",
-    "calibrator": "omnigym.repair.calibrator:FORMAT",
+    "calibrator": "omnigym.backtests.repair.calibrator:FORMAT",
     "cell": "omnigym.stressing.cell:FORMAT",
     "checkpoint": "omnigym.adversaries.learned.checkpoint:FORMAT",
     "game": "omnigym.game.file:FORMAT",

@@ -14,10 +14,10 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError, option
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike
-from omnigym.jobs.deadline import Deadline
-from omnigym.jobs.workers import Workers
 from omnigym.progress import Progress, announce, silent
 from omnigym.report.results import Results
+from omnigym.runs.deadline import Deadline
+from omnigym.runs.workers import Workers
 from omnigym.scoring.user_score import ScoreLike
 from omnigym.storage import refuse_to_replace
 from omnigym.stressing.attacking import CALLERS

@@ -9,11 +9,11 @@ from functools import partial
 
 from omnigym.benchmarking.trainer import ROLE, Trainer
 from omnigym.benchmarking.trial import FORMAT, Trial, run_trial
-from omnigym.jobs.cluster import Cluster, connect
-from omnigym.jobs.store import Store
-from omnigym.jobs.task import Failure, Pool, Task
-from omnigym.jobs.workers import Workers
 from omnigym.progress import Progress
+from omnigym.runs.cluster import Cluster, connect
+from omnigym.runs.store import Store
+from omnigym.runs.task import Failure, Pool, Task
+from omnigym.runs.workers import Workers
 from omnigym.user_code import UserCodeError
 from omnigym.version import VERSION
 

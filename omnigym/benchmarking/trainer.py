@@ -16,7 +16,7 @@ from omnigym.engine.setup import configure
 from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import NEEDS_TRAIN, InputError, unknown
 from omnigym.ids import arguments_of
-from omnigym.jobs.files import JobFiles, code_of, installed_digest, relative
+from omnigym.runs.files import JobFiles, code_of, installed_digest, relative
 from omnigym.user_code import Reference, UserCodeError, cause, name_of
 
 ROLE = "train function"

@@ -19,7 +19,7 @@ from omnigym.engine.setup import Setup, configure
 from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import InputError
 from omnigym.ids import arguments_of
-from omnigym.jobs.store import Store
+from omnigym.runs.store import Store
 from omnigym.user_code import UserCodeError
 
 FORMAT = 1

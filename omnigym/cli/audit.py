@@ -33,9 +33,9 @@ def audit(
     **options: Any,
 ) -> None:
     """Judge a log of forecasts by what they did to the agents, and say whether to repair, switch or leave them."""
-    from omnigym.api import audit as api
-    from omnigym.report.audit_terminal import findings
-    from omnigym.report.audit_verdicts import TESTS, checks
+    from omnigym.backtests import audit as api
+    from omnigym.backtests.report.terminal import findings
+    from omnigym.backtests.report.verdicts import TESTS, checks
     from omnigym.report.page import PAGE
 
     gate = Gate.of(fail_on, fail_if_broken, TESTS)

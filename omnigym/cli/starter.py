@@ -41,7 +41,7 @@ def starter(
     **options: Any,
 ) -> None:
     """Write a commented game file for you to edit: from a table, from a template, or from both."""
-    from omnigym.api import starter as api
+    from omnigym.backtests import starter as api
 
     made = api.starter(file, columns, out, template=template, force=force, predictions=predictions, **options)
     for note in made.notes:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from omnigym.auditing.effects import ConstraintRecord, Effects
+from omnigym.backtests.auditing.effects import ConstraintRecord, Effects
 from omnigym.report.tables import Cell, TextTable, figure
 from omnigym.report.text import amount
 from omnigym.scoring.bounds import benchmark

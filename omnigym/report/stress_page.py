@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from omnigym.auditing.effects import Effects
+from omnigym.backtests.auditing.effects import Effects
 from omnigym.data.series import Series
 from omnigym.report import comparison
 from omnigym.report.agents import agent_table, hardest_hit

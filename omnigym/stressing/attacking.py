@@ -17,8 +17,8 @@ from omnigym.adversaries.protocol import Adversary, Episodes, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import Setup
 from omnigym.forecasters import adapters
-from omnigym.jobs.files import JobFiles
-from omnigym.jobs.task import Failure, Task
+from omnigym.runs.files import JobFiles
+from omnigym.runs.task import Failure, Task
 from omnigym.scoring import user_tally
 from omnigym.scoring.scores import worst_case_bounds
 from omnigym.scoring.user_score import UserScore

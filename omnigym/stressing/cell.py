@@ -7,7 +7,7 @@ import numpy as np
 
 from omnigym import storage
 from omnigym.adversaries.learned.network import load_adversary
-from omnigym.jobs.store import Store
+from omnigym.runs.store import Store
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.job import JobResult
 

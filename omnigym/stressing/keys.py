@@ -12,7 +12,7 @@ from omnigym.adversaries.learned.learners import Learner
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.protocol import Unsuited
 from omnigym.game.stored import game_to_json
-from omnigym.jobs.files import JobFiles, code_of, installed_digest
+from omnigym.runs.files import JobFiles, code_of, installed_digest
 from omnigym.scoring.user_score import UserScore, source_of
 from omnigym.stressing.cell import FORMAT
 from omnigym.stressing.job import Job

@@ -15,7 +15,7 @@ from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError, whole_number
 from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
-from omnigym.jobs.files import JobFiles
+from omnigym.runs.files import JobFiles
 from omnigym.scoring.scores import parse_objective
 from omnigym.scoring.user_score import ScoreLike, check_names
 from omnigym.stressing.job import UNATTACKED, Job, Transfer

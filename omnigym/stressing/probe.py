@@ -15,10 +15,10 @@ from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.forecasters.adapters.checks import draws_its_own_point
 from omnigym.forecasters.library import ForecasterSpec
-from omnigym.jobs.deadline import Deadline
-from omnigym.jobs.files import JobFiles
-from omnigym.jobs.task import Failure, Task
-from omnigym.jobs.workers import Workers
+from omnigym.runs.deadline import Deadline
+from omnigym.runs.files import JobFiles
+from omnigym.runs.task import Failure, Task
+from omnigym.runs.workers import Workers
 from omnigym.scoring.user_score import UserScore, compiled_or_stand_in
 from omnigym.stressing.attacking import task_for
 from omnigym.stressing.job import Job

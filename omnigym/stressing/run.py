@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from omnigym.errors import option
-from omnigym.jobs.deadline import Cost, Deadline, Schedule, in_words
-from omnigym.jobs.store import Store
-from omnigym.jobs.task import Pool, Task
-from omnigym.jobs.workers import Workers
 from omnigym.progress import Progress, announce
+from omnigym.runs.deadline import Cost, Deadline, Schedule, in_words
+from omnigym.runs.store import Store
+from omnigym.runs.task import Pool, Task
+from omnigym.runs.workers import Workers
 from omnigym.stressing.attacking import result_of, run_job, task_for
 from omnigym.stressing.job import Job, JobResult
 from omnigym.stressing.keys import key_after, key_if_cut, keys_in_place

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from omnigym import storage
 from omnigym.errors import InputError
-from omnigym.jobs.cluster import Cluster, connect
-from omnigym.jobs.deadline import Deadline
-from omnigym.jobs.workers import Workers
 from omnigym.progress import Progress
+from omnigym.runs.cluster import Cluster, connect
+from omnigym.runs.deadline import Deadline
+from omnigym.runs.workers import Workers
 from omnigym.storage import numbered
 from omnigym.stressing import cell
 from omnigym.stressing.attacking import CALLERS

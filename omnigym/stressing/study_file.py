@@ -17,8 +17,8 @@ from omnigym.errors import InputError, unknown, whole_number
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.game.library import BUILT_IN
 from omnigym.game.toml import read_toml
-from omnigym.jobs.files import JobFiles, code_of, relative
-from omnigym.jobs.workers import Workers
+from omnigym.runs.files import JobFiles, code_of, relative
+from omnigym.runs.workers import Workers
 from omnigym.scoring.scores import parse_objective
 from omnigym.scoring.user_score import source_of
 from omnigym.storage import numbered

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from omnigym.adversaries.budget import Speed
 from omnigym.errors import option
-from omnigym.jobs.deadline import Cost, in_words, level, makespan
+from omnigym.runs.deadline import Cost, in_words, level, makespan
 from omnigym.stressing.job import UNATTACKED, Job, JobResult
 from omnigym.stressing.plan import Plan
 from omnigym.stressing.records import grouped

@@ -14,8 +14,8 @@ from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.forecasters.library import parse_forecaster
-from omnigym.jobs.task import Task
-from omnigym.jobs.workers import Workers
+from omnigym.runs.task import Task
+from omnigym.runs.workers import Workers
 from omnigym.scoring.user_score import compiled_or_stand_in
 from omnigym.stressing.attacking import run_job
 from omnigym.stressing.job import Job

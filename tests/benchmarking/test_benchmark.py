@@ -13,8 +13,8 @@ from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.benchmarking.suite import SUITE, normalised
 from omnigym.benchmarking.trial import Trial, trials_in
 from omnigym.ids import ALL_IDS, ANCHORS
-from tests.jobs.test_dask import LOCAL
 from tests.report.reading import page_in, run, section
+from tests.runs.test_dask import LOCAL
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 ID = "OmniBlind-v0"

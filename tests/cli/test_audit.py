@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from omnigym.report.audit_results import AuditResults
+from omnigym.backtests.report.results import AuditResults
 from tests.report.reading import LOG, SHOP, run
 
 AUDIT = "audit", "log.csv", "--game", "shop.toml"

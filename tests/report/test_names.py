@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 import omnigym
-from omnigym.report.audit_terminal import findings
+from omnigym.backtests.report.terminal import findings
 from omnigym.report.tables import Cell, TextTable, latex
 from omnigym.report.terminal import screen
 from omnigym.report.text import printable

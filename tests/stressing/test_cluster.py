@@ -18,7 +18,7 @@ from omnigym.adversaries.learned.network import Network
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError
-from omnigym.jobs import cluster as backend
+from omnigym.runs import cluster as backend
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("no_report")

@@ -1,0 +1,1 @@
+"""Auditing and repairing a backtest. The suite imports none of this."""
