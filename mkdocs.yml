@@ -43,7 +43,6 @@ nav:
       - api.md
       - formats.md
       - glossary.md
-      - upgrading.md
   - Trust:
       - certificate.md
       - paper.md
