@@ -1,14 +1,12 @@
 """Stored files: each has a format number, is written atomically, and holds no pickle."""
 
 import contextlib
-import hashlib
 import io
 import itertools
 import json
 import os
 import stat
 import tempfile
-import time
 import uuid
 import zipfile
 import zlib
@@ -22,9 +20,7 @@ from omnigym import limits
 from omnigym.errors import InputError, option
 
 PathLike = str | os.PathLike[str]
-LOCK_SECONDS = 60
 _OWN_KEY = {"stress": "config", "audit": "rounds", "study": "runs", "benchmark": "suite"}  # in its results alone
-_ANYONE = 0o666  # the mode of a lock, which is empty and must shut out no account that may write its file
 
 
 def write_atomically(path: PathLike, content: bytes | str, *, private: bool = False) -> None:
@@ -75,57 +71,6 @@ def _copy_permissions(old: os.stat_result, path: Path) -> None:
             os.chown(path, owner, group)
     with contextlib.suppress(OSError):
         path.chmod(stat.S_IMODE(old.st_mode))
-
-
-class WriteGuard:
-    """Remembers the files that one object has read and written, so that it never undoes another writer's work."""
-
-    def __init__(self) -> None:
-        self._made = time.time()
-        self._digests: dict[str, bytes | None] = {}
-
-    def remember(self, path: PathLike) -> None:
-        """Call this before reading the file, so that a change in between counts as another writer's."""
-        with contextlib.suppress(OSError):  # the read will report it
-            self._digests[os.path.realpath(path)] = _digest(Path(path))
-
-    @contextlib.contextmanager
-    def writing(self, path: PathLike) -> Iterator[None]:
-        """Hold a lock on the file, across processes, while it is written. Refuse if another writer has changed it."""
-        from filelock import FileLock, Timeout
-
-        with _writing(path) as target:
-            lock = target.with_name(f".{target.name}.lock")
-            if _closed(lock):
-                raise InputError(
-                    f"{lock}: this account may not use this lock, which guards {path}. "
-                    "Delete it while nothing is being saved. The next save makes one that any account may use."
-                )
-            try:
-                with FileLock(lock, LOCK_SECONDS, mode=_ANYONE):
-                    if self._changed(target):
-                        raise InputError(
-                            f"{path}: another writer has changed it, and saving would lose that work. "
-                            "Load it again and repeat your change, or save to another file."
-                        )
-                    yield
-                    self.remember(target)
-            except Timeout:
-                raise InputError(f"{path}: another writer has kept it locked for {LOCK_SECONDS} seconds.") from None
-
-    def _changed(self, target: Path) -> bool:
-        if not target.is_file() or not target.stat().st_size:  # an empty one, as `tempfile` makes, holds no work
-            return False
-        if str(target) in self._digests:
-            return _digest(target) != self._digests[str(target)]
-        return self._made < target.stat().st_mtime <= time.time()  # an older file is one that the caller replaces
-
-
-def _digest(path: Path) -> bytes | None:
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
 
 
 def prepare_folder(path: PathLike) -> None:

@@ -1,4 +1,4 @@
-"""What programs may call. The API page shows it, and the contract pins it."""
+"""What programs may call. The API page shows it."""
 
 import inspect
 

@@ -17,7 +17,7 @@ from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.user_tally import curve_of
 from omnigym.scoring.witness import Witness
 
-FORMAT = 4  # a built-in objective needs only format 3, a game with no features 2, and one of plain numbers 1
+FORMAT = 4
 # As `about["scoring"]`. An attack without it has 0 for an undefined score, and a harm strain that counts the declining
 # of an action that breached.
 SCORING = 2
@@ -80,9 +80,7 @@ class Attack:
             "times": self.times,
             "curve": self.curve,
         }
-        needed = {FORMAT: self.curve is not None, 3: played.game.features, 2: not played.game.domain.is_box}
-        version = next((version for version, is_needed in needed.items() if is_needed), 1)
-        storage.write_archive(path, "attack", version, header, {k: v for k, v in arrays.items() if v is not None})
+        storage.write_archive(path, "attack", FORMAT, header, {k: v for k, v in arrays.items() if v is not None})
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Self:

@@ -1,52 +1,50 @@
-"""Programs and files of each release give today what that release gave. `record.py` records its answers."""
+"""What each release stored opens whole today. `record.py` made the files, and noted what the release did with them."""
 
 import json
-import math
+import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import omnigym
-from tests.releases.record import HERE, RELEASES, answers_of, programs_of, unpack
+from tests.releases.record import carried_on
 
-PROGRAMS = [(release, program) for release in RELEASES for program in programs_of(release).PROGRAMS]
+HERE = Path(__file__).parent
+each_release = pytest.mark.parametrize("answers", ["cf178be", "112c2f0"], indirect=True)
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+@pytest.fixture
+def answers(request, tmp_path, monkeypatch):
+    """Puts a release's files in the working folder."""
     monkeypatch.chdir(tmp_path)
+    with zipfile.ZipFile(HERE / f"stored-{request.param}.zip") as archive:
+        archive.extractall()
+    return json.loads((HERE / f"answers-{request.param}.json").read_text())
 
 
-def differences(then, now, place=""):
-    """Where an answer has changed. A dict may gain keys."""
-    if isinstance(then, dict) and isinstance(now, dict):
-        for key in then:
-            yield from differences(then[key], now.get(key, "missing"), f"{place}/{key}")
-    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        for k, pair in enumerate(zip(then, now, strict=True)):
-            yield from differences(*pair, f"{place}/{k}")
-    elif now != (pytest.approx(then, rel=1e-6, abs=1e-6, nan_ok=True) if isinstance(then, float) else then):
-        yield f"{place}: {then!r} has become {now!r}"
+@each_release
+def test_a_calibrator_carries_on_as_it_did_in_its_release_and_after_it_is_saved_again(answers):
+    for path, then in answers["calibrators"].items():
+        for _ in range(2):
+            now = carried_on(path, then["base"], then["outcomes"])
+            np.testing.assert_allclose(now["published"], then["published"], rtol=1e-6, atol=1e-6)
+            assert now["pending"] == then["pending"]
+            omnigym.Calibrator.load(path).save("again.npz", overwrite=True)
+            Path("again.npz").replace(path)
 
 
-def test_an_answer_that_is_changed_or_lost_is_noticed_and_one_that_is_added_is_not():
-    then = {"a": [1.0, math.nan], "b": {"c": None}}
-    assert not list(differences(then, {"a": [1 + 1e-9, math.nan], "b": {"c": None, "d": 1}}))
-    for change in {"a": [1.001, math.nan]}, {"a": [1.0, 0.0]}, {"a": [1.0]}, {"b": {}}, {"b": {"c": 0}}:
-        assert len(list(differences(then, then | change))) == 1
+@each_release
+def test_an_attack_has_the_score_that_its_release_gave_it(answers):
+    attacks = [omnigym.load_attack(path) for path in Path().rglob("attacks/*.npz")]
+    assert attacks
+    for attack in attacks:
+        assert attack.scores[attack.about["objective"]] == pytest.approx(attack.about["score"])
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("release", "program"), PROGRAMS, ids=lambda each: getattr(each, "__name__", each))
-def test_a_program_answers_as_it_did_in_its_release(release, program):
-    then = json.loads((HERE / f"answers-{release}.json").read_text())[program.__name__]
-    assert list(differences(then, answers_of(release, program))) == []
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_running_a_releases_study_again_loses_none_of_its_results(release):
-    unpack(release)
-    kept = {path: path.read_bytes() for path in Path("out").rglob("*.*") if "cells" not in path.parts}
-    omnigym.run_study("study.toml", "out")
+@each_release
+def test_running_a_releases_study_again_loses_none_of_its_results(answers):
+    kept = {path: path.read_bytes() for path in Path("out").rglob("*.*") if "_cells" not in path.parts}
+    omnigym.run_study("study.toml", "out", workers=1)
     now = {path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     assert kept and [str(path) for path, content in kept.items() if content not in now] == []

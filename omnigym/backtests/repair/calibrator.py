@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from omnigym.arrays import Floats
 from omnigym.backtests.repair.rounding import Rounding
 from omnigym.backtests.repair.turns import LONGEST_DELAY, USUAL_DELAY, Turns, Wait
+from omnigym.backtests.repair.write_guard import WriteGuard
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.recent_errors import RecentErrors
 from omnigym.game.caution import warn
@@ -24,9 +25,9 @@ from omnigym.game.labels import labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.game.names import Usage
 from omnigym.game.stored import game_from_json, game_to_json
-from omnigym.storage import PathLike, WriteGuard, read_archive, unreadable, write_archive
+from omnigym.storage import PathLike, read_archive, unreadable, write_archive
 
-KIND, FORMAT = "calibrator", 3  # a game with no features needs only format 2
+KIND, FORMAT = "calibrator", 3
 Key = str | int | datetime.date
 Forecast = ArrayLike | Samples | Quantiles
 _BASE, _ISSUED, _OUTCOME = range(3)  # the rows of a key's record; the outcome is NaN until it is observed
@@ -172,8 +173,11 @@ class Calibrator:
                     self._errors.learn(point, raws[t])
         self._turns.replay(bases, members, happened)
 
-    def save(self, path: PathLike) -> None:
-        """Write the whole state to one file. A crash leaves the earlier file as it was."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the whole state to one file. A crash leaves the earlier file as it was.
+
+        Without `overwrite`, it replaces only an empty file, or one that is as this calibrator loaded or wrote it.
+        """
         turns, step = self._turns, self._rounding and self._rounding.steps.tolist()
         settings = {"horizon": turns.horizon, "seed": turns.seed, "max_delay": turns.max_delay, "method": turns.method}
         header = {
@@ -191,9 +195,8 @@ class Calibrator:
         arrays = turns.copies.arrays()
         arrays["records"] = np.array(list(self._records.values())).reshape(-1, 3, self._game.d)
         arrays["errors"] = self._errors.pairs
-        with self._writes.writing(path):
-            version, secret = FORMAT if self._game.features else 2, turns.seed >= 2**64  # a secret seed has 128 bits
-            write_archive(path, KIND, version, header, arrays, private=secret)
+        with self._writes.writing(path, overwrite):
+            write_archive(path, KIND, FORMAT, header, arrays, private=turns.seed >= 2**64)  # a secret seed has 128 bits
 
     @classmethod
     def load(cls, path: PathLike, game: GameLike | None = None) -> Self:
