@@ -29,7 +29,6 @@ def audit(
     out: o.Out = None,
     as_json: o.Json = False,
     fail_on: o.FailOn = None,
-    fail_if_broken: o.FailIfBroken = False,
     **options: Any,
 ) -> None:
     """Judge a log of forecasts by what they did to the agents, and say whether to repair, switch or leave them."""
@@ -38,11 +37,11 @@ def audit(
     from omnigym.backtests.report.verdicts import TESTS, checks
     from omnigym.report.page import PAGE
 
-    gate = Gate.of(fail_on, fail_if_broken, TESTS)
+    gate = Gate.of(fail_on, TESTS)
     with o.run_folder(out) as folder, progress_bars() as progress:
         results = api.audit(file, game, out=folder, progress=progress, **options)
     if as_json:
         show_json(results.to_json())
     else:
         show([*findings(results), f"\nThe report is {folder / PAGE}."])
-    o.enforce(gate, checks(results, needs_power=bool(fail_on)))
+    o.enforce(gate, checks(results))

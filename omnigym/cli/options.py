@@ -24,11 +24,10 @@ FailOn = Annotated[
     list[str] | None,
     Option(
         help="Exit with status 1 on one of these findings, and 2 if its test could not run: broken, harmful, unknown, "
-        "and refuted for stress or steady-error for audit.",
+        "and refuted for stress or advice and steady-error for audit.",
         metavar="A,B",
     ),
 ]
-FailIfBroken = Annotated[bool, Option("--fail-if-broken", help="The same as --fail-on broken.")]
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")]
 Timeout = Annotated[float | None, Option(help="The most seconds for one call to your own code.  [default: 120]")]

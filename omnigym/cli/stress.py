@@ -50,11 +50,10 @@ def stress(
     as_json: o.Json = False,
     details: Annotated[bool, Option("--details", help="Also print each kind of attack, and the evidence.")] = False,
     fail_on: o.FailOn = None,
-    fail_if_broken: o.FailIfBroken = False,
     **options: Any,
 ) -> None:
     """Attack forecasters with scripted, searching and freshly trained adversaries, and compare them."""
-    gate = Gate.of(fail_on, fail_if_broken, STRESS_TESTS)
+    gate = Gate.of(fail_on, STRESS_TESTS)
     from omnigym.api import stress as api
     from omnigym.engine.threads import cores
     from omnigym.report import terminal

@@ -1,29 +1,37 @@
-"""Tables of how the agents fared, in the user's units. Given two `Effects`, they show before and after."""
+"""Tables of how the agents fared, in the user's units. Given two plays, they show before and after."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from omnigym.backtests.auditing.effects import ConstraintRecord, Effects
 from omnigym.report.tables import Cell, TextTable, figure
 from omnigym.report.text import amount
+from omnigym.scoring.agent_effects import AgentEffects, ConstraintRecord
 from omnigym.scoring.bounds import benchmark
+from omnigym.scoring.scores import Scores
 from omnigym.scoring.tally import Case
 
 _NO_BENCHMARK = "† Empty benchmark: no action met the constraints with the margin in every round, so no bound applies."
 
 
-def hardest_hit(effects: Effects, most: int) -> list[int]:
-    """So many agents, in the game's order: the one with the worst bias, and those with the most breaches."""
+class Play(NamedTuple):
+    """One set of forecasts: their scores, and how each agent fared."""
+
+    scores: Scores
+    agents: tuple[AgentEffects, ...]
+
+
+def hardest_hit(agents: Sequence[AgentEffects], named: str | None, most: int) -> list[int]:
+    """So many agents, in the game's order: the one `named`, and those with the most breaches."""
 
     def harm(k: int) -> tuple[bool, int]:
-        takings = effects.agents[k]
-        return takings.agent == effects.worst_bias.agent, sum(each.count for each in takings.constraints)
+        return agents[k].agent == named, sum(each.count for each in agents[k].constraints)
 
-    return sorted(sorted(range(len(effects.agents)), key=harm, reverse=True)[:most])
+    return sorted(sorted(range(len(agents)), key=harm, reverse=True)[:most])
 
 
-def agent_table(k: int, *columns: Effects) -> TextTable:
+def agent_table(k: int, *columns: Play) -> TextTable:
     """One agent's whole record."""
     takings, scores = [each.agents[k] for each in columns], columns[0].scores
     agent = scores.transcript.game.agents[k]
@@ -37,13 +45,13 @@ def agent_table(k: int, *columns: Effects) -> TextTable:
     for records in zip(*(each.constraints for each in takings), strict=True):
         rows += _constraint_rows(records, flagged, len(scores.transcript))
     headings = ("", "before", "after") if len(columns) > 1 else ()
-    return TextTable(agent.name, headings, rows, _NO_BENCHMARK * flagged)
+    return TextTable(agent.name, headings, rows, _NO_BENCHMARK if flagged else "")
 
 
 def share_cell(record: ConstraintRecord, rounds: int) -> Cell:
     """The share of rounds that breached a budget."""
-    over = record.count > (record.budget or 0) * rounds
-    return Cell(percent(record.count / rounds) + " over" * over, tone="bad" if over else "")
+    share = percent(record.count / rounds)
+    return Cell(f"{share} over", tone="bad") if record.count > (record.budget or 0) * rounds else Cell(share)
 
 
 def percent(share: float) -> str:

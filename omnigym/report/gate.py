@@ -1,4 +1,4 @@
-"""The rule by which results fail a command: `--fail-on` and `--fail-if-broken`."""
+"""The rule by which results fail a command: `--fail-on`."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from omnigym.errors import InputError, unknown
 
-TESTS = ("refuted", "broken", "harmful", "steady-error", "unknown")
+TESTS = ("refuted", "broken", "harmful", "steady-error", "advice", "unknown")
 
 STRESS_TESTS = "refuted", "broken", "harmful", "unknown"
 
@@ -26,7 +26,7 @@ class Gate:
     tests: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, fail_on: Iterable[str] | None, fail_if_broken: bool, offered: Sequence[str]) -> Self:
+    def of(cls, fail_on: Iterable[str] | None, offered: Sequence[str]) -> Self:
         """From the flags, for a command that has the `offered` tests. Each value may name several, with commas."""
         tests = [word.strip() for value in fail_on or () for word in value.split(",")]
         for test in tests:
@@ -34,8 +34,6 @@ class Gate:
                 raise unknown("test", test, offered, where="--fail-on")
             if test not in offered:
                 raise InputError(f'--fail-on: this command has no test "{test}". Choose from: {", ".join(offered)}.')
-        if fail_if_broken:
-            tests.append("broken")
         return cls(tuple(dict.fromkeys(tests)))
 
     def findings(self, checks: Iterable[Check]) -> list[str]:

@@ -13,15 +13,19 @@ from omnigym.report.text import amount, printable
 from omnigym.version import VERSION
 
 PAGE, FIGURES, TABLES = "report.html", "figures.pdf", "tables.tex"
+_TEMPLATES = Path(__file__).parent / "templates"
 
 
-def write_report(folder: storage.PathLike, template: str, content: dict[str, Any], latex: str) -> None:
-    """Write the page, its figures as PDF and its tables as LaTeX. An earlier report stays until all are ready."""
+def write_report(folder: storage.PathLike, template: Path | str, content: dict[str, Any], latex: str) -> None:
+    """Write the page, its figures as PDF and its tables as LaTeX. An earlier report stays until all are ready.
+
+    `template` is the name of one of this package's, or the path of another, which may extend them.
+    """
     from omnigym.report.drawing import Figures  # matplotlib takes a while to load
 
-    album, home = Figures(), Path(folder)
+    album, home, source = Figures(), Path(folder), _TEMPLATES / template
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("omnigym.report"),
+        loader=jinja2.FileSystemLoader([source.parent, _TEMPLATES]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
@@ -29,7 +33,7 @@ def write_report(folder: storage.PathLike, template: str, content: dict[str, Any
         lstrip_blocks=True,
     )
     templates.filters["svg"] = lambda chart: Markup(album.svg(chart))
-    page, figures = templates.get_template(template).render(content, version=VERSION), album.pdf()
+    page, figures = templates.get_template(source.name).render(content, version=VERSION), album.pdf()
     storage.write_atomically(home / PAGE, page)
     storage.write_atomically(home / TABLES, latex)
     if figures:

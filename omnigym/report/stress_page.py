@@ -4,10 +4,8 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from omnigym.backtests.auditing.effects import Effects
-from omnigym.data.series import Series
 from omnigym.report import comparison
-from omnigym.report.agents import agent_table, hardest_hit
+from omnigym.report.agents import Play, agent_table, hardest_hit
 from omnigym.report.answer import answer, remarks, why_they_fall
 from omnigym.report.charts import COLOURS, Chart, evidence_chart, outcome_chart, score_chart
 from omnigym.report.learning import learners, learning_chart
@@ -16,6 +14,7 @@ from omnigym.report.standings import Standings
 from omnigym.report.tables import Cell, TextTable
 from omnigym.report.verdict_text import status_in_words, verdict_lines
 from omnigym.report.words import name_of
+from omnigym.scoring.agent_effects import agent_effects
 from omnigym.scoring.certificate import CERTIFICATES
 from omnigym.stressing.attack import Attack
 from omnigym.stressing.records import Row
@@ -150,15 +149,13 @@ def _story(file: str, attack: Attack, objective: str, unattacked: Attack | None)
     charts = [
         dataclasses.replace(chart, about=f"{adversary} against {label}", times=_times(attack)) for chart in charts
     ]
-    effects = [
-        Effects.of(run.scores, Series(played.game, file, run.transcript.unit_outcomes, run.transcript.contexts))
-        for run in runs.values()
-    ]
-    agents = [agent_table(k, *effects) for k in hardest_hit(effects[0], MOST_AGENTS)]
+    plays = [Play(run.scores, agent_effects(run.transcript)) for run in runs.values()]
+    victim = None if score is None or score.witness.agent is None else played.game.agents[score.witness.agent].name
+    agents = [agent_table(k, *plays) for k in hardest_hit(plays[0].agents, victim, MOST_AGENTS)]
     if unattacked is not None:
         agents = [dataclasses.replace(table, headings=("", *runs)) for table in agents]
     heading = f"The worst episode for {name_of(objective)}, by {adversary}"
-    return Story(heading, sentence, file, charts, agents, len(effects[0].agents))
+    return Story(heading, sentence, file, charts, agents, len(played.game.agents))
 
 
 def _times(attack: Attack) -> list[str] | None:

@@ -9,6 +9,7 @@ from omnigym.report.text import amount, printable
 from omnigym.scoring.bounds import is_vacuous
 from omnigym.scoring.witness import Score
 
+# pandas' writer escapes no caption, and none of < > | [ or the symbols here.
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
     | {char: f"{{{char}}}" for char in "[]*-`'"}  # an option after a line break, or half of a ligature

@@ -19,7 +19,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_it_leads_with_what_to_do_then_the_verdicts_then_the_figures(capfd):
-    status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--time", "day", "--fail-if-broken")
+    status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--time", "day")
     text = " ".join(out.split())
     parts = "Cannot tell", "Not broken", "from 2024-01-02 to 2024-01-05", "earned 680", 'of "stock" 2'
     places = [text.index(part) for part in parts]
@@ -28,8 +28,8 @@ def test_it_leads_with_what_to_do_then_the_verdicts_then_the_figures(capfd):
 
 
 def test_a_broken_log_fails_only_when_asked_to_and_earlier_runs_are_kept(capfd):
-    pd.DataFrame({"sales": [150] * 300, "guess": 20}).to_csv("log.csv", index=False)
-    status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--json", "--fail-if-broken")
+    pd.DataFrame({"sales": [149, 151] * 150, "guess": 20}).to_csv("log.csv", index=False)
+    status, out, _ = run(capfd, *AUDIT, "--predictions", "guess", "--json", "--fail-on=broken")
     results = json.loads(out)
     assert (status, results["rounds"], results["broken"]) == (1, 300, True)
     assert results["scores"]["bias"] == pytest.approx(300 * 130 / 200)

@@ -41,7 +41,7 @@ def raising(error):
 )
 def test_a_crash_has_status_3_and_one_line_unless_the_traceback_is_asked_for(error, capfd, monkeypatch):
     monkeypatch.setattr(api, "stress", raising(error))
-    status, out, err = run(capfd, "stress", "--fail-if-broken")
+    status, out, err = run(capfd, "stress", "--fail-on=broken")
     assert (status, out, err.count("\n")) == (3, "", 1)
     assert type(error).__name__ in err and "OMNIGYM_TRACEBACK=1" in err
     monkeypatch.setenv("OMNIGYM_TRACEBACK", "1")

@@ -159,8 +159,8 @@ def test_the_german_grid_series_plays_2920_rounds(capfd, real_data):
 
 
 @pytest.mark.parametrize(("forecaster", "expected"), [("last", 1), ("unbiased", 0), ("models.py:Nan", 2)])
-def test_fail_if_broken_sets_the_exit_status(forecaster, expected, capfd):
-    arguments = "--adversary", "contrarian", "--objective", "strain", "--horizon", 250, *BRIEF, "--fail-if-broken"
+def test_fail_on_broken_sets_the_exit_status(forecaster, expected, capfd):
+    arguments = "--adversary", "contrarian", "--objective", "strain", "--horizon", 250, *BRIEF, "--fail-on=broken"
     assert run(capfd, "stress", "--forecaster", forecaster, *arguments)[0] == expected
 
 

@@ -80,7 +80,7 @@ def said(results):
 
 def status(results, fail_on):
     try:
-        return int(bool(Gate.of([fail_on], False, TESTS).findings(checks_of(results))))
+        return int(bool(Gate.of([fail_on], TESTS).findings(checks_of(results))))
     except InputError:
         return 2
 

@@ -12,7 +12,7 @@ OFFERED = ("refuted", "broken", "harmful", "unknown")
 
 def status(fail_on, checks):
     try:
-        return int(bool(Gate.of([fail_on], False, OFFERED).findings(checks)))
+        return int(bool(Gate.of([fail_on], OFFERED).findings(checks)))
     except InputError:
         return 2
 
@@ -29,9 +29,8 @@ def test_a_listed_test_with_nothing_to_judge_does_not_pass():
     assert status("refuted", [Check("broken", False, "")]) == 2
 
 
-def test_with_no_flag_nothing_fails_and_fail_if_broken_lists_broken_alone():
-    assert Gate.of(None, False, OFFERED).findings([Check("broken", True, "b"), Check("harmful", None, "h")]) == []
-    assert Gate.of(None, True, OFFERED).findings([Check("broken", True, "b"), Check("refuted", True, "r")]) == ["b"]
+def test_with_no_flag_nothing_fails():
+    assert Gate.of(None, OFFERED).findings([Check("broken", True, "b"), Check("harmful", None, "h")]) == []
 
 
 @pytest.mark.parametrize(
@@ -39,4 +38,4 @@ def test_with_no_flag_nothing_fails_and_fail_if_broken_lists_broken_alone():
 )
 def test_a_word_that_names_no_test_of_the_command_is_refused(word, cause):
     with pytest.raises(InputError, match=cause):
-        Gate.of([word], False, OFFERED)
+        Gate.of([word], OFFERED)

@@ -132,7 +132,7 @@ def test_a_users_promise_on_strain_is_judged_by_simes_rule_at_5_percent(factor, 
     assert promise_on(results, "strain").status == expected and results.verdicts[0].broken
 
 
-def test_fail_if_broken_ignores_promises():
+def test_fail_on_broken_ignores_promises():
     results = results_of(planned(promising(violation=10)), lambda _: 99.0)
     assert (status(results, "broken"), status(results, "refuted")) == (0, 1)
 

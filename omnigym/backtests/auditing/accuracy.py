@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omnigym.arrays import Floats
-from omnigym.game.domain import Categorical, Domain
+from omnigym.scoring.agent_effects import chances_of
 from omnigym.scoring.transcript import Transcript
 
 
@@ -40,9 +40,3 @@ def errors_of(played: Transcript, scale: Floats | None = None) -> list[Errors]:
         if chances:
             found.append(Errors(f"the chances of {outcome.name}", np.mean(errors[:, chances] ** 2, axis=1), None))
     return found
-
-
-def chances_of(domain: Domain, k: int) -> list[int]:
-    """The coordinates of outcome k that are probabilities: its classes, or its steps."""
-    classes, part = isinstance(domain.outcomes[k], Categorical), domain.parts[k]
-    return [i for i in range(part.start, part.stop) if classes or domain.coordinates[i].knot is not None]

@@ -8,9 +8,9 @@ import numpy as np
 
 from omnigym.backtests.auditing.accuracy import Accuracy, errors_of
 from omnigym.backtests.auditing.coverage import Coverage, coverage_of
-from omnigym.backtests.auditing.effects import breached, round_by_round
 from omnigym.backtests.auditing.steady import MeanError, SteadyTest
 from omnigym.data.log import Log
+from omnigym.scoring.agent_effects import breached, round_by_round
 from omnigym.scoring.certificate import refutes
 from omnigym.scoring.overlap import Kind, LogScores
 from omnigym.scoring.scores import STRAINS

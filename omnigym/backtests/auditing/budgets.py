@@ -7,8 +7,9 @@ import numpy as np
 
 from omnigym.arrays import Ints
 from omnigym.backtests.auditing.blocks import Blocks
-from omnigym.backtests.auditing.effects import Effects, breached, round_by_round
+from omnigym.backtests.auditing.effects import Effects
 from omnigym.data.chronology import Chronology, groups
+from omnigym.scoring.agent_effects import breached, round_by_round
 
 SLACK = 1.1  # times a budget: a repair that aims at it ends on either side
 

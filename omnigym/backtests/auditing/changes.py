@@ -11,8 +11,9 @@ from omnigym.arrays import Floats, Ints
 from omnigym.backtests.auditing.accuracy import errors_of
 from omnigym.backtests.auditing.blocks import Blocks
 from omnigym.backtests.auditing.budgets import SLACK
-from omnigym.backtests.auditing.effects import Effects, breached, round_by_round
+from omnigym.backtests.auditing.effects import Effects
 from omnigym.data.chronology import Chronology
+from omnigym.scoring.agent_effects import breached, round_by_round
 
 FEWEST_BLOCKS = 8  # for a bootstrap
 RESAMPLES = 2000

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from omnigym.arrays import Floats, Ints
-from omnigym.backtests.auditing.chances import is_chance
 from omnigym.data.log import Log, LoggedQuantiles
+from omnigym.scoring.agent_effects import is_chance
 from omnigym.scoring.overlap import LogScores
 
 _OFF_CENTRE = 0.15  # the least distance from a half of the share of outcomes that a quantile covers

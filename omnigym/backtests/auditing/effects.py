@@ -7,43 +7,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from omnigym.arrays import Flags, Floats
+from omnigym.arrays import Floats
 from omnigym.backtests.auditing.accuracy import Accuracy, errors_of
-from omnigym.backtests.auditing.chances import budgets, is_chance
 from omnigym.backtests.auditing.quantile_strain import QuantileScores
 from omnigym.data.series import Series
-from omnigym.game.game import Game
+from omnigym.scoring.agent_effects import AgentEffects, agent_effects
 from omnigym.scoring.bias import IntervalBias
 from omnigym.scoring.certificate import refutes
 from omnigym.scoring.overlap import LogScores, Part, in_the_log, restricted
 from omnigym.scoring.scores import Scores
 from omnigym.scoring.tally import Case
-from omnigym.scoring.transcript import Rounds, Transcript
+from omnigym.scoring.transcript import Rounds
 from omnigym.scoring.witness import Witness
-
-
-@dataclass(frozen=True)
-class ConstraintRecord:
-    """One constraint's record, in its own units. A breach is a round over the true limit, whatever the buffer."""
-
-    constraint: str
-    count: int
-    total: float  # the excess, summed over the breaches
-    worst: float  # the largest excess, or 0
-    net: float  # summed over all rounds, so that slack pays for excess: this is what the guarantee bounds
-    margin: float  # for the log as a whole
-    tolerance: float
-    budget: float | None = None  # the share of rounds that may breach it, if it is a budget of bad rounds
-
-
-@dataclass(frozen=True)
-class AgentEffects:
-    """How one agent fared by acting on the forecasts."""
-
-    agent: str
-    earned: float
-    plays: dict[str, int]  # how often it took each action
-    constraints: tuple[ConstraintRecord, ...]
 
 
 @dataclass(frozen=True)
@@ -75,9 +50,8 @@ class Effects:
     @classmethod
     def of(cls, scores: Scores, series: Series, scale: Floats | None = None) -> Self:
         transcript = scores.transcript
-        accuracy, chance = tuple(each.accuracy() for each in errors_of(transcript, scale)), is_chance(transcript)
-        agents = (_agent_effects(transcript, k, chance, scale) for k in range(len(transcript.game.agents)))
-        return cls(scores, tuple(agents), accuracy, series, scale)
+        accuracy = tuple(each.accuracy() for each in errors_of(transcript, scale))
+        return cls(scores, agent_effects(transcript, scale), accuracy, series, scale)
 
     @property
     def strain(self) -> float:
@@ -168,30 +142,3 @@ class _ActionsOnly(Case):
         rounds = Rounds.whole(self.game, self.transcript)
         rounds.events[:, :, len(self.game.agents[0].actions) :] = False
         return rounds
-
-
-def round_by_round(transcript: Transcript, k: int, scale: Floats | None = None) -> tuple[Floats, Floats]:
-    """What agent k earned in each round (T,), in the user's units, and its normalised constraints (T, J)."""
-    agent, taken = transcript.game.agents[k], (np.arange(len(transcript)), transcript.actions[:, k])
-    utilities, costs = agent.split(transcript.game.only(k).payoffs(transcript.unit_outcomes))
-    earned = agent.utility_offset + agent.utility_scale * utilities[taken]
-    return earned if scale is None else earned * scale, costs[taken]
-
-
-def breached(game: Game, costs: Floats) -> Flags:
-    return costs > game.rounding
-
-
-def _agent_effects(transcript: Transcript, k: int, chance: Flags, scale: Floats | None) -> AgentEffects:
-    game, agent, (earned, costs) = transcript.game, transcript.game.agents[k], round_by_round(transcript, k, scale)
-    margin = len(transcript) ** -0.25 if game.margin == "length" else float(game.margin)
-    records, shares = [], budgets(transcript, k, chance)
-    for name, unit, cost, share in zip(agent.constraints, agent.cost_scales.tolist(), costs.T, shares, strict=True):
-        sized = cost if scale is None or share is not None else cost * scale  # a share of rounds has no size
-        over = sized[breached(game, cost)]
-        summed = sized.sum() if scale is not None or abs(cost.sum()) > len(cost) * game.rounding else 0.0
-        amounts = over.sum(), over.max(initial=0), summed, margin, game.rules.tolerance
-        total, worst, net, spare, tolerance = (unit * float(amount) for amount in amounts)
-        records.append(ConstraintRecord(name, len(over), total, worst, net, spare, tolerance, share))
-    counts = np.bincount(transcript.actions[:, k], minlength=len(agent.actions)).tolist()
-    return AgentEffects(agent.name, float(earned.sum()), dict(zip(agent.actions, counts, strict=True)), tuple(records))

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from omnigym.arrays import Flags, Floats
-from omnigym.backtests.auditing.chances import is_chance
 from omnigym.data.chronology import Chronology, groups
+from omnigym.scoring.agent_effects import is_chance
 from omnigym.scoring.transcript import Transcript
 
 WILD = 20  # times a series' large errors

@@ -13,10 +13,10 @@ import numpy as np
 
 from omnigym.arrays import Flags, Floats, Ints
 from omnigym.backtests.auditing.blocks import FEWEST_BLOCKS, Blocks, Estimate
-from omnigym.backtests.auditing.chances import is_chance
 from omnigym.backtests.auditing.screening import Screening
 from omnigym.data.chronology import Chronology, groups
 from omnigym.data.log import Log
+from omnigym.scoring.agent_effects import is_chance
 from omnigym.scoring.transcript import Transcript
 
 MATERIAL = 0.25  # of the mean absolute error: a smaller steady error is not reported, however sure

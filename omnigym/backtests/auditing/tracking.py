@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from omnigym.arrays import Floats, Ints
-from omnigym.backtests.auditing.chances import budgets, is_chance
-from omnigym.backtests.auditing.effects import breached
 from omnigym.data.log import Log
+from omnigym.scoring.agent_effects import breached, budgets, is_chance
 from omnigym.scoring.transcript import Transcript
 
 FIRST_STEP, LEAST_STEP = 2.0, 0.3  # as multiples of the mean absolute error; the n-th step is the first over sqrt(n)

@@ -4,14 +4,14 @@ import dataclasses
 from typing import Any
 
 from omnigym.backtests.auditing.audit import Audit
-from omnigym.backtests.auditing.chances import is_chance
 from omnigym.backtests.report import chances as audit_chances
 from omnigym.backtests.report import tables as audit_tables
 from omnigym.backtests.report.text import sentences, subject
 from omnigym.backtests.report.verdicts import badges, tone
-from omnigym.report.agents import agent_table, hardest_hit
+from omnigym.report.agents import Play, agent_table, hardest_hit
 from omnigym.report.charts import COLOURS, Chart, evidence_chart, outcome_chart, score_chart
 from omnigym.report.page import facts_of
+from omnigym.scoring.agent_effects import is_chance
 from omnigym.scoring.overlap import restricted
 from omnigym.scoring.scores import Scores
 from omnigym.scoring.witness import Piece
@@ -27,6 +27,7 @@ def content(audit: Audit, notes: list[str]) -> dict[str, Any]:
     given = ("strain",) if audit.series.quantiles is None else ()  # no bound follows from the strain of quantiles
     defined = [name for name in _PLOTTED if audit.scores[name] is not None]
     of_scores = [score_chart(name, name.replace("_", " "), runs, colours, given) for name in defined]
+    plays = [Play(each.scores, each.agents) for each in (audit.before, audit.after)]
     return {
         "audit": audit,
         "subject": subject(audit),
@@ -42,7 +43,9 @@ def content(audit: Audit, notes: list[str]) -> dict[str, Any]:
         "bias_charts": _bias_charts(audit, runs) if audit.series.quantiles is None else [],
         "score_charts": [dataclasses.replace(chart, times=audit.series.times) for chart in of_scores],
         "scores": audit_tables.scores_table(audit),
-        "agents": [agent_table(k, audit.before, audit.after) for k in hardest_hit(audit.before, MOST_AGENTS)],
+        "agents": [
+            agent_table(k, *plays) for k in hardest_hit(audit.before.agents, audit.before.worst_bias.agent, MOST_AGENTS)
+        ],
         "notes": notes,
         "facts": facts_of(audit.scores.transcript.game) | {"Seed": str(audit.seed)},
     }

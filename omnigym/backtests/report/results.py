@@ -85,4 +85,6 @@ class AuditResults(Audit):
     def save(self, folder: storage.PathLike) -> None:
         """Write `results.json`, and only then the report."""
         storage.write_json(Path(folder) / "results.json", self.to_json())
-        write_report(folder, "audit.html", audit_page.content(self, self.notes), self.to_latex())
+        write_report(
+            folder, Path(__file__).with_name("audit.html"), audit_page.content(self, self.notes), self.to_latex()
+        )

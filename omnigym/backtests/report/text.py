@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from omnigym.backtests.auditing.accuracy import chances_of
 from omnigym.backtests.auditing.audit import Audit
 from omnigym.backtests.auditing.effects import Effects
 from omnigym.backtests.report import advice as audit_advice
@@ -11,6 +10,7 @@ from omnigym.errors import option
 from omnigym.forecasters.recent_errors import MEMORY
 from omnigym.game.contexts import EVERY_ROUND
 from omnigym.report.text import amount
+from omnigym.scoring.agent_effects import chances_of
 
 _FINDINGS: dict[tuple[bool, bool | None], str] = {  # by whether they are broken, and harmful
     (True, True): "The forecasts are biased, and the bias harms an agent.",

@@ -9,7 +9,7 @@ from omnigym.report.gate import Check
 from omnigym.report.tables import Cell
 from omnigym.scoring.overlap import FEWEST_ROUNDS
 
-TESTS = ("broken", "harmful", "steady-error", "unknown")
+TESTS = ("advice", "broken", "harmful", "steady-error", "unknown")
 
 
 def tone(audit: Audit) -> str:
@@ -29,17 +29,17 @@ def badges(audit: Audit) -> dict[str, Cell]:
     return found | ({"harmful": Cell("harm untested")} if audit.harmful is None else {})
 
 
-def checks(audit: Audit, needs_power: bool) -> Iterator[Check]:
-    """If it `needs_power`, a strain that no error of any size was sure to raise past 1 has not run.
+def checks(audit: Audit) -> Iterator[Check]:
+    """A strain that no error of any size was sure to raise past 1 has not run.
 
     Nor has one that counted each series' one outcome many times.
     """
     said, quantiles = sentences(audit), audit.series.quantiles is not None
     powered = audit.before.suspect.weights.sum() >= FEWEST_ROUNDS if quantiles else audit.detectable is not None
     for test, found, why in (("broken", audit.broken, said.verdict), ("harmful", audit.harmful, said.harm)):
-        if needs_power and audit.screening.one_outcome_a_series:
+        if audit.screening.one_outcome_a_series:
             yield Check(test, None, why)
-        elif found is False and needs_power and not powered:
+        elif found is False and not powered:
             yield Check(test, None, "This log is too short for the strains.")
         else:
             yield Check(test, found, why)
@@ -49,4 +49,5 @@ def checks(audit: Audit, needs_power: bool) -> Iterator[Check]:
         yield Check("steady-error", None, "This log has too few separate outcomes to test for a steady error.")
     else:
         yield Check("steady-error", False, "")
+    yield Check("advice", None if audit.advice == "unknown" else audit.advice != "leave", said.recommendation)
     yield Check("unknown", audit.advice == "unknown", said.recommendation)

@@ -114,7 +114,12 @@ def test_no_repair_is_advised_where_each_series_has_one_outcome():
     assert (result.advice, result.recommended, result.steady_errors) == ("unknown", None, [])
     assert "No series' outcome ever changes" in result.sentences.reasons[0]
     assert not any(each.tone for each in badges(result).values()) and "cannot tell" in result.sentences.finding
-    assert [each.found for each in checks(result, needs_power=True)] == [None, None, None, True]
+    assert [
+        each.found
+        for each in checks(
+            result,
+        )
+    ] == [None, None, None, None, True]
 
 
 def test_a_dead_series_and_a_leaked_outcome_are_warned_of():
