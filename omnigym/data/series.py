@@ -177,5 +177,6 @@ def _label(game: Game, table: "Table") -> tuple[Game, Ints]:
     def place(k: int) -> str:
         return f"{table.name}, {table.line_word} {table.lines[contexts.index(values[k])]}"
 
-    positions = positions_of(cells_as_labels(values, game.contexts), game.contexts, "context", place)
+    labels = cells_as_labels(values, game.contexts, f"{table.name}: the column of contexts")
+    positions = positions_of(labels, game.contexts, "context", place)
     return game, np.array(list(map(dict(zip(values, positions.tolist(), strict=True)).get, contexts)), np.int64)

@@ -1,6 +1,6 @@
 """Values that carry labels, as in dicts and in pandas and polars objects, put in the order of a game."""
 
-import re
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,15 +8,14 @@ import numpy as np
 
 from omnigym import limits
 from omnigym.errors import InputError
-from omnigym.game.caution import warn
 from omnigym.game.domain import Categorical, Domain, Number
-from omnigym.game.names import Usage, folded, numerals, positions_of
+from omnigym.game.names import Usage, count_from_zero, folded, named_in, numerals, positions_of
 
 
 class Labelled(NamedTuple):
     labels: tuple[Any, ...]
     values: np.ndarray  # (labels,) or (rows, labels)
-    ordered: bool = True  # whether the order may stand in for labels that name nothing. In a dict it may not
+    ordered: bool = True  # unlike a dict, whose labels must be the game's own names
 
 
 class _Slot(NamedTuple):
@@ -78,15 +77,18 @@ def by_name(names: Sequence[str], what: str, given: Any) -> Any:
 
 
 def warn_of_shuffled_rows(first: Any, second: Any) -> None:
-    """Rows are paired by their order, whereas pandas would pair them by their index."""
-    one, other = (getattr(each, "index", None) for each in (first, second))
-    if one is None or other is None or not (hasattr(one, "isin") and hasattr(other, "isin")):
-        return
-    if len(one) == len(other) and one.nlevels == other.nlevels and not one.equals(other) and one.isin(other).all():
-        warn(
-            "the forecasts and the outcomes have the same index in different orders. Rows are paired by their order. "
-            "To pair them by the index, pass forecasts.loc[outcomes.index]."
-        )
+    require_same_order(forecasts=first, outcomes=second)
+
+
+def require_same_order(**given: Any) -> None:
+    """Rows are paired by their order, so refuse pandas objects that pandas would pair otherwise."""
+    indexes = {name: each.index for name, each in given.items() if hasattr(getattr(each, "index", None), "isin")}
+    for (first, one), (second, other) in itertools.combinations(indexes.items(), 2):
+        if len(one) == len(other) and one.nlevels == other.nlevels and not one.equals(other) and one.isin(other).all():
+            raise InputError(
+                f"the {first} and the {second} have the same index in different orders. To pair rows by the index, "
+                f"pass {first}.loc[{second}.index]. To pair them by their order, pass {first}.to_numpy()."
+            )
 
 
 def _of_columns(what: str, columns: Mapping[Any, Any], ordered: bool) -> Labelled:
@@ -157,11 +159,12 @@ def _arranged(what: str, found: Labelled, forms: list[list[_Slot]]) -> np.ndarra
         if len(slots) - len(absent) == len(labels) and all(slot.is_class for slot in absent):
             padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
             return padded[..., [-1 if column is None else column for column in columns]]
-    fitting = [k for k, slots in enumerate(forms) if len(slots) == len(labels)]
-    if ordered and all(column in (None, at) for k in fitting for at, column in enumerate(matches[k])):
-        for k in fitting[:1]:
-            _warn_of_another_order(labels, forms[k])
+    if ordered and not any(isinstance(label, str) for label in labels):  # such as the numbers that pandas gives
         return values
+    if ordered:
+        for slots in forms:
+            if (order := _order_by_words([str(label) for label in labels], slots)) is not None:
+                return values[..., order]
     slots, columns = max(zip(forms, matches, strict=True), key=lambda each: len(each[1]) - each[1].count(None))
     missing = [slot.names[0] for slot, column in zip(slots, columns, strict=True) if column is None]
     raise InputError(
@@ -183,18 +186,18 @@ def _columns_of(what: str, slots: list[_Slot], labels: tuple[Any, ...]) -> list[
     return columns
 
 
-def _warn_of_another_order(labels: tuple[Any, ...], slots: list[_Slot]) -> None:
-    """Labels such as "south_forecast" are no names, but they can show that the order is not the game's."""
+def _order_by_words(labels: list[str], slots: list[_Slot]) -> list[int] | None:
+    """The label for each slot, where labels such as "wind_forecast" leave no doubt, or only number the columns."""
+    if len(labels) != len(slots):
+        return None
     names = [slot.names[0] for slot in slots]
-    words = [re.compile(rf"(?<![^\W_]){re.escape(folded(name))}(?![^\W_])") for name in names]
-    for at, label in enumerate(labels):
-        held = [k for k, word in enumerate(words) if isinstance(label, str) and word.search(folded(label))]
-        if held and at not in held:
-            warn(
-                f'the labels {_listed(labels)} are not the game\'s names, so they go by their order, and "{label}" '
-                f'is taken as "{names[at]}". To match them by name, call them {_listed(names)}.'
-            )
-            return
+    held = [named_in(label, names) for label in labels]
+    if set(held) == set(range(len(slots))):
+        return [held.index(k) for k in range(len(slots))]
+    in_place = sum(k == at for at, k in enumerate(held))
+    if count_from_zero(labels) or (in_place == len(slots) - 1 and None in held):
+        return list(range(len(slots)))
+    return None
 
 
 def _listed(labels: Sequence[Any]) -> str:

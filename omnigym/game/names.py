@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import numbers
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,7 +12,6 @@ import numpy as np
 
 from omnigym.arrays import Ints
 from omnigym.errors import InputError, unknown
-from omnigym.game.caution import warn
 
 TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
@@ -29,11 +29,11 @@ def positions_of(
 ) -> Ints:
     """Each label's position among `names`. `kind` says what they are, and `place` where the t-th label came from.
 
-    A string is a name, and a number is a position. Where the names are numerals, a number that is a name and no
-    position makes all the numbers names, and numbers that could be either are positions, with a warning.
+    A string is a name, and a number is a position. Where the names are numerals, numbers are names too, unless the
+    first ones that a source gives could only be positions.
 
-    >>> positions_of([3, 1, "2"], ("1", "2", "3"), "class", usage={}).tolist()
-    [2, 0, 1]
+    >>> positions_of([2, 1, "2"], ("1", "2", "3"), "class", usage={}).tolist()
+    [1, 0, 1]
     """
     for t, label in enumerate(labels):
         if not isinstance(label, str | int | float | np.bool_ | numbers.Real):
@@ -54,15 +54,35 @@ def positions_of(
     return np.array([found[label] for label in labels], np.int64)
 
 
-def cells_as_labels(cells: Sequence[str], names: tuple[str, ...]) -> list[str | int]:
-    """A table's cells, for `positions_of`. All are text, so digits are positions only if no name is a numeral."""
-    spelled = spellings(names)
-    if any(map(str.isdigit, spelled)):
+def cells_as_labels(cells: Sequence[str], names: tuple[str, ...], where: str) -> list[str | int]:
+    """A table's different cells, for `positions_of`. Digits are positions only if no name is a numeral."""
+    if numerals(names):
         return list(cells)
     positions = {str(k): k for k in range(len(names))}
     if len(names) == 2:
-        positions |= {word: int(digit) for word, digit in TRUTHS.items() if word not in spelled}
-    return [positions.get(folded(cell), cell) for cell in cells]
+        positions |= {word: int(digit) for word, digit in TRUTHS.items() if word not in spellings(names)}
+    labels = [positions.get(folded(cell), cell) for cell in cells]
+    codes = [label for label in labels if isinstance(label, int)]
+    if len(codes) < len(labels):  # a digit among names is a mistake
+        return list(cells)
+    if codes and 0 not in codes and len(names) > 2:
+        raise InputError(
+            f'{where} holds codes but no 0, so {min(codes)} could be "{names[min(codes) - 1]}" or '
+            f'"{names[min(codes)]}". Write the names in the table, or give the game the codes as its names.'
+        )
+    return labels
+
+
+def named_in(label: str, names: Sequence[str]) -> int | None:
+    """The one name that a label holds as a word, as "wind_forecast" holds "wind". A longer name hides its parts."""
+    held = [name for name in names if re.search(rf"(?<![^\W_]){re.escape(folded(name))}(?![^\W_])", folded(label))]
+    longest = max(held, key=len, default="")
+    return names.index(longest) if held and all(folded(name) in folded(longest) for name in held) else None
+
+
+def count_from_zero(labels: Sequence[str]) -> bool:
+    """Whether labels only number their columns, as in "z0", "z1", "z2"."""
+    return all(label == f"{labels[0][:-1]}{k}" for k, label in enumerate(labels))
 
 
 @functools.lru_cache(maxsize=256)
@@ -96,17 +116,10 @@ def _meanings(given: list[Any], names: tuple[str, ...], kind: str, usage: Usage)
     if usage is None or not (as_names := numerals(names)):
         return as_positions
     if kind not in usage:
-        if any(number in as_names and number not in as_positions for number in given):
-            usage[kind] = "names"
-        elif any(number not in as_names for number in given):
+        if all(number in as_positions for number in given) and any(number not in as_names for number in given):
             usage[kind] = "positions"
-        elif either := [int(number) for number in given if as_names[number] != number]:
-            number = min(either)
-            warn(
-                f"a {kind} is given as a number that could be its name or its position. It is taken as a position, "
-                f'counting from 0: {number} is "{names[number]}", not "{names[as_names[number]]}". '
-                f'To give names, pass strings, such as "{names[as_names[number]]}" or values.astype(str).'
-            )
+        elif any(as_names.get(number, number) != number for number in given):
+            usage[kind] = "names"
     return as_names if usage.get(kind) == "names" else as_positions
 
 
@@ -114,7 +127,7 @@ def _refusal(label: Any, names: tuple[str, ...], kind: str, place: str, usage: U
     if isinstance(label, str):
         return unknown(kind, label, names, place)
     if usage and usage.get(kind) == "names":
-        meaning = "Other numbers given for it are names and no positions, so all are taken as names"
+        meaning = "Other numbers given for it are names, so all are taken as names"
     else:
         meaning = f"A number here is a position, from 0 to {len(names) - 1}, and a name is a string"
     listed = ", ".join(f'"{name}"' for name in names[:30]) + ", ..." * (len(names) > 30)

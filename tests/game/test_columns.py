@@ -108,17 +108,26 @@ def test_a_full_prediction_goes_by_its_coordinates():
     assert INVENTORY.means(pd.Series(sure, INVENTORY.coordinates)[::-1]) == pytest.approx({"demand": 280})
 
 
-def test_labels_that_name_nothing_go_by_their_order():
-    for columns in [0, 1], ["a", "b"], ["demand", "breeze"], ["demand_hat", "wind_hat"]:
-        assert GRID.encode(pd.DataFrame(OUTCOMES, columns=columns)) == pytest.approx(OUTCOMES)
-    with pytest.warns(UserWarning, match='"wind_hat" is taken as "demand"'):
-        GRID.decide(pd.DataFrame(OUTCOMES, columns=["wind_hat", "demand_hat"]))
+@pytest.mark.parametrize(
+    "columns", [[0, 1], ["column_0", "column_1"], ["demand", "breeze"], ["demand_hat", "wind_hat"]]
+)
+def test_labels_that_leave_no_doubt_need_not_be_names(columns):
+    assert GRID.encode(pd.DataFrame(OUTCOMES, columns=columns)) == pytest.approx(OUTCOMES)
+
+
+def test_labels_that_hold_the_names_go_by_them_and_not_by_their_order():
+    swapped = pd.Series({"wind_forecast": 300, "demand_forecast": 1400})
+    assert GRID.means(swapped) == pytest.approx({"demand": 1400, "wind": 300})
+    assert (
+        Calibrator(GRID, seed=0).issue(swapped, 0).tolist() == Calibrator(GRID, seed=0).issue([1400, 300], 0).tolist()
+    )
 
 
 @pytest.mark.parametrize(
     ("forecast", "message"),
     [
         (pd.Series({"wind": 300, "load": 1400}), 'lack "demand"'),
+        (pd.Series({"breeze": 300, "load": 1400}), 'lack "demand", "wind"'),
         ({"a": 1400, "b": 300}, 'lack "demand", "wind"'),
         (pd.Series([1400, 300, 310], ["demand", "wind", "wind"]), 'two labels name "wind"'),
         ({"demand": [1400, 1300], "wind": 300}, "a column of one length"),
@@ -131,6 +140,6 @@ def test_labels_that_do_not_fit_are_named(forecast, message):
         GRID.decide(forecast)
 
 
-def test_rows_that_pandas_would_pair_otherwise_get_a_warning():
-    with pytest.warns(UserWarning, match="same index in different orders"):
+def test_rows_that_pandas_would_pair_otherwise_are_refused():
+    with pytest.raises(InputError, match="same index in different orders"):
         omnigym.score(GRID, pd.DataFrame(FORECASTS)[::-1], pd.DataFrame(OUTCOMES))

@@ -1,7 +1,5 @@
 """One rule turns a label into a class or a context."""
 
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -30,22 +28,20 @@ def grades():
 
 
 @given(st.permutations(range(-2, 6)), st.lists(st.integers(0, 3), min_size=1))
-def test_numbers_are_read_as_they_were_meant_or_else_with_a_warning(pool, meant):
+def test_numerals_are_names_as_text_and_as_numbers(pool, meant):
     names = tuple(map(str, pool[:4]))
     assert positions_of([names[k] for k in meant], names, "class", usage={}).tolist() == meant
+    assert positions_of([pool[k] for k in meant], names, "class", usage={}).tolist() == meant
     assert positions_of(meant, names, "class").tolist() == meant
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert positions_of(meant, names, "class", usage={}).tolist() == meant
-        caught.clear()
-        as_names = positions_of([pool[k] for k in meant], names, "class", usage={}).tolist()
-    assert (as_names != meant) == bool(caught)
 
 
-def test_numbers_that_could_be_either_say_how_they_were_taken_at_the_callers_line(game):
-    with pytest.warns(UserWarning, match='taken as a position.* 1 is "2", not "1".*pass strings') as caught:
-        assert game.encode([1, 2]).tolist() == [[0, 1, 0], [0, 0, 1]]
-    assert [each.filename for each in caught] == [__file__]
+def test_a_class_that_never_came_gets_no_share_of_the_others(game):
+    assert game.encode([1, 2]).tolist() == [[1, 0, 0], [0, 1, 0]]
+    assert list(game.probabilities(Samples([1, 2, 2, 2])).values()) == [0.25, 0.75, 0]
+
+
+def test_numbers_that_can_only_be_positions_are_positions(game):
+    assert game.encode([0, 2]).tolist() == [[1, 0, 0], [0, 0, 1]]
 
 
 def test_names_and_positions_in_one_array_are_refused(game):
@@ -56,13 +52,18 @@ def test_names_and_positions_in_one_array_are_refused(game):
 def test_true_is_yes_wherever_yes_stands():
     assert positions_of([True, False, "YES"], ("yes", "no"), "class", usage={}).tolist() == [0, 1, 0]
     assert positions_of([True, False], ("other", "working"), "context", usage={}).tolist() == [1, 0]
-    with pytest.warns(UserWarning, match='0 is "yes", not "no"'):
-        positions_of([1, 0], ("yes", "no"), "class", usage={})
+    assert positions_of([1, 0], ("yes", "no"), "class", usage={}).tolist() == [0, 1]
 
 
 def test_a_tables_digits_are_positions_only_where_no_name_is_a_numeral():
-    assert cells_as_labels(["1", "2"], GRADES) == ["1", "2"]
-    assert cells_as_labels(["1", "False", "wet", "2"], ("dry", "wet")) == [1, 0, "wet", "2"]
+    assert cells_as_labels(["1", "2"], GRADES, "y") == ["1", "2"]
+    assert cells_as_labels(["1", "False"], ("dry", "wet"), "y") == [1, 0]
+    assert cells_as_labels(["2", "0"], ("low", "middle", "high"), "y") == [2, 0]
+
+
+def test_a_tables_codes_that_may_count_from_one_are_refused():
+    with pytest.raises(InputError, match='1 could be "low" or "middle"'):
+        cells_as_labels(["2", "1"], ("low", "middle", "high"), "y")
 
 
 def test_numerals_score_and_decide_as_their_names_do(game, grades):

@@ -45,7 +45,7 @@ def read_labels(column: Column, classes: Classes, notation: Notation, notes: lis
         k for k, label in enumerate(map(folded, labels)) if label in known or label not in notation.missing_words
     ]
     texts = [labels[k] for k in present]
-    given = cells_as_labels(texts, classes)
+    given = cells_as_labels(texts, classes, f'{column.place}s: "{column.name}"')
     by_position = bool(given) and all(isinstance(each, int) for each in given)
     if by_position:
         notes.append(f'"{column.name}" is read as positions among the classes: 0 is "{classes[0]}", and so on.')

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,6 +18,19 @@ from omnigym.errors import InputError, option
 SERIAL = r"^[2-7]\d{4}([.,]\d+)?$"  # days since a spreadsheet's epoch, from 1954 to 2119
 PARTS = ("year|yr|yyyy", "month|mon?|quarter|qtr|week|wk", "day|dy|dd|doy", "hour|hr|hh", "minute|min", "second|sec")
 YEAR_PARTS = {"q": "^q|quarter", "w": "^wk|week", "d": "^day|^doy"}  # what may follow a year in place of a month
+
+
+def instants_of(what: str, dates: np.ndarray) -> np.ndarray:
+    """Dates that were given in Python, as objects or as text, on one clock: datetime64[us]."""
+    column = Column(what, pd.Series(dates), f"{what}, row")
+    try:
+        times = Timeline(*read_stamps(column, None))
+    except InputError:
+        raise InputError(f"{what}: the order of day and month is in doubt. Write dates as 2024-01-31.") from None
+    if times.unknown.any():
+        row = int(times.unknown.argmax())
+        raise InputError(f'{what}, row {row}: "{dates[row]}" is neither a number nor a date such as 2024-01-31.')
+    return times.instants
 
 
 def holds_dates(column: Column, expected: bool = False) -> bool:
