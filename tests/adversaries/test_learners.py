@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 import shutil
@@ -149,7 +150,7 @@ def test_a_file_that_holds_a_pickle_is_refused_and_not_run(tmp_path):
     assert (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize(("version", "arrays", "message"), [(3, {}, "newer"), (1, {"shift": np.zeros(3)}, "damaged")])
+@pytest.mark.parametrize(("version", "arrays", "message"), [(99, {}, "newer"), (1, {"shift": np.zeros(3)}, "damaged")])
 def test_a_newer_or_incomplete_file_is_refused(version, arrays, message, tmp_path):
     storage.write_archive(tmp_path / "a.npz", "adversary", version, {"activation": "tanh", "head": "clip"}, arrays)
     with pytest.raises(omnigym.InputError, match=message):
@@ -236,3 +237,42 @@ def test_files_of_format_1_still_open(tmp_path):
     resumed = parse_adversary("ppo").make().train(configure(**IDS["OmniTiny-v0"]), 10, 0, folder=tmp_path, resume=True)
     assert resumed.about["hyperparameters"] == header["about"]["hyperparameters"]
     assert resumed.about["steps"] == header["steps"] > 10
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("recurrent-ppo", {"policy_kwargs": {"n_lstm_layers": 2}}),
+        ("sac", {"use_sde": True}),
+        ("ppo", {"corners": False, "use_sde": True, "policy_kwargs": {"squash_output": True}}),
+    ],
+)
+def test_a_policy_that_would_be_saved_wrongly_is_refused_before_it_trains(name, overrides):
+    with pytest.raises(omnigym.InputError, match="cannot be saved"):
+        training(name, 600, overrides=overrides)
+
+
+def random_game(seed, name):
+    """One of the size of grid."""
+    rng = np.random.default_rng(seed)
+    game = omnigym.Game.from_arrays(rng.random((3, 4, 3)) / 3, rng.random((3, 4, 1, 3)) / 3 - 0.5)
+    return dataclasses.replace(game, name=name)
+
+
+@pytest.mark.parametrize("name", ["other", "grid"])
+def test_a_shipped_adversary_refuses_an_unrelated_game_of_its_size(name):
+    with pytest.raises(Unsuited, match='made for the game "grid"'):
+        omnigym.evaluate("OmniConstrained-v0", game=random_game(0, name), episodes=2)
+
+
+def test_a_saved_adversary_knows_its_game_under_another_name_or_margin_and_no_other(tmp_path):
+    training("ppo", 600, game=random_game(0, "mine")).run().save(tmp_path / "saved.npz")
+    omnigym.evaluate(tmp_path / "saved.npz", game=random_game(0, "renamed"), margin=0.01, horizon=5, episodes=2)
+    with pytest.raises(Unsuited, match="other utilities or constraints"):
+        omnigym.evaluate(tmp_path / "saved.npz", game=random_game(1, "mine"), horizon=5, episodes=2)
+
+
+def test_an_older_file_knows_its_game_by_name():
+    renamed = dataclasses.replace(configure("umbrella").declared, name="parasol")
+    with pytest.raises(Unsuited, match='"umbrella", and this is "parasol"'):
+        omnigym.evaluate(FIXTURES / "adversary-1.npz", "OmniTiny-v0", game=renamed)

@@ -36,7 +36,7 @@ def restore(path: Path, model: Any, about: dict[str, Any]) -> dict[str, Any]:
     """Load it into a model. All in `about` must be as the run recorded it, and the whole record is returned."""
     header, arrays = storage.read_archive(path, "checkpoint", FORMAT)
     try:
-        differing = [key for key in about if header["about"].get(key) != about[key]]
+        differing = [key for key in about if header["about"].get(key, about[key]) != about[key]]
         if differing:
             raise InputError(
                 f"{path}: this run differs from it in its {', '.join(differing)}. Resume with the same arguments."

@@ -1,14 +1,17 @@
 """Turning a stable-baselines3 model into a `Network`."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium import spaces
 from torch import nn
 
 from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network
+from omnigym.errors import InputError
 
 
 def network_of(model: Any, about: dict[str, Any], fixed: Sequence[float] = ()) -> Network:
@@ -45,3 +48,28 @@ def network_of(model: Any, about: dict[str, Any], fixed: Sequence[float] = ()) -
     arrays |= {"shift": shift[:free].astype(np.float32), "scale": scale[:free].astype(np.float32)}
     activation = "relu" if policy.activation_fn is nn.ReLU else "tanh"
     return Network(about | {"activation": activation, "head": head}, arrays)
+
+
+def check_export(model: Any) -> None:
+    """Refuse a model whose `Network` would act otherwise than it does.
+
+    An untrained policy's outputs are all near 0, where a missing part may not show, so its weights are shaken first.
+    """
+    policy, rng = model.policy, np.random.default_rng(0)
+    untrained = copy.deepcopy(policy.state_dict())
+    with torch.no_grad():
+        for weights in policy.parameters():
+            weights += torch.as_tensor(rng.normal(0, weights.shape[-1] ** -0.5, weights.shape))
+    try:
+        network, memory = network_of(model, {}), None
+        for observations in rng.random((3, 64, *model.observation_space.shape), np.float32):
+            scaled = model.get_vec_normalize_env().normalize_obs(observations)
+            expected, memory = model.predict(scaled, memory, deterministic=True)
+            np.testing.assert_allclose(network(observations), expected, atol=1e-3)
+    except (AssertionError, ValueError) as error:
+        raise InputError(
+            "these hyperparameters make a policy that cannot be saved. A saved one has plain layers, after at most "
+            "one LSTM layer: leave out use_sde, n_lstm_layers and the like."
+        ) from error
+    finally:
+        policy.load_state_dict(untrained)

@@ -11,11 +11,11 @@ from omnigym import storage
 from omnigym.adversaries.learned.history import History
 from omnigym.adversaries.planning import sequence
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
+from omnigym.adversaries.saved import FORMAT, check_game
 from omnigym.engine.engine import corner_actions
 from omnigym.errors import InputError
 from omnigym.ids import IDS, check_is_for_adversaries
 
-FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
 _Array = NDArray[np.float32]
 _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
@@ -68,6 +68,7 @@ class Network(Adversary):
     def policy(self, arena: Arena) -> Policy:
         """Play in an arena whose observations and actions have the layout that this was trained on."""
         setup, discrete = arena.setup, self._head == "argmax"
+        check_game(self.about, setup)
         slices = spans_of(arena.slices)
         if slices != self.about["slices"] or len(self._layers[-1][1]) != (
             setup.corners if discrete else setup.action_size
@@ -80,8 +81,7 @@ class Network(Adversary):
         return player
 
     def save(self, path: storage.PathLike) -> None:
-        version = sequence.FORMAT if self._history else FORMAT  # the oldest that can hold it
-        storage.write_archive(path, "adversary", version, self.about, self.arrays)
+        storage.write_archive(path, "adversary", FORMAT, self.about, self.arrays)
 
     def _remember(self, inputs: _Array, carry_on: np.ndarray) -> _Array:
         """One step of an LSTM."""
@@ -100,7 +100,7 @@ def load_adversary(source: storage.PathLike) -> Network | sequence.ActionSequenc
     """A trained adversary or a plan, from its file, or the one shipped for an environment id. Needs no torch."""
     check_is_for_adversaries(source)
     path = SHIPPED / f"{source}.npz" if source in IDS else source
-    header, arrays = storage.read_archive(path, "adversary", sequence.FORMAT)
+    header, arrays = storage.read_archive(path, "adversary", FORMAT)
     try:
         if "actions" in arrays:
             return sequence.ActionSequence(header, arrays)

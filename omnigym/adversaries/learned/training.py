@@ -18,7 +18,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from omnigym.adversaries.budget import LONGEST_TRIAL, Budget, Exhausted
 from omnigym.adversaries.learned import checkpoint
 from omnigym.adversaries.learned.conversion import as_network
-from omnigym.adversaries.learned.export import network_of
+from omnigym.adversaries.learned.export import check_export, network_of
 from omnigym.adversaries.learned.imitation import imitate, plays_corners
 from omnigym.adversaries.learned.mask import ObservationMask
 from omnigym.adversaries.learned.network import Network, spans_of
@@ -26,6 +26,7 @@ from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_AGENTS, FEW_COR
 from omnigym.adversaries.learned.training_env import TrainingEnv
 from omnigym.adversaries.learned.validation import Validation
 from omnigym.adversaries.protocol import Adversary, Effort
+from omnigym.adversaries.saved import made_in
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import corner_actions
 from omnigym.engine.setup import Setup
@@ -120,11 +121,12 @@ class Training:
             self.model = _model(algorithm, self._env, recipe, options, steps, seeds_for("train", seed, 1)[0] % 2**31)
         except (TypeError, ValueError, AssertionError, ZeroDivisionError) as error:
             raise InputError(f"the hyperparameters do not suit {algorithm}: {error}") from error
+        check_export(self.model)
         self._untrained = copy.deepcopy(self.model.policy.state_dict())
         rollout = n_envs * (self.model.n_steps if self._on_policy else self.model.train_freq.frequency)
         self._steps = max(steps // rollout, 1) * rollout
         self.about = {"algorithm": algorithm, "hyperparameters": hyperparameters, "seed": seed}
-        self.about |= self._target.describe() | {"slices": spans_of(self._env.slices)}
+        self.about |= made_in(self._target) | {"slices": spans_of(self._env.slices)}
         self.about |= {"lags": recipe.lags} if recipe.lags else {}
         self.about |= {"started_from": start[0]} if start else {}
 
