@@ -32,6 +32,7 @@ nav:
   - Run:
       - environments.md
       - adversaries.md
+      - training.md
       - benchmark.md
       - studies.md
       - calibrator.md
