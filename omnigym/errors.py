@@ -26,6 +26,8 @@ def option(keyword: str, value: object = None) -> str:
     if not ON_COMMAND_LINE.get():
         return f"{keyword}=" + ("" if value is None else repr(value))
     flag = f"--{_FLAGS.get(keyword, keyword).replace('_', '-')}"
+    if isinstance(value, str) and not value:
+        return f'{flag} ""'
     return flag if value is None or value is True else f"{flag} {value}"
 
 
