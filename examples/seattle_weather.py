@@ -28,7 +28,7 @@ past = len(weather) - 7
 
 with tempfile.TemporaryDirectory() as folder:
     state = Path(folder) / "calibrator.npz"
-    calibrator = omnigym.Calibrator(game, horizon=3650, seed=0)
+    calibrator = omnigym.Calibrator(game, horizon=3650)
     calibrator.warm_start(forecasts[:past], outcomes[:past])
     calibrator.save(state)
 

@@ -147,7 +147,7 @@ def repaired(calibrator, frame):
 
 
 def test_a_calibrator_corrects_a_group_and_a_stored_one_carries_on(tmp_path):
-    frame, calibrator = table(400), Calibrator(GAME, 400)
+    frame, calibrator = table(400), Calibrator(GAME, 400, 0)
     list(repaired(calibrator, frame[:300]))
     calibrator.save(tmp_path / "saved.npz")
     issued, hot = np.array([*repaired(calibrator, frame[300:])]), frame.temperature[300:] > 25

@@ -1,7 +1,6 @@
 """Scoring forecasts and outcomes that the user holds."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from omnigym import limits
 from omnigym.arrays import Ints
 from omnigym.data.chronology import arrange
 from omnigym.errors import InputError, whole_number
-from omnigym.game.columns import warn_of_shuffled_rows
+from omnigym.game.columns import require_same_order
 from omnigym.game.domain import as_floats
 from omnigym.game.labels import feature_rows, labels_and_members
 from omnigym.game.library import GameLike, load_game
@@ -57,7 +56,8 @@ def score(
     (1.6, (0, 1))
     """
     loaded = load_game(game)
-    warn_of_shuffled_rows(predictions, outcomes)
+    columns = {"contexts": contexts, "features": features, "time": time, "series": series, "cutoff": cutoff}
+    require_same_order(predictions=predictions, outcomes=outcomes, **columns)
     predicted, happened = loaded.points("predictions", predictions), loaded.outcome_points("outcomes", outcomes)
     length = len(happened)
     if not length:
@@ -65,7 +65,7 @@ def score(
     if len(predicted) != length:
         raise InputError(f"there are {len(predicted):,} predictions for {length:,} outcomes.")
     if contexts is None and len(loaded.contexts) > 1:
-        warnings.warn(f'no contexts are given, so every round counts as "{loaded.contexts[0]}".', stacklevel=2)
+        raise InputError(f"this game needs each round's context, one of: {', '.join(loaded.contexts)}. Pass contexts=.")
     labels, members = labels_and_members(loaded, np.arange(length), contexts, features)
     horizon = length if horizon is None else whole_number("horizon", horizon, length)
     loaded = loaded.at_horizon(horizon)
@@ -90,7 +90,8 @@ def _clocks(time: Any, cutoff: Any, length: int) -> tuple[np.ndarray | None, np.
     cutoffs = _instants("cutoff", cutoff, length)
     if cutoffs.dtype != times.dtype:
         raise InputError("time and cutoff must both be dates, or both be numbers.")
-    for row in np.flatnonzero(cutoffs >= times)[:1]:
+    if (late := cutoffs >= times).any():
+        row = late.argmax()
         raise InputError(f"row {row}: the cutoff, {cutoffs[row]}, is not before the time, {times[row]}.")
     return times, cutoffs
 
@@ -99,12 +100,9 @@ def _instants(what: str, values: Any, length: int) -> np.ndarray:
     given = _column(what, values, length)
     if given.dtype.kind in "iuf":
         return as_floats(what, given)
-    import pandas as pd
+    from omnigym.data.reading.time_columns import instants_of  # it loads pandas
 
-    dates = pd.to_datetime(given, errors="coerce", utc=True, format="ISO8601")
-    for row in np.flatnonzero(dates.isna())[:1]:
-        raise InputError(f'{what}, row {row}: "{given[row]}" is neither a number nor a date such as 2024-01-31.')
-    return np.asarray(dates.tz_localize(None), "datetime64[us]")
+    return instants_of(what, given)
 
 
 def _codes(series: Any, length: int) -> tuple[Ints, tuple[str, ...]]:

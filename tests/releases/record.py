@@ -29,7 +29,7 @@ steps = 3000
 episodes = 2
 from_scratch = true
 """
-TRAIN = "train OmniTiny-v0 --out training --set net_arch=[8] --steps"
+TRAIN = "train OmniTiny-v0 --out training --set policy_kwargs.net_arch=[8] --steps"
 SMALL = {"horizons": 50, "objectives": "violation", "search_steps": 400, "episodes": 2}
 
 
@@ -52,9 +52,9 @@ def played(path, arguments):
 
 
 def decided(path):
-    """What the agents of a stored game do across its ranges."""
+    """What the agents of a stored game do, where its one outcome is forecast at 100 to 500."""
     game = omnigym.load_game(path)
-    forecasts = game.encode(game.domain.low + np.linspace(0, 1, 9)[:, None] * (game.domain.high - game.domain.low))
+    forecasts = game.encode(np.linspace(100, 500, 9))
     return {"forecasts": forecasts.tolist(), "decisions": game.decide(forecasts).tolist()}
 
 
@@ -76,7 +76,7 @@ def store():
         made.save(path)
         calibrators[path] = carried_on(path, base, log[20:])
 
-    orders = rng.uniform(300, 600, 60).round()
+    orders = rng.uniform(50, 600, 60).round()
     days = pd.date_range("2024-01-01", periods=60)
     pd.DataFrame({"day": days, "orders": orders, "forecast": (0.7 * orders).round()}).to_csv("log.csv", index=False)
     omnigym.starter("log.csv", "orders", predictions="forecast", out="first.toml")
@@ -106,5 +106,5 @@ if __name__ == "__main__":
     ):
         (here / f"answers-{release}.json").write_text(json.dumps(store()) + "\n")
         for path in sorted(Path().rglob("*.*")):
-            if not path.name.startswith(".") and "tensorboard" not in path.parts:
+            if not path.name.startswith(".") and "tensorboard" not in path.parts and path.suffix != ".pdf":
                 archive.write(path)

@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 import omnigym
-from tests.releases.record import carried_on
+from omnigym.benchmarking.result import BenchmarkResult
+from omnigym.cli import app
+from tests.releases.record import TRAIN, carried_on, played
 
 HERE = Path(__file__).parent
-each_release = pytest.mark.parametrize("answers", ["cf178be", "112c2f0"], indirect=True)
+each_release = pytest.mark.parametrize("answers", ["cf178be", "112c2f0", "3b7321b"], indirect=True)
+latest_release = pytest.mark.parametrize("answers", ["3b7321b"], indirect=True)
 
 
 @pytest.fixture
@@ -48,3 +51,34 @@ def test_running_a_releases_study_again_loses_none_of_its_results(answers):
     omnigym.run_study("study.toml", "out", workers=1)
     now = {path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     assert kept and [str(path) for path, content in kept.items() if content not in now] == []
+
+
+@latest_release
+def test_games_and_adversaries_play_as_they_did_in_their_release(answers):
+    for path, then in answers["games"].items():
+        assert omnigym.load_game(path).decide(then["forecasts"]).tolist() == then["decisions"]
+    for path, then in answers["adversaries"].items():
+        assert played(path, then["arguments"])["score"] == pytest.approx(then["score"])
+
+
+@latest_release
+def test_a_benchmarks_result_has_the_trials_and_the_score_that_its_release_gave_it(answers):
+    stored, result = (
+        json.loads(Path("benchmark/results.json").read_text()),
+        BenchmarkResult.read("benchmark/results.json"),
+    )
+    assert result.to_json()["trials"] == stored["trials"] and result.score == pytest.approx(stored["score"])
+
+
+@latest_release
+def test_an_audit_run_again_in_its_folder_has_the_scores_that_its_release_gave_it(answers):
+    stored = json.loads(Path("audit/results.json").read_text())
+    omnigym.audit("log.csv", "first.toml", predictions="forecast", out="audit")
+    again = json.loads(Path("audit/results.json").read_text())
+    assert {name: again["scores"][name] for name in stored["scores"]} == pytest.approx(stored["scores"])
+
+
+@latest_release
+def test_training_resumes_from_a_releases_checkpoint(answers):
+    app([*TRAIN.split(), "4000", "--resume"], standalone_mode=False)
+    assert 3000 < json.loads(Path("training/training.json").read_text())["about"]["steps"] <= 4000

@@ -182,8 +182,3 @@ def test_a_misspelt_score_is_corrected():
         _ = scores.swap_regrets
     with pytest.raises(omnigym.InputError, match='Did you mean "strain"'):
         scores["stain"]
-
-
-def test_scoring_a_game_with_contexts_without_them_warns():
-    with pytest.warns(UserWarning, match='every round counts as "other"'):
-        omnigym.score("bikes", [[10, 10]], [[20, 20]])

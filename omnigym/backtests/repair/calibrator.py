@@ -16,8 +16,7 @@ from omnigym.backtests.repair.turns import LONGEST_DELAY, USUAL_DELAY, Turns, Wa
 from omnigym.backtests.repair.write_guard import WriteGuard
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.recent_errors import RecentErrors
-from omnigym.game.caution import warn
-from omnigym.game.columns import in_order, warn_of_shuffled_rows
+from omnigym.game.columns import in_order, require_same_order
 from omnigym.game.domain import as_floats
 from omnigym.game.forecasts import Quantiles, Samples, forecast_in, outcomes_in, point_in, predictions_in, raw_outcomes
 from omnigym.game.game import Game
@@ -31,14 +30,16 @@ KIND, FORMAT = "calibrator", 3
 Key = str | int | datetime.date
 Forecast = ArrayLike | Samples | Quantiles
 _BASE, _ISSUED, _OUTCOME = range(3)  # the rows of a key's record; the outcome is NaN until it is observed
+_SAME = 1e-6  # of a range: a model that is run again may round differently
 
 
 class Calibrator:
     """Corrects forecasts from any model, for the sake of a game's agents.
 
-    `horizon` is about how many rounds it will run, and it keeps working past that. `seed` fixes the draws;
-    None takes a secret one. An outcome is awaited through at most `max_delay` later forecasts. `method` is "unbiased"
-    or "guard", with any options. With `step`, it publishes multiples of that where no agent's decision would change.
+    `horizon` is about how many rounds it will run, and it keeps working past that. The draws come from a secret seed,
+    unless `seed` fixes them. An outcome is given up as lost once those of `max_delay` later forecasts have come.
+    `method` is "unbiased" or "guard", with any options. With `step`, it publishes multiples of that where no agent's
+    decision would change.
 
     >>> calibrator = Calibrator("umbrella", horizon=365)
     >>> calibrator.issue([0.25], key="2027-01-04")
@@ -50,7 +51,7 @@ class Calibrator:
         self,
         game: GameLike,
         horizon: int = 3650,
-        seed: int | None = 0,
+        seed: int | None = None,
         *,
         max_delay: int = USUAL_DELAY,
         method: str = "unbiased",
@@ -82,6 +83,15 @@ class Calibrator:
         return tuple(self._turns.waits)
 
     @property
+    def max_delay(self) -> int:
+        """How many later outcomes may overtake one that is awaited. It may be changed."""
+        return self._turns.max_delay
+
+    @max_delay.setter
+    def max_delay(self, rounds: int) -> None:
+        self._turns.max_delay = whole_number("max_delay", rounds, 0, LONGEST_DELAY)
+
+    @property
     def copies(self) -> int:
         """How many copies of the repair take turns: the most outcomes that were ever awaited at once, or 1."""
         return len(self._turns.copies)
@@ -94,7 +104,7 @@ class Calibrator:
     def issue(
         self, base_forecast: Forecast, key: Key, *, context: str | int | None = None, features: ArrayLike | None = None
     ) -> Floats:
-        """The forecast to publish in place of `base_forecast`. A key that was used before gives what it gave then."""
+        """The forecast to publish in place of `base_forecast`. A retry with its key and base gets the same one."""
         name, game, what = _name(key), self._game, "the base forecast"
         with self._reading() as (forecasts, facts):
             distribution = isinstance(base_forecast, Samples | Quantiles)
@@ -103,12 +113,17 @@ class Calibrator:
             base = forecast_in(game.domain, what, flat, forecasts) if point is None else game.domain.encode(point)
             given = as_floats(what, flat) if game.domain.is_box and not distribution else game.from_unit(base)
             if name in self._records:
-                if not np.array_equal(given, self._records[name][_BASE]):
-                    warn(
-                        f'"{name}" was issued for another base forecast, and that draw stands. '
-                        "A revision needs a new key."
+                if np.any(np.abs(given - self._records[name][_BASE]) > _SAME * game.span):
+                    raise InputError(
+                        f'"{name}" was issued for another base forecast, {self._records[name][_BASE].tolist()}. '
+                        "A revision needs a new key, and each series and lead needs a calibrator of its own."
                     )
                 return self._records[name][_ISSUED].copy()
+            if len(self._turns.waits) > LONGEST_DELAY:
+                raise InputError(
+                    f'over {LONGEST_DELAY:,} outcomes are awaited, the oldest for "{self.pending[0]}". '
+                    "Observe or skip some first."
+                )
             contexts, rows = None if context is None else [context], None if features is None else [features]
             members = self._members(1, contexts, rows, facts)[0]
             issued = self._turns.issue(name, base if point is None else self._errors.spread(point), members)
@@ -135,8 +150,10 @@ class Calibrator:
             if name in self._points:
                 self._errors.learn(self._points.pop(name), raw)
         elif np.isnan(record[_OUTCOME, 0]):
-            late = f"it was skipped, or is over max_delay={self._turns.max_delay} late"
-            warn(f'the outcome of "{name}" is ignored: {late}.')
+            raise InputError(
+                f'the outcome of "{name}" can no longer be learned from: it was skipped, or given up once '
+                f"{self.max_delay:,} later ones had come. If outcomes can be so late, raise calibrator.max_delay."
+            )
         elif not np.array_equal(happened, record[_OUTCOME]):
             known = record[_OUTCOME] if domain.is_box else domain.decode(self._game.to_unit(record[_OUTCOME]))
             raise InputError(f'"{name}" already has the outcome {known.tolist()}, which cannot be revised.')
@@ -157,7 +174,7 @@ class Calibrator:
                 f'a log cannot be replayed while "{self.pending[0]}" is pending. Observe or skip it first.'
             )
         domain, what = self._game.domain, "base forecasts"
-        warn_of_shuffled_rows(base_forecasts, outcomes)
+        require_same_order(base_forecasts=base_forecasts, outcomes=outcomes, contexts=contexts, features=features)
         with self._reading() as (forecasts, facts):
             raws = raw_outcomes(domain, "outcomes", outcomes, facts)
             happened = outcomes_in(domain, "outcomes", raws)
@@ -212,7 +229,7 @@ class Calibrator:
             raise unreadable(path, KIND, error) from error
         if given is not None:
             calibrator._game = given.at_horizon(calibrator._turns.horizon)
-            if game_to_json(calibrator._game) != header["game"]:
+            if game_to_json(calibrator._game) != game_to_json(calibrator._turns.game):
                 raise InputError(f"{path}: it was saved for another game. Start a new Calibrator, with warm_start.")
         elif any(subsequence.function for subsequence in calibrator._game.subsequences):
             raise InputError(f"{path}: its game holds Python functions, which no file stores. Use load(path, game).")
@@ -231,7 +248,7 @@ class Calibrator:
         self._errors.pairs = as_floats("its errors", arrays.pop("errors", [])).reshape(-1, 2, width)
         self._points = {name: as_floats(name, each).reshape(width) for name, each in header.get("points", {}).items()}
         self._usage |= {source: dict(usage) for source, usage in header.get("usage", {}).items()}
-        whole_number("copies", len(arrays["wealth"]), 1, turns.max_delay + 1)
+        whole_number("copies", len(arrays["wealth"]), 1, LONGEST_DELAY + 1)
         turns.copies.restore(arrays)
         for name, wait in header["waits"].items():
             fits = wait["copy"] in range(self.copies) and len(wait["members"]) == len(game.subsequences)

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import itertools
 from collections import OrderedDict
 from typing import Any, NamedTuple, cast
 
@@ -16,7 +15,7 @@ from omnigym.forecasters.driver import Driver, Given
 from omnigym.forecasters.library import parse_method
 from omnigym.game.game import Game
 
-USUAL_DELAY, LONGEST_DELAY = 200, 10_000  # later forecasts through which an outcome is awaited
+USUAL_DELAY, LONGEST_DELAY = 200, 10_000  # later outcomes that may overtake one that is awaited
 
 
 class Wait(NamedTuple):
@@ -48,9 +47,7 @@ class Turns:
 
     def issue(self, key: str, base: Floats, members: Flags) -> Floats:
         """The prediction for a new key, in the game's own units."""
-        oldest = self.rounds - self.max_delay
-        for overdue in list(itertools.takewhile(lambda other: self.waits[other].round < oldest, self.waits)):
-            self.skip(overdue)
+        self._give_up_lost()
         copy = self.copies.first_free()
         driver = self._set_up(copy, base, members)
         driver.propose()
@@ -101,6 +98,15 @@ class Turns:
     def uniform(self, use: str) -> float:
         digest = hashlib.sha256(f"{self.seed} {use}".encode(errors="surrogatepass")).digest()
         return (int.from_bytes(digest[:8]) >> 11) * 2.0**-53
+
+    def _give_up_lost(self) -> None:
+        """An outcome is lost once `max_delay` later ones have overtaken it. Those that come in order never are."""
+        while self.waits:
+            key, oldest = next(iter(self.waits.items()))
+            overtaken_by = self.rounds - oldest.round - len(self.waits)  # later forecasts that await nothing
+            if overtaken_by < max(self.max_delay, 1):
+                return
+            self.skip(key)
 
     def _set_up(self, copy: int, base: Floats, members: Flags) -> Driver:
         driver = self.copies.use(copy)

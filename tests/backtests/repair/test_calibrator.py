@@ -37,7 +37,7 @@ def test_it_draws_from_the_mixture_of_the_calibrated_forecaster():
         def update(self, *_):
             pass
 
-    reference, calibrator = make_forecaster(calibrated(Logged), game, 400), Calibrator(game, 400)
+    reference, calibrator = make_forecaster(calibrated(Logged), game, 400), Calibrator(game, 400, 0)
     surprise = variance = 0.0
     for t in range(400):
         context = Context(t, t % 2)
@@ -54,14 +54,14 @@ def test_it_draws_from_the_mixture_of_the_calibrated_forecaster():
 @pytest.mark.parametrize(("horizon", "delay"), [(2000, 0), (2000, 3), (100, 0)])
 def test_it_repairs_a_broken_model_despite_late_outcomes_or_a_short_horizon(horizon, delay):
     bases, outcomes = biased_log(2000)
-    calibrator = Calibrator(GRID, horizon)
+    calibrator = Calibrator(GRID, horizon, 0)
     issued = run(calibrator, bases, outcomes, delay)
     assert score(GRID, issued, outcomes).strain < 1 < score(GRID, bases, outcomes).strain
     assert (calibrator.copies, len(calibrator.pending), calibrator.certified) == (delay + 1, delay, True)
 
 
 def test_it_withstands_outcomes_that_oppose_its_mixture():
-    calibrator, issued, outcomes, centre = Calibrator("umbrella", 600), [], [], [0.5]
+    calibrator, issued, outcomes, centre = Calibrator("umbrella", 600, 0), [], [], [0.5]
     for t in range(600):
         guess = copy.deepcopy(calibrator).issue(centre, key="another draw")
         outcomes.append(float(guess[0] < 0.5))
@@ -70,18 +70,23 @@ def test_it_withstands_outcomes_that_oppose_its_mixture():
     assert score("umbrella", issued, outcomes).strain < 1
 
 
-def test_a_key_keeps_its_draw():
+def test_a_key_keeps_its_draw_for_a_retry_and_is_refused_for_another_base():
     bases, outcomes = biased_log(200)
     calibrator = Calibrator(GRID, 200)
     issued = run(calibrator, bases, outcomes, delay=2)
     for again in (calibrator, pickle.loads(pickle.dumps(calibrator))):
-        assert np.array_equal(run(again, bases, outcomes, delay=2), issued)
+        assert np.array_equal(run(again, bases.astype(np.float32), outcomes, delay=2), issued)
         assert again.rounds == 200
-    with pytest.warns(UserWarning, match="another base forecast"):
-        assert np.array_equal(calibrator.issue(bases[0], key=150), issued[150])
-    assert np.array_equal(run(Calibrator(GRID, 200), bases, outcomes, delay=2), issued)
-    for seed in (1, None):
-        assert not np.array_equal(run(Calibrator(GRID, 200, seed), bases, outcomes, delay=2), issued)
+    with pytest.raises(InputError, match="another base forecast"):
+        calibrator.issue(bases[150] + [0, 0.1], key=150)
+
+
+def test_only_a_seed_that_is_given_lets_the_draws_be_repeated():
+    def draws(**seed):
+        return run(Calibrator(GRID, 200, **seed), *biased_log(200)).tolist()
+
+    assert draws(seed=0) == draws(seed=0) != draws(seed=1)
+    assert draws() != draws()
 
 
 def test_a_date_is_its_own_spelling_and_the_result_is_the_callers():
@@ -93,27 +98,48 @@ def test_a_date_is_its_own_spelling_and_the_result_is_the_callers():
 
 def test_a_skipped_round_leaves_no_trace():
     bases, outcomes = biased_log(100)
-    calibrator, issued = Calibrator(GRID, 100), []
+    calibrator, issued = Calibrator(GRID, 100, 0), []
     for t in range(100):
         calibrator.issue(bases[-t], f"lost {t}")
         calibrator.skip(f"lost {t}")
         issued.append(calibrator.issue(bases[t], t))
         calibrator.observe(t, outcomes[t])
-    assert np.array_equal(issued, run(Calibrator(GRID, 100), bases, outcomes))
+    assert np.array_equal(issued, run(Calibrator(GRID, 100, 0), bases, outcomes))
 
 
-def test_outcomes_that_never_come_are_given_up():
-    calibrator = Calibrator(GRID, max_delay=3)
-    for t in range(50):
-        calibrator.issue([1000, 100], t)
-    assert (calibrator.pending, calibrator.copies) == (("46", "47", "48", "49"), 4)
-    with pytest.warns(UserWarning, match="max_delay=3"):
-        calibrator.observe(45, [900, 0])
+def test_outcomes_that_come_in_order_are_all_learned_from_however_many_are_pending():
+    bases, outcomes = biased_log(1000)
+    short, long = (Calibrator(GRID, 1000, 0, max_delay=limit) for limit in (3, 100))
+    issued = run(short, bases, outcomes, delay=8)
+    assert np.array_equal(issued, run(long, bases, outcomes, delay=8))
+    assert np.abs((issued - outcomes)[500:].mean(0) / GRID.span).max() < 0.1  # the base's error is 0.2
+
+
+@pytest.mark.parametrize(("max_delay", "pending"), [(3, ("last",)), (4, ("lost", "last"))])
+def test_an_outcome_that_max_delay_others_overtake_is_given_up_and_then_refused(max_delay, pending):
+    calibrator = Calibrator(GRID)
+    calibrator.max_delay = max_delay
+    calibrator.issue([1000, 100], "lost")
+    run(calibrator, *biased_log(3))
+    calibrator.issue([1000, 100], "last")
+    assert calibrator.pending == pending
+    if "lost" not in pending:
+        with pytest.raises(InputError, match=r"raise calibrator\.max_delay"):
+            calibrator.observe("lost", [900, 0])
+
+
+def test_forecasts_are_refused_once_too_many_await_their_outcomes(monkeypatch):
+    monkeypatch.setattr("omnigym.backtests.repair.calibrator.LONGEST_DELAY", 5)
+    calibrator = Calibrator(GRID, max_delay=5)
+    with pytest.raises(InputError, match='oldest for "0"'):
+        for t in range(7):
+            calibrator.issue([1000, 100], t)
+    assert calibrator.rounds == 6
 
 
 def test_a_warm_start_corrects_the_first_forecasts_of_every_copy():
     bases, outcomes = biased_log(1050)
-    warm = Calibrator(GRID)
+    warm = Calibrator(GRID, seed=0)
     warm.warm_start(bases[:1000], outcomes[:1000])
     errors = [
         (np.array([each.issue(bases[t], t) for t in range(1000, 1050)]) - outcomes[1000:]).mean(0) / GRID.span
@@ -125,7 +151,7 @@ def test_a_warm_start_corrects_the_first_forecasts_of_every_copy():
 
 def test_a_warm_start_keeps_the_wealth_bound(tmp_path):
     """Bets on the logged forecasts themselves would multiply some wealth by about 1.1 each round."""
-    calibrator = Calibrator(GRID, 2000)
+    calibrator = Calibrator(GRID, 2000, 0)
     calibrator.warm_start(*biased_log(2000))
     calibrator.save(tmp_path / "state")
     with np.load(tmp_path / "state") as state:

@@ -143,6 +143,6 @@ def test_two_writers_cannot_lose_a_key_in_silence(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
 def test_a_secret_seed_is_saved_for_its_owner_alone(tmp_path):
-    Calibrator("umbrella", seed=None).save(tmp_path / "new.npz")
+    Calibrator("umbrella").save(tmp_path / "new.npz")
     Calibrator.load(tmp_path / "new.npz").save(tmp_path / "copy.npz")
     assert [path.stat().st_mode & 0o777 for path in tmp_path.glob("*.npz")] == [0o600] * 2

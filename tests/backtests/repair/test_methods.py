@@ -29,7 +29,7 @@ def biased(rounds, seed=0):
 
 
 def test_guard_issues_a_point_of_the_forecasters_own_mixture():
-    calibrator, outcomes = Calibrator(GRID, 300, method="guard:patience=1"), biased(300)[1]
+    calibrator, outcomes = Calibrator(GRID, 300, method="guard:patience=1", seed=0), biased(300)[1]
     forecaster, moved = omnigym.make_forecaster("guard:patience=1,base=constant", GRID, 300), 0
     for t, outcome in enumerate(outcomes):
         issued = calibrator.issue([1300, 450], t)
@@ -43,13 +43,13 @@ def test_guard_issues_a_point_of_the_forecasters_own_mixture():
 def test_guard_with_late_outcomes_or_a_warm_start_removes_harm():
     bases, outcomes = biased(1500)
     assert omnigym.score(GRID, bases, outcomes).harm_strain > 5
-    waiting = Calibrator(GRID, 1500, method="guard")
+    waiting = Calibrator(GRID, 1500, method="guard", seed=0)
     issued = late(waiting, bases, outcomes, 2)
     assert (
         waiting.copies == 3
         and max(omnigym.score(GRID, issued[k::3], outcomes[k::3], horizon=1500).harm_strain for k in range(3)) <= 1
     )
-    cold, warm = (Calibrator(GRID, 1500, method="guard") for _ in range(2))
+    cold, warm = (Calibrator(GRID, 1500, method="guard", seed=0) for _ in range(2))
     warm.warm_start(*biased(500, seed=1))
     harms = [omnigym.score(GRID, late(each, bases[:40], outcomes, 0), outcomes[:40]).breaches for each in (warm, cold)]
     assert harms[0] < harms[1]
@@ -57,7 +57,11 @@ def test_guard_with_late_outcomes_or_a_warm_start_removes_harm():
 
 @pytest.mark.parametrize("options", [{"method": "guard:patience=2"}, {"step": [1, 5]}])
 def test_a_saved_calibrator_carries_on_alike(options, tmp_path):
-    (bases, outcomes), whole, first = biased(200), Calibrator(GRID, **options), Calibrator(GRID, **options)
+    (bases, outcomes), whole, first = (
+        biased(200),
+        Calibrator(GRID, seed=0, **options),
+        Calibrator(GRID, seed=0, **options),
+    )
     late(first, bases[:90], outcomes, 3)
     first.save(tmp_path / "state.npz")
     rest = late(Calibrator.load(tmp_path / "state.npz"), bases, outcomes, 3, first=90)
@@ -79,7 +83,7 @@ def test_a_replayed_log_is_what_a_calibrator_issues(method, delay):
 
 def test_a_step_publishes_the_nearest_multiple_that_changes_no_event():
     bases, outcomes = biased(400)
-    exact, stepped = (late(Calibrator(GRID, 400, step=step), bases, outcomes, 0) for step in (None, [10, 10]))
+    exact, stepped = (late(Calibrator(GRID, 400, step=step, seed=0), bases, outcomes, 0) for step in (None, [10, 10]))
     np.testing.assert_array_equal(GRID.events(stepped), GRID.events(exact))
     assert np.mean(stepped % 10 == 0) > 0.97 and (GRID.events(exact.round(-1)) != GRID.events(exact)).any(1).sum() > 10
     plain = (stepped == exact.round(-1)).all(1)
@@ -92,11 +96,11 @@ def test_a_step_publishes_the_nearest_multiple_that_changes_no_event():
 @pytest.mark.parametrize("step", [[1, 1, 1], -1, [1, 5000], "a"])
 def test_a_bad_step_is_named(step):
     with pytest.raises(InputError, match="step"):
-        Calibrator(GRID, step=step)
+        Calibrator(GRID, step=step, seed=0)
 
 
 def test_a_point_gains_its_recent_errors_whether_issued_or_replayed(tmp_path):
-    live, warmed = (Calibrator(INVENTORY, method="guard") for _ in range(2))
+    live, warmed = (Calibrator(INVENTORY, method="guard", seed=0) for _ in range(2))
     points, demands = np.array([200.0, 220, 240, 260]), np.array([210.0, 300, 200, 390])
     late(live, points, demands, 0)
     warmed.warm_start(points, demands)
@@ -107,7 +111,7 @@ def test_a_point_gains_its_recent_errors_whether_issued_or_replayed(tmp_path):
 
 
 def test_classes_are_given_by_name_and_distributions_pass_through_unchanged():
-    triage, inventory = (Calibrator(game, method="guard") for game in ("triage", INVENTORY))
+    triage, inventory = (Calibrator(game, method="guard", seed=0) for game in ("triage", INVENTORY))
     assert triage.issue([0.1, 0.2, 0.3, 0.4], 0) == pytest.approx([0.1, 0.2, 0.3, 0.4])
     triage.observe(0, "urgent")
     triage.observe(0, 2)
