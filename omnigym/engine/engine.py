@@ -1,36 +1,26 @@
-"""A batch of games that share a setup and a clock."""
+"""A batch of games that share a setup and a clock. `Engine.step` is a round, from action to reward."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnigym.arrays import Flags, Floats, Ints, allocate, clear
-from omnigym.compiled import Phase
+from omnigym.arrays import Flags, Floats, Ints, allocate, clear, copy_games
+from omnigym.compiled import Phase, entry
 from omnigym.compiled.together import compile_together
 from omnigym.engine.meter import METER, Ended
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
 from omnigym.engine.play import Moves, play
-from omnigym.engine.referee import Referee
+from omnigym.engine.recording import Recording
 from omnigym.engine.setup import Setup
-from omnigym.engine.timetable import BLOCK, Timetable
+from omnigym.engine.timetable import Timetable
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.batch import Board
 from omnigym.forecasters.driver import Driver
+from omnigym.scoring.luck import episode_keys as episode_keys
+from omnigym.scoring.luck import keys_for as keys_for
+from omnigym.scoring.scores import make_tally
 from omnigym.scoring.transcript import Transcript
-
-MOST_GAMES = 2**24
-
-
-def episode_keys(generators: Sequence[np.random.Generator]) -> Ints:
-    """The next episode's key for each game. An environment seeded s uses `np.random.default_rng(s)`."""
-    return np.array([generator.integers(2**63) for generator in generators])
-
-
-def keys_for(seeds: Sequence[int] | Ints) -> Ints:
-    """The keys of the first episodes of environments reset with these seeds."""
-    return episode_keys([np.random.default_rng(seed) for seed in seeds])
 
 
 def corner_actions(setup: Setup, corners: ArrayLike) -> Floats:
@@ -50,6 +40,16 @@ def continuous(setup: Setup, actions: Any) -> Any:
     return corner_actions(setup, actions) if setup.distribution == "corners" else actions
 
 
+@entry
+def holds_nan(actions: Floats) -> bool:
+    """numpy would take a tenth of a single environment's step to tell."""
+    found = False
+    for n in range(actions.shape[0]):
+        for k in range(actions.shape[1]):
+            found |= actions[n, k] != actions[n, k]
+    return found
+
+
 def check_actions(actions: Any, buffer: Floats) -> None:
     """Copy continuous actions into a buffer (games, size), unless they have another shape or hold NaN."""
     try:
@@ -60,7 +60,7 @@ def check_actions(actions: Any, buffer: Floats) -> None:
     except (TypeError, ValueError) as error:
         games, size = buffer.shape
         raise InputError(f"an action is {size} numbers for each of {games} environment(s), but {error}.") from None
-    if np.count_nonzero(np.isnan(buffer)):
+    if holds_nan(buffer):
         raise InputError("the action holds NaN.")
 
 
@@ -70,33 +70,40 @@ def forecasters_seeds(keys: Ints) -> Ints:
 
 
 class Engine:
-    """A driver and a referee. A step plays a round and previews the next; a second player may move between the two.
+    """A step plays a round, and previews the next.
 
     `observations`, `rewards` and `scores` are overwritten by the next preview. Without `shows_state`, an observation
     stops short of its last slice, the objective's running sums.
     """
 
     def __init__(self, setup: Setup, games: int, transcript: bool = True, shows_state: bool = True) -> None:
-        self.setup, self.games = setup, whole_number("the number of environments", games, 1, MOST_GAMES)
+        self.setup, self.games = setup, whole_number("the number of games", games, 1)
         self.round = -1  # until the first reset
         game = setup.game
+        self._log = Recording.blank(game, setup.horizon if transcript else 0, games)  # the likeliest to be too large
+        self._logged = 0
         self.board = board = Board.blank(game, setup.horizon, games, setup.contexts, setup.features)
         actions = np.zeros((games, setup.action_size))
         self._timetable = timetable = Timetable(setup, board.offer, actions)
         self.driver = Driver(setup.forecaster.batch, board)
-        self.referee = Referee(self.driver, setup.objective, setup.terms, transcript)
-        self.forecaster, self.tally = self.driver.forecaster, self.referee.tally
+        self.forecaster = self.driver.forecaster
+        self.tally = make_tally(setup.objective, game, board.rounds, setup.terms)
         self.layout = lay_out(setup, self.tally.readout.summary.shape[1] * shows_state)
         self.slices = slices_of(self.layout)
 
         observations = allocate("the observations", games, self.layout.size, dtype=np.float32)
         self._feedback = Feedback(observations, scores=np.zeros(games), rewards=np.zeros(games))
+        self.observations: Observations = observations
+        self.scores: Floats = self._feedback.scores  # the objective so far in each game, or 0 where it is undefined
+        self.rewards: Floats = self._feedback.rewards
+        self.actions: Floats = actions  # (N, size): the last, or zeros
         self._moves = Moves(
             actions=actions,
             keys=np.zeros(games, np.int64),
             chosen=board.chosen,
             forced=np.full(games, -1),
             scores=setup.spreads.stop,
+            told=self.forecaster.told_the_mean,
         )
         values, responses, events = game.blank_response()
         observer = Observer(
@@ -111,34 +118,73 @@ class Engine:
             actions=responses,
             events=events,
         )
-        mixtures, told = self.forecaster.mixtures, self.forecaster.told_the_mean
-        self._draw = Phase(play, game.rules.shape, self._moves, timetable.reach, mixtures, told, board.rounds)
-        self._observe = Phase(
-            observe, observer, game.rules, board.offer, mixtures, board.rounds, self.tally.readout, self._feedback
-        )
+        rules, offer, mixtures, rounds = game.rules, board.offer, self.forecaster.mixtures, board.rounds
+        self._play = Phase(play, rules, self._moves, timetable.reach, offer, mixtures, rounds, self._log)
+        self._observe = Phase(observe, observer, rules, offer, mixtures, rounds, self.tally.readout, self._feedback)
         self._compiled, self._meter = False, METER.get()
 
-    @property
-    def actions(self) -> Floats:
-        """(N, size): the last actions, or zeros."""
-        return self._moves.actions
+    def reset(self, keys: Ints) -> None:
+        """Begin an episode in each game. The last transcripts stay readable until the first step."""
+        if not self._compiled:
+            self._compile()
+        self._moves.keys[:], self._moves.forced[:], self.round = keys, -1, -1
+        if self._meter is not None:
+            self._meter.keys.update(self._moves.keys.tolist())
+        self.driver.reset(forecasters_seeds(keys))
+        if self.setup.view == "peek":
+            self.driver.gaps.lapsed.fill(True)
+        self.tally.reset()
+        clear(self._feedback)
+        self._timetable.announce(0)
+        self.round = 0
+        self.preview()
 
-    @property
-    def observations(self) -> Observations:
-        return self._feedback.observations
+    def step(self, actions: ArrayLike, drawn: Ints | None = None) -> None:
+        """Play a round, given a continuous action for each game. `self.actions` is taken as it stands, unchecked.
 
-    @property
-    def rewards(self) -> Floats:
-        return self._feedback.rewards
+        `drawn` names a point of each mixture to issue in place of a draw, to explore the game's tree.
+        """
+        if actions is not self.actions:
+            check_actions(actions, self.actions)
+        self.check_in_play()
+        if drawn is not None:
+            self._moves.forced[:] = drawn
+        t, self.round = self.round, -1  # if a user's code raises, only a reset can follow
 
-    @property
-    def scores(self) -> Floats:
-        """The objective so far in each game, or 0 where it is undefined."""
-        return self._feedback.scores
+        self._play.run(t)  # the prediction and the outcome are drawn, and the agents respond
+        if self.tally.needs_contexts:
+            offer = self.board.offer
+            self.tally.tell(offer.labels[np.arange(self.games), self.board.chosen], offer.features)
+        self.tally.advance.run(t)  # the objective takes the round in
+        self.driver.learn()  # and so does the forecaster
+        self._logged = t = t + 1
+
+        if self._timetable.changes:
+            self._timetable.announce(t)  # the next round's contexts and features
+        if t < self.setup.horizon:
+            self.driver.propose()  # the forecaster's mixture for each of those contexts
+        self._observe.run(t)  # the observation, and the reward: the change in the objective
+
+        self.round = t
+        if self._meter is not None:
+            self._meter.rounds += self.games
+            if self.done:
+                self._meter.ended.append(Ended(self._meter.rounds, self.setup, self.scores[self.defined]))
+
+    play = step
+
+    def preview(self) -> None:
+        """Have the forecaster propose for the coming round, and make the observations."""
+        t, self.round = self.round, -1
+        if t < self.setup.horizon:
+            self.driver.propose()
+        self._observe.run(t)
+        self.round = t
 
     @property
     def defined(self) -> Flags:
-        return self.referee.defined
+        """Whether the objective is defined in each game so far."""
+        return self.tally.readout.values[:, 0] > -np.inf
 
     @property
     def certified(self) -> Flags:
@@ -149,58 +195,6 @@ class Engine:
     def done(self) -> bool:
         return self.round == self.setup.horizon
 
-    def reset(self, keys: Ints) -> None:
-        """Begin an episode in each game. The last transcripts stay readable until the first step."""
-        if not self._compiled:
-            driver, referee = self.driver, self.referee
-            steps = *driver.proposing, self._draw, *referee.steps, *driver.learning, *self._timetable.steps
-            compile_together([step for step in (*steps, self._observe) if isinstance(step, Phase)])
-            self._compiled = True
-        self._moves.keys[:], self._moves.forced[:], self.round = keys, -1, -1
-        if self._meter is not None:
-            self._meter.keys.update(self._moves.keys.tolist())
-        self.driver.reset(forecasters_seeds(keys))
-        if self.setup.view == "peek":
-            self.driver.gaps.lapsed.fill(True)
-        self.tally.reset()
-        clear(self._feedback)
-        self._announce(0)
-        self.round = 0
-        self.preview()
-
-    def step(self, actions: ArrayLike, drawn: Ints | None = None) -> None:
-        self.play(actions, drawn)
-        self.preview()
-
-    def play(self, actions: ArrayLike, drawn: Ints | None = None) -> None:
-        """Play a round, given a continuous action for each game. `self.actions` is taken as it stands, unchecked.
-
-        `drawn` names a point of each mixture to issue in place of a draw, to explore the game's tree.
-        """
-        if actions is not self._moves.actions:
-            check_actions(actions, self._moves.actions)
-        self.check_in_play()
-        t, self.round = self.round, -1  # if a user's code raises, only a reset can follow
-        if drawn is not None:
-            self._moves.forced[:] = drawn
-        self._draw.run(t)
-        self.referee.judge(t)
-        self.driver.learn()
-        self._announce(t + 1)
-        self.round = t + 1
-        if self._meter is not None:
-            self._meter.rounds += self.games
-
-    def preview(self) -> None:
-        """Have the forecaster propose for the coming round, if there is one, and make the observations."""
-        t, self.round = self.round, -1
-        if t < self.setup.horizon:
-            self.driver.propose()
-        self._observe.run(t)
-        self.round = t
-        if self._meter is not None and self.done:
-            self._meter.ended.append(Ended(self._meter.rounds, self.setup, self.scores[self.defined]))
-
     def check_in_play(self) -> None:
         if not 0 <= self.round < self.setup.horizon:
             raise InputError("the episode has ended or not begun: call reset first.")
@@ -208,7 +202,7 @@ class Engine:
     def apply_features(self) -> None:
         """Let `actions` set the coming round's features, as they otherwise would only the next one's."""
         t, self.round = self.round, -1
-        self._timetable.choose_now(t)
+        self._timetable.announce(t, from_actions=True)
         self.round = t
         self.preview()
 
@@ -225,11 +219,23 @@ class Engine:
 
     def transcript(self, game: int = 0) -> Transcript:
         """A copy of one game's rounds so far."""
-        return self.referee.transcript(game)
+        if not len(self._log.labels):
+            raise InputError("no transcript is kept: pass transcript=True.")
+        log = Recording._make(array[: self._logged, game].copy() for array in self._log)
+        return Transcript(
+            game=self.setup.game,
+            horizon=self.setup.horizon,
+            unit_predictions=log.predictions,
+            unit_outcomes=log.outcomes,
+            contexts=log.labels,
+            members=log.members,
+            gaps=log.gaps if self.forecaster.solves else None,
+            features=log.features if self.setup.game.features else None,
+        )
 
     def forget(self) -> None:
         """Drop the last episode's transcripts."""
-        self.referee.logged = 0
+        self._logged = 0
 
     def copy_from(self, other: "Engine", games: Ints, keys: Ints) -> None:
         """Become copies of some of another engine's games, without their transcripts or observations.
@@ -237,12 +243,15 @@ class Engine:
         The copies have new keys, so what is drawn in them says nothing of what will be drawn in the originals.
         """
         self.driver.copy_from(other.driver, games)
-        self.referee.copy_from(other.referee, games)
+        self.tally.copy_from(other.tally, games)
+        copy_games(other.tally.readout, games, self.tally.readout)
+        copy_games(other.board.rounds, games, self.board.rounds)
+        self._logged = 0
         self.scores[:], self._moves.keys[:], self.round = other.scores[games], keys, other.round
         self._timetable.fill(self.round)
 
-    def _announce(self, t: int) -> None:
-        if t % BLOCK == 0:
-            self._timetable.fill(t)
-        for step in self._timetable.steps:
-            step.run(t)
+    def _compile(self) -> None:
+        driver = self.driver
+        steps = *driver.proposing, self._play, self.tally.advance, *driver.learning, *self._timetable.phases
+        compile_together([step for step in (*steps, self._observe) if isinstance(step, Phase)])
+        self._compiled = True

@@ -1,7 +1,7 @@
 """What the adversary sees. Points are on the action's scale, from -1 to 1."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,12 +75,13 @@ def lay_out(setup: Setup, state: int) -> Layout:
     return Layout(0, *itertools.accumulate(sizes))
 
 
-def slices_of(layout: Layout) -> dict[str, slice]:
+def slices_of(layout: Any) -> dict[str, slice]:
+    """From a `Layout`, or any named tuple of where parts start that ends with their size."""
     spans = zip(layout._fields, itertools.pairwise(layout), strict=False)
     return {name: slice(start, stop) for name, (start, stop) in spans if stop > start}
 
 
-def lowest(layout: Layout) -> Observations:
+def lowest(layout: Any) -> Observations:
     """Each entry's lower bound. Every upper bound is 1."""
     low = np.zeros(layout.size, np.float32)
     for name, part in slices_of(layout).items():
@@ -112,6 +113,28 @@ def _preview(observer: Observer, rules: Rules, mixtures: Mixtures, n: int, c: in
 
 
 @kernel
+def show_features(ranges: Floats, features: Floats, out: Observations) -> None:
+    """The game's own features, at the start of `out`."""
+    for i in range(len(ranges)):
+        low, high = ranges[i, 0], ranges[i, 1]
+        out[i] = 2 * clip((features[i] - low) / (high - low)) - 1
+
+
+@kernel
+def show_past(rounds: Rounds, readout: Readout, scale: float, n: int, t: int, out: Observations) -> None:
+    """The end of an observation: `last_prediction`, `last_outcome`, `score`, and `state` if there is room."""
+    d = rounds.outcomes.shape[2]
+    for i in range(d):
+        out[i] = 2 * rounds.predictions[n, 0, i] - 1 if t else 0.0
+        out[d + i] = 2 * rounds.outcomes[n, 0, i] - 1 if t else 0.0
+    out[2 * d] = _squash(readout.values[n, 0], scale)
+    out[2 * d + 1] = _squash(readout.standing[n, 0], scale)
+    state, summary = out[2 * d + 2 :], readout.summary[n]
+    for k in range(len(state)):
+        state[k] = _squash(summary[k], scale)
+
+
+@kernel
 def _coming(observer: Observer, offer: Offer, n: int, t: int, out: Observations) -> None:
     """What is known of round t from the game and the data file."""
     at, now = observer.layout, t % len(observer.nominal)
@@ -119,9 +142,7 @@ def _coming(observer: Observer, offer: Offer, n: int, t: int, out: Observations)
     for c in range(contexts):
         for g in range(1, subsequences):
             out[at.subsequences + c * (subsequences - 1) + g - 1] = offer.members[n, c, g]
-    for i in range(len(observer.ranges)):
-        low, high = observer.ranges[i, 0], observer.ranges[i, 1]
-        out[at.features + i] = 2 * clip((offer.features[n, i] - low) / (high - low)) - 1
+    show_features(observer.ranges, offer.features[n], out[at.features :])
     for i in range(at.label - at.nominal):
         out[at.nominal + i] = 2 * observer.nominal[now, i] - 1
     if at.last_prediction > at.label:
@@ -143,21 +164,12 @@ def observe(
     at = observer.layout
     for n in range(len(feedback.scores)):
         out, value = feedback.observations[n], readout.values[n, 0]
-        out[: at.score] = 0.0
+        out[: at.last_prediction] = 0.0
         out[at.time] = t / observer.horizon
         if t < observer.horizon:
             _coming(observer, offer, n, t, out)
             for c in range(offer.labels.shape[1] if at.preview_events > at.preview_mean else 0):
                 _preview(observer, rules, mixtures, n, c, t, out)
-        for i in range(rounds.outcomes.shape[2] if t else 0):
-            out[at.last_prediction + i] = 2 * rounds.predictions[n, 0, i] - 1
-            out[at.last_outcome + i] = 2 * rounds.outcomes[n, 0, i] - 1
-        out[at.score], out[at.score + 1] = (
-            _squash(value, observer.scale),
-            _squash(readout.standing[n, 0], observer.scale),
-        )
-        state, summary = out[at.state :], readout.summary[n]
-        for k in range(len(state)):
-            state[k] = _squash(summary[k], observer.scale)
+        show_past(rounds, readout, observer.scale, n, t, out[at.last_prediction :])
         score = value if value > -np.inf else 0.0
         feedback.rewards[n], feedback.scores[n] = score - feedback.scores[n], score

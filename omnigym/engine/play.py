@@ -1,14 +1,16 @@
-"""A round's draws: from the adversary's action to the context, the prediction and the outcome."""
+"""The moves of a round: the context, the prediction, the outcome, and the agents' best responses."""
 
 from typing import NamedTuple
-
-import numpy as np
 
 from omnigym.arrays import Floats, Ints
 from omnigym.compiled import entry, kernel
 from omnigym.engine.outcomes import draw_number, draw_part
-from omnigym.forecasters.batch import Mixtures, pick
+from omnigym.engine.recording import Recording, record
+from omnigym.forecasters.batch import Mixtures, Offer, pick
+from omnigym.forecasters.driver import fill_in
 from omnigym.game.geometry import Shape, clip, is_box
+from omnigym.game.rules import Rules
+from omnigym.scoring.luck import uniform
 from omnigym.scoring.transcript import Rounds
 
 
@@ -18,6 +20,7 @@ class Moves(NamedTuple):
     chosen: Ints  # (N,): the context
     forced: Ints  # (N,): the point to issue in place of the next draw, or -1
     scores: int  # where the contexts' scores start in an action
+    told: bool  # whether the prediction is the outcome's expectation, and no draw
 
 
 class Reach(NamedTuple):
@@ -25,24 +28,6 @@ class Reach(NamedTuple):
 
     low: Floats  # (R, d)
     high: Floats  # (R, d)
-
-
-@kernel
-def _mix(bits: np.uint64) -> np.uint64:
-    """The output function of SplitMix64."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@kernel
-def uniform(key: int, t: int, use: int) -> float:
-    """A number in [0, 1) that depends on its arguments alone, and so on no batch size or thread.
-
-    Use 0 draws the prediction, and use 1 + k outcome k.
-    """
-    counter = np.uint64(t * 128 + use + 1) * np.uint64(0x9E3779B97F4A7C15)
-    return (_mix(_mix(np.uint64(key)) + counter) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
@@ -69,22 +54,36 @@ def _choose(scores: Floats) -> int:
     return chosen
 
 
+@kernel
+def _draw_outcome(
+    shape: Shape, action: Floats, reach: Reach, key: int, t: int, outcome: Floats, expected: Floats
+) -> None:
+    now, d = t % len(reach.low), len(outcome)
+    low, high, spread = reach.low[now], reach.high[now], d
+    for k in range(len(shape.parts)):
+        chance = uniform(key, t, 1 + k)
+        if is_box(shape):
+            draw_number(k, action[k], action[d + k], low[k], high[k], chance, outcome, expected)
+        else:
+            draw_part(shape, k, action, spread, low, high, chance, outcome, expected)
+            spread += 1 - shape.parts[k, 2]
+
+
 @entry
-def play(shape: Shape, moves: Moves, reach: Reach, mixtures: Mixtures, told: bool, rounds: Rounds, t: int) -> None:
-    now, d, contexts = t % len(reach.low), reach.low.shape[1], mixtures.sizes.shape[1]
-    low, high = reach.low[now], reach.high[now]
+def play(
+    rules: Rules, moves: Moves, reach: Reach, offer: Offer, mixtures: Mixtures, rounds: Rounds, log: Recording, t: int
+) -> None:
+    """Fill `rounds` with round t of each game."""
+    contexts = mixtures.sizes.shape[1]
     for n in range(len(moves.keys)):
-        action, key = moves.actions[n], moves.keys[n]
-        outcome, prediction = rounds.outcomes[n, 0], rounds.predictions[n, 0]
+        action, key, prediction = moves.actions[n], moves.keys[n], rounds.predictions[n, 0]
         c = moves.chosen[n] = _choose(action[moves.scores : moves.scores + contexts])
-        drawn = moves.forced[n] if moves.forced[n] >= 0 else draw(mixtures, n, c, key, t)
-        moves.forced[n], spread = -1, d
-        for k in range(len(shape.parts)):
-            chance = uniform(key, t, 1 + k)
-            if is_box(shape):
-                draw_number(k, action[k], action[d + k], low[k], high[k], chance, outcome, prediction)
-            else:
-                draw_part(shape, k, action, spread, low, high, chance, outcome, prediction)
-                spread += 1 - shape.parts[k, 2]
-        for i in range(0 if told else d):  # or else it stays the outcome's expectation
-            prediction[i] = mixtures.points[n, c, drawn, i]
+        _draw_outcome(rules.shape, action, reach, key, t, rounds.outcomes[n, 0], prediction)
+        if not moves.told:
+            drawn = moves.forced[n] if moves.forced[n] >= 0 else draw(mixtures, n, c, key, t)
+            for i in range(len(prediction)):
+                prediction[i] = mixtures.points[n, c, drawn, i]
+        moves.forced[n] = -1
+        fill_in(rules, offer, moves.chosen, rounds, n)
+        if t < len(log.labels):
+            record(log, offer, mixtures, rounds, n, c, t)

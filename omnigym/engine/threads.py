@@ -17,13 +17,18 @@ from typing import Any
 import numpy as np
 
 from omnigym.arrays import Flags, Floats, Ints
-from omnigym.engine.engine import MOST_GAMES, Engine, check_actions
+from omnigym.engine.engine import Engine, check_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.errors import whole_number
 from omnigym.scoring.transcript import Transcript
 
+MOST_ENVIRONMENTS = 2**20  # each has a generator, which takes about a kilobyte
 _LEAST_SHARE = 64  # games; with fewer, waking a thread costs about what it saves
+
+
+def number_of_environments(games: object) -> int:
+    return whole_number("the number of environments", games, 1, MOST_ENVIRONMENTS)
 
 
 def cores() -> int:
@@ -73,7 +78,7 @@ class ThreadedEngine:
     """Gives the same results at any thread count. Every array that it returns is fresh."""
 
     def __init__(self, setup: Setup, games: int, threads: int | None = None, transcript: bool = True) -> None:
-        self.setup, self.games = setup, whole_number("the number of environments", games, 1, MOST_GAMES)
+        self.setup, self.games = setup, number_of_environments(games)
         self._in_python = not setup.is_compiled
         if threads is None:
             threads = 1 if self._in_python or games < 2 * _LEAST_SHARE else min(cores(), games // _LEAST_SHARE)

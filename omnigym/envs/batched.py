@@ -14,15 +14,32 @@ from omnigym.envs.viewer import Viewer
 from omnigym.errors import InputError
 
 
-def seeded(
-    generators: Sequence[np.random.Generator], seeds: Sequence[int | None], games: int
-) -> list[np.random.Generator]:
-    """Each environment's generator. A seed of None carries on with the one that it has, if it has any."""
-    if len(seeds) != games:
-        raise InputError(f"there are {len(seeds)} seeds for {games} environments.")
-    return [
-        generators[n] if seed is None and generators else seeding.np_random(seed)[0] for n, seed in enumerate(seeds)
-    ]
+class Seeding:
+    """Each environment's generator, and the seed that it began with."""
+
+    def __init__(self, games: int) -> None:
+        self._games = games
+        self._seeded: list[tuple[np.random.Generator, int]] = []
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        """With a seed of None, an environment carries on with the generator that it has, if it has any."""
+        if len(seeds) != self._games:
+            raise InputError(f"there are {len(seeds)} seeds for {self._games} environments.")
+        kept = self._seeded
+        self._seeded = [kept[n] if seed is None and kept else seeding.np_random(seed) for n, seed in enumerate(seeds)]
+
+    @property
+    def np_random(self) -> list[np.random.Generator]:
+        return [generator for generator, _ in self._begun()]
+
+    @property
+    def np_random_seed(self) -> list[int]:
+        return [seed for _, seed in self._begun()]
+
+    def _begun(self) -> list[tuple[np.random.Generator, int]]:
+        if not self._seeded:
+            self.seed([None] * self._games)
+        return self._seeded
 
 
 class Batched(ThreadedEngine):
@@ -35,18 +52,18 @@ class Batched(ThreadedEngine):
         self.viewer, self.render_mode = Viewer(self.engines, render_mode), render_mode
         self.observation_space, self.action_space = spaces_of(self.engines[0])
         self.slices = self.engines[0].slices
-        self._generators: Sequence[np.random.Generator] = ()
+        self.seeding = Seeding(games)
 
     def start(self, seeds: Sequence[int | None]) -> None:
         """Reset at the user's request."""
-        self._generators = seeded(self._generators, seeds, self.games)
+        self.seeding.seed(seeds)
         self.restart()
         for engine in self.engines:
             engine.forget()
 
     def restart(self) -> None:
         """Begin the next episode."""
-        self.reset(episode_keys(self._generators))
+        self.reset(episode_keys(self.seeding.np_random))
 
     def play(self, actions: Any) -> None:
         if self.render_mode:

@@ -1,10 +1,20 @@
 """Gymnasium lets `reset` take options, and these environments have none."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 
+from omnigym.data.options import TABLE_OPTIONS
+from omnigym.engine.setup import configure
+from omnigym.errors import InputError
 
-def warn_of_unused(options: Iterable[str] | None) -> None:
-    if names := ", ".join(map(repr, options or ())):
-        message = f"reset does not use the options {names}. Give an environment its arguments when you make it."
-        warnings.warn(message, stacklevel=3)
+_ARGUMENTS = {*inspect.signature(configure).parameters, *TABLE_OPTIONS, "adversary", "tuned_against"}
+
+
+def check_options(options: Iterable[str] | None) -> None:
+    """Refuse one that asks for another game. Others get a warning, since libraries and their tests pass their own."""
+    names, fix = list(options or ()), "Give an environment its arguments when you make it."
+    if refused := [name for name in names if name in _ARGUMENTS]:
+        raise InputError(f"reset cannot change {refused[0]}. {fix}")
+    if names:
+        warnings.warn(f"reset does not use the options {', '.join(map(repr, names))}. {fix}", stacklevel=3)

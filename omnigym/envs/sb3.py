@@ -11,7 +11,7 @@ import numpy as np
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup, configure
 from omnigym.envs.batched import Batched
-from omnigym.envs.options import warn_of_unused
+from omnigym.envs.options import check_options
 from omnigym.errors import NEEDS_TRAIN, InputError
 from omnigym.ids import arguments_of, plain_id
 from omnigym.scoring.transcript import Transcript
@@ -70,8 +70,8 @@ class OmniVecEnv(VecEnv):
         return self.batch.transcripts()
 
     def reset(self) -> Observations:
+        check_options({name for options in self._options for name in options})
         self.batch.start([seed if seed is None else int(seed) for seed in self._seeds])
-        warn_of_unused({name for options in self._options for name in options})
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = self._infos()
@@ -104,9 +104,12 @@ class OmniVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "transcript":
-            transcripts = self.transcripts
-            return [transcripts[n] for n in self._get_indices(indices)]
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+            values = self.transcripts
+        elif attr_name in ("np_random", "np_random_seed"):
+            values = getattr(self.batch.seeding, attr_name)
+        else:
+            values = [getattr(self, attr_name)] * self.num_envs
+        return [values[n] for n in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise InputError(f"these environments share one engine, so {attr_name} cannot be set on them.")

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+import math
 from typing import Any
 
 import gymnasium
@@ -7,7 +8,7 @@ import gymnasium
 from omnigym.engine.engine import Engine, continuous, episode_keys
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
-from omnigym.envs.options import warn_of_unused
+from omnigym.envs.options import check_options
 from omnigym.envs.spaces import spaces_of
 from omnigym.envs.viewer import METADATA, Viewer
 from omnigym.scoring.transcript import Transcript
@@ -76,7 +77,7 @@ class OmniEnv(gymnasium.Env[Observations, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
-        warn_of_unused(options)
+        check_options(options)
         self._engine.reset(episode_keys([self.np_random]))
         self._engine.forget()
         return self._engine.observations[0].copy(), self._info()
@@ -93,4 +94,8 @@ class OmniEnv(gymnasium.Env[Observations, Any]):
 
     def _info(self) -> dict[str, Any]:
         engine = self._engine
-        return {"score": engine.scores.item(), "certified": engine.certified.item(), "defined": engine.defined.item()}
+        return {  # the engine's arrays of flags would take a fifth of a step to make
+            "score": engine.scores.item(),
+            "certified": not engine.driver.gaps.lapsed.item(),
+            "defined": engine.tally.readout.values.item() > -math.inf,
+        }

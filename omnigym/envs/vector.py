@@ -11,7 +11,7 @@ from omnigym.arrays import Flags, Floats
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
 from omnigym.envs.batched import Batched
-from omnigym.envs.options import warn_of_unused
+from omnigym.envs.options import check_options
 from omnigym.envs.viewer import METADATA
 from omnigym.errors import InputError, unknown
 from omnigym.scoring.transcript import Transcript
@@ -53,7 +53,7 @@ class OmniVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[Observations, dict[str, Any]]:
         if options and not np.all(options.get("reset_mask", True)):
             raise InputError("these environments share a clock, so reset_mask must select all of them.")
-        warn_of_unused(name for name in options or () if name != "reset_mask")
+        check_options(name for name in options or () if name != "reset_mask")
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
@@ -87,6 +87,8 @@ class OmniVectorEnv(VectorEnv[Any, Any, Any]):
             return self.render() or (None,) * self.num_envs
         if name == "transcript":
             return tuple(self.transcripts)
+        if name in ("np_random", "np_random_seed"):
+            return tuple(getattr(self._batch.seeding, name))
         value = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
         if callable(value):
             raise InputError(f"these environments share one engine, so {name} cannot be called on each of them.")

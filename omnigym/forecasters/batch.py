@@ -98,6 +98,11 @@ class BatchForecaster:
         points[:, :, 0] = 0.5
         self.mixtures = Mixtures(points, np.ones((*shape, capacity)), np.ones(shape, np.int64), np.zeros(shape))
 
+    @property
+    def instance(self) -> Any:
+        """One of the user's live objects, after a reset. None for a built-in forecaster, and so for a repair."""
+        return None if type(self).__module__.startswith("omnigym.") else self
+
     def keep_in_domain(self, board: Board) -> None:
         """For a forecaster that treats each coordinate alone: move its points to the nearest in the domain."""
         if not board.game.domain.is_box:

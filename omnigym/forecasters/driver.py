@@ -93,13 +93,13 @@ class Driver:
         return np.asarray(points[n, 0, pick(weights[n, 0], size, uniform) if size > 1 else 0])
 
     def learn(self) -> None:
-        """Learn from `board.rounds`, which a referee has filled in. `mixtures` must still be that round's."""
+        """Learn from `board.rounds`, which must be filled in. `mixtures` must still be that round's."""
         for step in self.learning:
             step.run(self.round)
         self.round += 1
 
     def learn_from(self, predictions: Floats, outcomes: Floats) -> None:
-        """The same with no referee, from a point for all games or a row for each."""
+        """The same from a point for all games or a row for each."""
         rounds = self.board.rounds
         rounds.predictions[:, 0], rounds.outcomes[:, 0] = predictions, outcomes
         self._fill_in.run(self.round)

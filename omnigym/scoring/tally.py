@@ -114,6 +114,7 @@ class Tally(ABC):
     advance: Phase
     about_agents = True  # each agent has a score of its own, and the game's is the largest
     on_intervals = False  # it is the worst over intervals of rounds
+    needs_contexts = False  # it runs users' code, so `tell` must come before each round
 
     def __init__(self, game: Game, rounds: Rounds, terms: Terms, features: int) -> None:
         self.games, length = rounds.predictions.shape[:2]
@@ -129,6 +130,10 @@ class Tally(ABC):
         """Take on the state of some of another's games, which may repeat."""
         for origin, destination in zip(other.state, self.state, strict=True):
             origin.take(games, 0, destination, "clip")  # in any other mode, numpy goes through a buffer
+
+    def tell(self, labels: Ints, features: Floats) -> None:
+        """What `rounds` does not hold: each game's context (N,) and features (N, F)."""
+        self.labels, self.features = labels, features
 
     def leads(self) -> Floats:
         """(N,): the leading sum of each game, or 0 where it is undefined."""

@@ -29,12 +29,10 @@ class ScoreError(UserCodeError):
 
 
 class UserTally(Tally):
-    """The user's object is made at each reset, and called once a round. It shows an adversary no running state.
-
-    `rounds` holds no labels or features, so whoever fills it must also set `labels` and `features`.
-    """
+    """The user's object is made at each reset, and called once a round. It shows an adversary no running state."""
 
     about_agents = False
+    needs_contexts = True
 
     def __init__(self, game: Game, rounds: Rounds, terms: Terms, score: UserScore) -> None:
         super().__init__(game, rounds, terms, features=0)

@@ -1,11 +1,10 @@
 """Playing episodes, for the environments' tests."""
 
-import gymnasium as gym
 import numpy as np
 
-import omnigym  # noqa: F401  # registers the ids
+from omnigym import ids
 
-IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("omnigym.envs.")]
+IDS = list(ids.IDS)
 
 
 def random_actions(space, count, seed=0):

@@ -1,6 +1,7 @@
 import copy
 import multiprocessing
 import pickle
+import tracemalloc
 
 import gymnasium as gym
 import numpy as np
@@ -136,8 +137,8 @@ def test_call_answers_for_each_environment_as_gymnasiums_own_does():
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
 def test_options_of_reset_get_a_warning_and_change_nothing(make):
     env = make("OmniTiny-v0")
-    with pytest.warns(UserWarning, match="does not use the options 'horizon'"):
-        first = env.reset(seed=0, options={"horizon": 3})[0]
+    with pytest.warns(UserWarning, match="does not use the options 'colour'"):
+        first = env.reset(seed=0, options={"colour": 3})[0]
     np.testing.assert_array_equal(first, env.reset(seed=0, options={})[0])
 
 
@@ -148,3 +149,33 @@ def test_info_says_whether_the_score_is_defined():
     envs.reset(seed=0)
     info = envs.step(np.array([[-1, -1], [1, -1]], np.float32))[4]
     assert info["defined"].tolist() == [True, False] and info["score"].tolist() == [-0.5, 0]
+
+
+@pytest.mark.parametrize("name", ["OmniConstrained-v0", "OmniForecaster-v0"])
+def test_each_environment_has_its_own_seed_as_in_gymnasiums_vector(name):
+    ours, theirs = (gym.make_vec(name, 3, mode) for mode in ("vector_entry_point", "sync"))
+    assert len(set(ours.get_attr("np_random_seed"))) == 3
+    for seed in 7, [None, 1, None]:
+        ours.reset(seed=seed)
+        theirs.reset(seed=seed)
+        assert ours.get_attr("np_random_seed") == theirs.get_attr("np_random_seed")
+    assert ours.get_attr("np_random_seed") == (7, 1, 9)
+
+
+@pytest.mark.parametrize("name", ["OmniConstrained-v0", "OmniForecaster-v0"])
+@pytest.mark.parametrize(("games", "transcript"), [(2**24, True), (2**24, False), (2**20, True)])
+def test_too_many_environments_are_refused_before_memory_is_taken(name, games, transcript):
+    gym.make_vec(name, 1)  # whose imports are not what is measured
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"over the limit|from 1 to"):
+            gym.make_vec(name, games, transcript=transcript, threads=1)
+        assert tracemalloc.get_traced_memory()[1] < 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def test_reset_refuses_an_option_that_asks_for_another_game():
+    for env in gym.make("OmniTiny-v0"), gym.make_vec("OmniTiny-v0", 2), omnigym.make_aec_env():
+        with pytest.raises(InputError, match="reset cannot change horizon"):
+            env.reset(options={"horizon": 5})

@@ -164,7 +164,7 @@ def test_a_bad_action_is_refused_and_plays_no_round(env_id, action):
         ({"radius": 0.1}, "applies to a data file"),
         ({"columns": "a,b"}, "applies to a data file"),
         ({"objective": "interval_violation", "margin": "length", "horizon": 4001}, "over 4,000 rounds"),
-        ({"objective": "dynamic_swap_regret", "game": "portfolio", "horizon": 10**8}, "too costly"),
+        ({"objective": "dynamic_swap_regret", "game": "portfolio", "horizon": 10**7}, "too costly"),
         ({"distribution": "corners", "game": "random:outcomes=17"}, "corners"),
     ],
 )

@@ -16,6 +16,7 @@ from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import configure
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.stressing.promises import promised_bounds
+from tests.forecasters.playing import Yesterday, started
 
 
 class Plain:
@@ -307,3 +308,30 @@ def test_a_stress_test_of_a_named_batch_stores_attacks_that_load(models, tmp_pat
     attack = omnigym.load_attack(next((tmp_path / "run" / "attacks").glob("*.npz")))
     assert attack.transcript.predictions.tolist() == [[0.25]] * 30
     assert attack.about["forecaster"] == results.ranking[0]["forecaster"] == "mine.py:Levels:level=0.25"
+
+
+class Guesses:
+    def __init__(self, game, episodes, rng):
+        self.guesses = rng.uniform(game.low, game.high, (episodes, game.d))
+
+    def predict(self, contexts):
+        return self.guesses
+
+    def update(self, contexts, predictions, outcomes):
+        pass
+
+
+def test_a_batch_is_given_a_generator_that_follows_the_seeds():
+    first, again, other = (started(3, seed, forecaster=omnigym.from_batch(Guesses)) for seed in (0, 0, 1))
+    np.testing.assert_equal(first.forecaster.instance.guesses, again.forecaster.instance.guesses)
+    assert not np.isin(first.forecaster.instance.guesses, other.forecaster.instance.guesses).any()
+
+
+def test_an_engine_offers_one_of_the_users_objects_and_none_of_a_built_in():
+    def function(histories):
+        return histories[:, -1]
+
+    assert isinstance(started(2, forecaster=Yesterday).forecaster.instance, Yesterday)
+    assert started(2, forecaster=omnigym.from_function(function)).forecaster.instance is function
+    assert started(forecaster="ema").forecaster.instance is None
+    assert started(forecaster=omnigym.calibrated(Yesterday)).forecaster.instance is None

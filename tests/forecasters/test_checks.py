@@ -128,3 +128,11 @@ def test_a_model_is_given_the_features_that_it_needs():
     check_forecaster(NeedsFeatures, features=1)
     with pytest.raises(ForecasterError, match="round 0"):
         draws_its_own_point(NeedsFeatures, GRID, 1000)
+
+
+def test_a_model_that_begins_to_draw_in_its_last_rounds_is_found():
+    class DrawsLast(Last):
+        def predict(self, context):
+            return self.last + self.rng.normal(size=2) * (context.round > 390)
+
+    assert draws_its_own_point(DrawsLast, GRID, 400) and not draws_its_own_point(DrawsLast, GRID, 390)

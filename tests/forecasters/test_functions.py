@@ -78,3 +78,29 @@ def test_quantiles_whose_average_overflows_are_an_error():
     huge = omnigym.Quantiles([0.0005, 0.9], [[-1e308] * 2, [1e308] * 2])  # infinity times 0, at the first level
     with pytest.raises(InputError, match=r"round 0: .*NaN"):
         predictions(from_function(lambda h: [huge] * 3))
+
+
+def test_the_check_fails_a_function_that_mixes_episodes():
+    def normalised_over_the_batch(histories):
+        last = histories[:, -1]
+        return histories.mean(1) + (last - last.mean(0))
+
+    omnigym.check_forecaster(from_function(lambda h: h.mean(1), 4), rounds=10)
+    with pytest.raises(AssertionError, match="differently in a batch of three than alone"):
+        omnigym.check_forecaster(from_function(normalised_over_the_batch, 4), rounds=10)
+
+
+def test_copies_share_the_function_and_not_its_histories():
+    class Network:
+        def __call__(self, histories):
+            return histories.mean(1)
+
+        def __deepcopy__(self, memo):
+            raise AssertionError("its weights were copied")
+
+    original, copy = (started(games, forecaster=from_function(Network(), 3)) for games in (2, 1))
+    copy.copy_from(play_randomly(original, 4), np.array([1]), keys=np.array([0]))
+    copy.preview()
+    np.testing.assert_allclose(
+        copy.forecaster.mixtures.points[0, 0, 0], original.transcript(1).unit_outcomes[1:].mean(0)
+    )

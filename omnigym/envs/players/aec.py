@@ -8,8 +8,8 @@ from gymnasium.utils import seeding
 from omnigym.engine.engine import check_actions, continuous, episode_keys
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
-from omnigym.envs.options import warn_of_unused
-from omnigym.envs.players.seat import Seat, first_of, without_a_forecaster
+from omnigym.envs.options import check_options
+from omnigym.envs.players.seat import Seat, without_a_forecaster
 from omnigym.envs.spaces import spaces_of
 from omnigym.envs.viewer import METADATA, Viewer
 from omnigym.errors import InputError
@@ -74,7 +74,7 @@ class TwoPlayerEnv(AECEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        warn_of_unused(options)
+        check_options(options)
         if seed is not None:
             self._generator = seeding.np_random(seed)[0]
         self._seat.reset(episode_keys([self._generator]))
@@ -89,7 +89,7 @@ class TwoPlayerEnv(AECEnv):
 
     def step(self, action: Any) -> None:
         agent = self.agent_selection
-        if self.terminations[agent]:
+        if self.terminations[agent] or self.truncations[agent]:
             self._was_dead_step(action)
             return
         gain = self._adversarys_turn(action) if agent == ADVERSARY else self._forecasters_turn(action)
@@ -110,8 +110,10 @@ class TwoPlayerEnv(AECEnv):
             check_actions(continuous(engine.setup, action), engine.actions)
         except InputError as error:
             raise InputError(f"round {engine.round}, the adversary's turn: {error}") from None
-        engine.apply_features()
-        self._seat.contexts = engine.contexts
+        if engine.setup.chosen_features:
+            engine.apply_features()
+        if engine.setup.contexts > 1:
+            self._seat.contexts[:] = engine.contexts
         return 0.0
 
     def _forecasters_turn(self, action: Any) -> float:
@@ -125,5 +127,6 @@ class TwoPlayerEnv(AECEnv):
     def _report(self, gain: float) -> None:
         self.rewards = {ADVERSARY: gain, FORECASTER: 0.0 - gain}
         self.terminations = dict.fromkeys(self.agents, self._seat.engine.done)
-        self.infos = {agent: first_of(self._seat.infos()) for agent in self.agents}
+        info = self._seat.info()
+        self.infos = {agent: dict(info) for agent in self.agents}
         self._accumulate_rewards()

@@ -4,6 +4,7 @@ import numpy as np
 
 from omnigym.arrays import Floats
 from omnigym.engine.observe import Observations
+from omnigym.engine.timetable import ranges_of
 from omnigym.envs.players.seat import Seat
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import Board
@@ -22,11 +23,11 @@ class ForecasterPolicy:
     def __init__(self, forecaster: ForecasterLike, seat: Seat) -> None:
         spec, setup = parse_forecaster(forecaster), seat.engine.setup
         game, games = setup.game, seat.engine.games
-        self._driver = Driver(spec.batch, Board.blank(game, setup.horizon, games, features=len(game.features)))
+        self._driver = Driver(spec.batch, Board.blank(game, setup.horizon, games, features=setup.features))
         if self._driver.forecaster.told_the_mean:
             raise InputError(f'"{spec.name}" is told the adversary\'s mean, which no observation holds.')
         self._name, self._slices, self._rng = spec.name, seat.slices, np.random.default_rng(0)
-        self._ranges = np.array([(each.low, each.high) for each in game.feature_ranges]).reshape(-1, 2)
+        self._ranges = ranges_of(game)
         self._points: Floats | None = None  # (N, d + 1, d): of the last mixtures
 
     def __call__(self, observations: Observations) -> Floats:
@@ -39,7 +40,9 @@ class ForecasterPolicy:
         if "subsequences" in seen:
             offer.members[:, 0, 1:] = seen["subsequences"]
         if "features" in seen:
-            offer.features[:] = low + (high - low) * (seen["features"] + 1) / 2
+            offer.features[:, : len(low)] = low + (high - low) * (seen["features"] + 1) / 2
+        if "table_features" in seen:
+            offer.features[:, len(low) :] = seen["table_features"]
         self._driver.propose()
         return self._actions().reshape(*given.shape[:-1], -1)
 

@@ -5,10 +5,9 @@ from typing import Any
 import gymnasium
 
 from omnigym.engine.observe import Observations
-from omnigym.envs.options import warn_of_unused
+from omnigym.envs.options import check_options
 from omnigym.envs.players.baseline import ForecasterPolicy
 from omnigym.envs.players.match import Match
-from omnigym.envs.players.seat import first_of
 from omnigym.envs.vector import OmniVectorEnv
 from omnigym.envs.viewer import METADATA
 from omnigym.errors import InputError
@@ -29,7 +28,8 @@ class ForecasterEnv(gymnasium.Env[Observations, Any]):
 
     ## Observation
     Flat, float32 and bounded; `slices` names its parts. It holds the time, the coming round's context, subsequences
-    and features, the last round and the objective's running state.
+    and features, the last round and the objective's running state. Features that only a table declares have no range,
+    so `table_features` holds them in their own units.
 
     ## Reward
     Minus the change in the objective, so an episode's return is minus `info["score"]`.
@@ -67,14 +67,15 @@ class ForecasterEnv(gymnasium.Env[Observations, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
-        warn_of_unused(options)
-        self._match.start_with([self.np_random])
-        return self._match.observations()[0], first_of(self._match.infos())
+        check_options(options)
+        self._match.begin([self.np_random])
+        self._match.seat.engine.forget()
+        return self._match.observations()[0], self._match.seat.info()
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         match = self._match
         match.play(action)
-        return match.observations()[0], match.rewards().item(), match.done, False, first_of(match.infos())
+        return match.observations()[0], match.rewards().item(), match.done, False, match.seat.info()
 
     def render(self) -> Any:
         return self._match.viewer.frames()[0]

@@ -52,7 +52,8 @@ def check_batch(maker: Maker, game: Game, history: History) -> None:
         if np.abs(alone.play() - moments[-1:]).max() > _ROUNDING:
             raise AssertionError(
                 f"round {t}: an episode was forecast differently in a batch of three than alone. Each row of the "
-                "answer must depend on that episode's rounds only: look for a sum or a mean that lacks an axis."
+                "answer must depend on that episode's rounds only: look for a sum or a mean that lacks an axis, "
+                "or for batch normalisation in training mode."
             )
     original, copies = _Episodes(maker, game, history, _EPISODES), _Episodes(maker, game, history, _COPIED)
     for _ in range(half := len(history) // 2):

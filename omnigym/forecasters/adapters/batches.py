@@ -1,7 +1,7 @@
 """One object of the user's that forecasts for all episodes together, with a row of its arrays for each."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from omnigym.arrays import Floats, Ints, from_tensor
 from omnigym.episode_rows import Start, copy_episodes
 from omnigym.errors import InputError
-from omnigym.forecasters.adapters.objects import MOST_POINTS, UserCode
+from omnigym.forecasters.adapters.objects import MOST_POINTS, UserCode, finite
 from omnigym.forecasters.batch import Board, Call
 from omnigym.forecasters.protocol import ForecasterError
 from omnigym.game.columns import in_order
@@ -22,20 +22,26 @@ from omnigym.user_code import cause, check_deadline, wanted_by
 class UserBatch(UserCode):
     """The user's object is made at each reset, and asked once a round for each context on offer."""
 
-    def __init__(self, board: Board, factory: Callable[..., Any]) -> None:
-        super().__init__(board, capacity=MOST_POINTS)
+    called = ""  # what an error calls the user's code, if not by its method's name
+
+    def __init__(self, board: Board, factory: Callable[..., Any], capacity: int = MOST_POINTS) -> None:
+        super().__init__(board, capacity)
         self._factory = factory
         self._start: Start | None = None
         self.model: Any = None
         self.predict, self.update = (Call(self._predict),), (Call(self._update),)
 
+    @property
+    def instance(self) -> Any:
+        return self.model
+
     def reset(self, seeds: Ints) -> None:
         super().reset(seeds)
-        self._make()
+        self._make(seeds)
 
     def copy_from(self, other: Self, games: Ints) -> None:
         super().copy_from(other, games)
-        start = self._start or self._make()
+        start = self._start or self._make(games)
         assert other._start is not None
         try:
             self.model = copy_episodes(other.model, games, other._start, start)
@@ -43,9 +49,14 @@ class UserBatch(UserCode):
             why = error if isinstance(error, InputError) else cause(error)
             raise ForecasterError(f"the forecaster cannot be copied: {why}") from error
 
-    def _make(self) -> Start:
+    def _make(self, seeds: Ints) -> Start:
         board = self._board
-        offered = {"game": dataclasses.replace(board.game), "horizon": board.horizon, "episodes": board.games}
+        offered = {
+            "game": dataclasses.replace(board.game),
+            "horizon": board.horizon,
+            "episodes": board.games,
+            "rng": np.random.default_rng(seeds),
+        }
         try:
             self.model = self._factory(**wanted_by(self._factory, offered))
         except (Exception, SystemExit) as error:
@@ -67,18 +78,24 @@ class UserBatch(UserCode):
         try:
             return getattr(self.model, method)(contexts, *arguments)
         except (Exception, SystemExit) as error:
-            raise ForecasterError(f"round {t}: {method} raised {cause(error)}") from error
+            raise ForecasterError(f"round {t}: {self.called or method} raised {cause(error)}") from error
 
     def _predict(self, t: int) -> None:
-        for c in range(self.mixtures.sizes.shape[1]):
-            answer = self._call("predict", t, c)
+        for c, answer in enumerate(self._answers(t)):
             try:
-                if isinstance(answer, tuple):
-                    self._issue_mixtures(c, answer)
-                else:
-                    self._issue_points(c, from_tensor(answer))
+                self._issue(c, answer)
             except InputError as error:
                 raise ForecasterError(f"round {t}: {error}") from None
+
+    def _answers(self, t: int) -> Iterable[Any]:
+        """One for each context, each asked for only when the last has been used: a model may write over it."""
+        return (self._call("predict", t, c) for c in range(self.mixtures.sizes.shape[1]))
+
+    def _issue(self, c: int, answer: Any) -> None:
+        if isinstance(answer, tuple):
+            self._issue_mixtures(c, answer)
+        else:
+            self._issue_points(c, from_tensor(answer))
 
     def _issue_points(self, c: int, answer: Any) -> None:
         domain, games, out = self._domain, self._board.games, self.mixtures
@@ -92,7 +109,7 @@ class UserBatch(UserCode):
             raise self._wrong_size(answer)
         if isinstance(answer, np.ndarray) and answer.size not in (games * len(domain.outcomes), games * self._d):
             raise InputError(f"the predictions have the shape {answer.shape}, but for each episode {needs(domain)}.")
-        out.points[:, c, 0] = predictions_in(domain, "the predictions", answer, strict=False)
+        out.points[:, c, 0] = finite(predictions_in(domain, "the predictions", answer, strict=False))
         out.weights[:, c, 0], out.sizes[:, c] = 1.0, 1
         for n in range(games if self._board.repaired and not domain.is_box else 0):
             self._spread(n, c, point_in(domain, answer[n]))

@@ -56,15 +56,19 @@ class _Trial(NamedTuple):
 def draws_its_own_point(forecaster: ForecasterLike, game: Game, horizon: int, series: Series | None = None) -> bool:
     """Whether a forecaster randomises inside, so that a preview of its prediction would reveal its draw.
 
-    It is tried on the first rows of `series`, or on random outcomes. A wrapped forecaster is judged by its base.
+    It is tried for the whole horizon, since it may begin to draw late: on `series`, or on random outcomes. A wrapped
+    forecaster is judged by its base.
     """
     spec = parse_forecaster(forecaster)
     if spec.built_in:
         return False
-    rounds = min(horizon, ROUNDS)
-    history = _random_history(game, rounds, features=0, seed=0) if series is None else _history_of(series, rounds)
+    history = _random_history(game, horizon, features=0, seed=0) if series is None else _history_of(series, horizon)
     trial = _Trial(spec.innermost, game, horizon, history)
-    return _first_unrepeatable(trial) is not None or _first_between_twins(trial) is not None
+    model = trial.make(0)
+    for (context, one), (_, twins) in zip(trial.play(model), trial.play(trial.make(1)), strict=True):
+        if trial.differ(one, twins) or trial.differ(one, trial.ask(model, context)):
+            return True
+    return False
 
 
 def check_forecaster(
@@ -85,7 +89,7 @@ def check_forecaster(
         for find, rule in _RULES:
             if (t := find(trial)) is not None:
                 raise AssertionError(f"round {t}: {rule}")
-        if (spec := parse_forecaster(forecaster).innermost.resolved()).kind is UserBatch:
+        if issubclass((spec := parse_forecaster(forecaster).innermost.resolved()).kind, UserBatch):
             check_batch(spec.batch, loaded, history)
     except ForecasterError as error:
         raise AssertionError(str(error)) from error
@@ -154,13 +158,10 @@ _RULES = (
 def _random_history(game: Game, rounds: int, features: int, seed: int) -> list[tuple[Context, Floats]]:
     rng, others = np.random.default_rng(seed), max(0, features - len(game.features))
     low, high = np.reshape([*((each.low, each.high) for each in game.feature_ranges), *[(0, 1)] * others], (-1, 2)).T
-    return [
-        (
-            Context(t, int(rng.integers(len(game.contexts))), rng.uniform(low, high, len(low)) if len(low) else None),
-            game.domain.decode(game.domain.nearest(rng.random(game.d))),
-        )
-        for t in range(rounds)
-    ]
+    labels = rng.integers(len(game.contexts), size=rounds).tolist()
+    drawn = rng.uniform(low, high, (rounds, len(low)))
+    outcomes = game.domain.decode(game.domain.nearest(rng.random((rounds, game.d))))
+    return [(Context(t, labels[t], drawn[t] if len(low) else None), outcomes[t]) for t in range(rounds)]
 
 
 def _extreme_outcomes(game: Game, rounds: int, seed: int) -> dict[str, Floats]:

@@ -1,72 +1,70 @@
-"""A function of recent outcomes as a forecaster. It is called once a round, for all episodes together."""
+"""A function of recent outcomes as a forecaster: a class for `from_batch` that keeps the outcomes for it."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from omnigym.arrays import Floats, Ints, allocate, from_tensor
+from omnigym.arrays import Floats, allocate, from_tensor
 from omnigym.errors import InputError
-from omnigym.forecasters.adapters.objects import UserCode, finite
-from omnigym.forecasters.batch import Board, Call
-from omnigym.forecasters.protocol import ForecasterError
+from omnigym.forecasters.adapters.batches import UserBatch
+from omnigym.forecasters.adapters.objects import finite
+from omnigym.forecasters.batch import Board
 from omnigym.game.columns import in_order
-from omnigym.game.forecasts import forecast_in, needs, point_in, predictions_in, raw_outcomes
-from omnigym.user_code import cause, check_deadline
+from omnigym.game.contexts import Contexts
+from omnigym.game.forecasts import expect_samples, needs, raw_outcomes
+from omnigym.game.game import Game
 
 
-class Histories(NamedTuple):
-    outcomes: Floats  # (N, window, outcomes): raw, the oldest first
+class Windows:
+    """The last outcomes of each episode (N, window, outcomes), the oldest first."""
+
+    def __init__(self, function: Callable[..., Any], window: int, game: Game, episodes: int) -> None:
+        self.histories = allocate("the histories", episodes, window, len(game.outcomes))
+        self.histories[:] = game.domain.decode(game.domain.nearest(np.full(game.d, 0.5)))
+        self._function = lambda histories: function(histories)  # copies share a closure, and so a network's weights
+
+    def predict(self, contexts: Contexts) -> Any:
+        return self._function(self.histories.copy())
+
+    def update(self, contexts: Contexts, predictions: Floats, outcomes: Floats) -> None:
+        self.histories[:, :-1] = self.histories[:, 1:] if contexts.round else outcomes[:, None]
+        self.histories[:, -1] = outcomes
 
 
-class UserFunction(UserCode):
-    state: Histories
+class UserFunction(UserBatch):
+    """It sees no context, so one answer serves all those on offer. It may answer with samples, but with no mixture."""
+
     reads_predictions = False
+    called = "the function"
 
     def __init__(self, board: Board, factory: Callable[..., Any], window: int) -> None:
-        super().__init__(board, capacity=1)
+        super().__init__(board, functools.partial(Windows, factory, window), capacity=1)
         self._function = factory
-        self.state = Histories(allocate("the histories", board.games, window, len(self._domain.outcomes)))
-        self.predict, self.update = (Call(self._predict),), (Call(self._update),)
 
-    def reset(self, seeds: Ints) -> None:
-        super().reset(seeds)
-        self.state.outcomes[:] = self._domain.decode(self._domain.nearest(np.full(self._board.game.d, 0.5)))
+    @property
+    def instance(self) -> Any:
+        return self._function
 
-    def _predict(self, t: int) -> None:
-        check_deadline()
-        try:
-            answer = self._function(self.state.outcomes.copy())
-        except (Exception, SystemExit) as error:
-            raise ForecasterError(f"round {t}: the function raised {cause(error)}") from error
-        try:
-            self._issue(answer)
-        except InputError as error:
-            raise ForecasterError(f"round {t}: {error}") from None
+    def _answers(self, t: int) -> list[Any]:
+        return [self._call("predict", t, 0)] * self.mixtures.sizes.shape[1]
 
-    def _issue(self, answer: Any) -> None:
+    def _issue(self, c: int, answer: Any) -> None:
         domain, games, what = self._domain, self._board.games, "the function's forecasts"
-        if not isinstance(answer, list | tuple):  # whose forecasts may each have a form of their own
+        answer = from_tensor(answer)
+        if isinstance(answer, list | tuple):  # whose forecasts may each have a form of their own
+            answer = list(answer)
+        else:
             answer = in_order(domain, what, answer, None)
+            answer = np.asarray(answer) if hasattr(answer, "__array__") else answer
         if not hasattr(answer, "__len__") or getattr(answer, "ndim", 1) == 0 or len(answer) != games:
             found = getattr(answer, "shape", type(answer).__name__)
             raise InputError(f"the function must return {games} forecasts, not {found}. For each, {needs(domain)}.")
-        if isinstance(answer, list | tuple):
-            forecasts = np.array([forecast_in(domain, f"{what}, row {n}", each) for n, each in enumerate(answer)])
+        if getattr(answer, "ndim", 1) != 3:
+            self._issue_points(c, answer)
+        elif answer.size:
+            samples = raw_outcomes(domain, what, answer.reshape(-1, answer.shape[2]))
+            self.mixtures.points[:, c, 0] = finite(expect_samples(domain, samples.reshape(*answer.shape[:2], -1)))
         else:
-            answer = np.asarray(from_tensor(answer))
-            if answer.ndim == 3:  # samples
-                if not answer.size:
-                    raise InputError(f"the function returned no samples: its answer has the shape {answer.shape}.")
-                raw = raw_outcomes(domain, what, answer.reshape(-1, answer.shape[2]))
-                forecasts = domain.encode(raw.reshape(answer.shape)).mean(1)
-            else:
-                forecasts = predictions_in(domain, what, answer, strict=False)
-        self.mixtures.points[:, :, 0] = finite(forecasts)[:, None]
-        for n, c in np.ndindex(self.mixtures.sizes.shape) if self._board.repaired and not domain.is_box else ():
-            self._spread(n, c, None if getattr(answer, "ndim", 1) == 3 else point_in(domain, answer[n]))
-
-    def _update(self, t: int) -> None:
-        histories, outcomes = self.state.outcomes, self._observe()
-        histories[:, :-1] = histories[:, 1:] if t else outcomes[:, None]
-        histories[:, -1] = outcomes
+            raise InputError(f"the function returned no samples: its answer has the shape {answer.shape}.")

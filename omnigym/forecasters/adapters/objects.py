@@ -138,6 +138,10 @@ class UserForecasters(UserCode):
         self._each: list[Any] = []
         self.predict, self.update = (Call(self._predict),), (Call(self._update),)
 
+    @property
+    def instance(self) -> Any:
+        return self._each[0] if self._each else None
+
     def reset(self, seeds: Ints) -> None:
         super().reset(seeds)
         self._each = [build(self._factory, self._board.game, self._board.horizon, seed) for seed in seeds.tolist()]

@@ -54,3 +54,12 @@ def test_a_bad_move_names_the_round_and_the_player_and_keeps_the_turn():
 def test_an_argument_of_another_shell_is_refused(name):
     with pytest.raises(InputError, match=name):
         omnigym.make_aec_env(**{name: "peek"})
+
+
+def test_truncated_players_leave_the_game():
+    env = omnigym.make_aec_env("umbrella")
+    env.reset(seed=0)
+    env.unwrapped.truncations = dict.fromkeys(env.agents, True)  # as a wrapper's time limit does
+    for _ in env.agent_iter(10):
+        env.step(None)
+    assert env.agents == [] and len(env.unwrapped.transcript) == 0

@@ -131,3 +131,36 @@ def test_a_data_files_row_is_hidden_from_the_forecaster():
         return gym.make("OmniForecaster-v0", game="umbrella", data=pd.DataFrame({"rain": rain})).reset(seed=0)[0]
 
     np.testing.assert_equal(first_observation([0.0, 1.0, 0.5]), first_observation([1.0, 0.0, 0.5]))
+
+
+TABLE = pd.DataFrame({"rain": [0.0, 1.0, 0.5], "pressure": [990.0, 1020.5, -3.0]})
+
+
+def test_a_tables_features_reach_the_forecaster_though_the_game_declares_none():
+    arguments = {"game": "umbrella", "data": TABLE, "features": ["pressure"]}
+    alone, both = gym.make("OmniForecaster-v0", **arguments), omnigym.make_aec_env(**arguments)
+    observations = [alone.reset(seed=0)[0], *(alone.step(np.zeros(4))[0] for _ in range(2))]
+    both.reset(seed=0)
+    for _ in range(3):
+        both.step([0, 0])
+        observations.append(both.observe("forecaster_0"))
+        both.step(np.zeros(4))
+    assert all(each in alone.observation_space for each in observations)
+    assert (
+        np.ravel(np.array(observations)[:, alone.unwrapped.slices["table_features"]]).tolist() == [*TABLE.pressure] * 2
+    )
+
+
+def test_a_forecaster_as_a_policy_is_given_a_tables_features():
+    class Barometer:
+        def predict(self, context):
+            return [context.features[0] / 2048]
+
+        def update(self, context, prediction, outcome):
+            pass
+
+    env = gym.make("OmniForecaster-v0", game="umbrella", data=TABLE, features=["pressure"])
+    policy, observation = env.unwrapped.policy_of(Barometer), env.reset(seed=0)[0]
+    for _ in range(2):
+        observation = env.step(policy(observation))[0]
+    assert env.unwrapped.transcript.predictions.ravel().tolist() == [990 / 2048, 1020.5 / 2048]
