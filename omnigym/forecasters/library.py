@@ -13,11 +13,12 @@ from omnigym.forecasters.adapters.functions import UserFunction
 from omnigym.forecasters.adapters.objects import Factory, UserForecasters, build
 from omnigym.forecasters.baselines import averages, binned, defensive, joint, random_filter, ridge
 from omnigym.forecasters.batch import BatchForecaster, Board
-from omnigym.forecasters.minimax import combined, guard, hedge, unbiased
+from omnigym.forecasters.minimax import combined, guard, hedge, regions, unbiased
 from omnigym.forecasters.protocol import Forecaster
 from omnigym.forecasters.single import Single
+from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
-from omnigym.registry import read_options
+from omnigym.registry import options_of, read_options
 from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.scores import STRAINS
 from omnigym.user_code import Reference, name_of
@@ -82,7 +83,11 @@ class ForecasterSpec:
     @property
     def bounded_by(self) -> str:
         """The name of the certificate whose bounds it is shown beside: its own, or else that of `unbiased`."""
-        return self.certificate.name if self.certificate else "strain"
+        if self.certificate is None:
+            return "strain"
+        wanted = options_of(self.certificate)
+        options = ",".join(f"{key}={value}" for key, value in self.resolved().options if key in wanted)
+        return f"{self.certificate.name}:{options}" if options else self.certificate.name
 
     @property
     def strains(self) -> tuple[str, ...]:
@@ -93,6 +98,21 @@ class ForecasterSpec:
     def source(self) -> str:
         """The file or module that was named as holding the user's code, or "" if none was."""
         return code.source if isinstance(code := self.innermost.code, Reference) else ""
+
+    def caveat(self, game: Game) -> str:
+        """What must be said beside its results on a game, if anything."""
+        spec = self.resolved()
+        if spec.kind is not hedge.Hedge or "gap" in dict(spec.options) or regions.can_list(game):
+            return ""
+        return (
+            f'"{game.name}" has too many regions for "{self.name}" to list. So it took the least value that its solver '
+            "found, where Algorithm 1 takes the least of all. Its promise holds either way."
+        )
+
+    def with_early_stop(self) -> "ForecasterSpec":
+        """What its name stands for in attacks that were stored before `hedge` sought the least value."""
+        options = (*self.options, ("gap", 0.001)) if self.kind is hedge.Hedge else self.options
+        return replace(self, options=options, base=self.base and self.base.with_early_stop())
 
     def factory(self) -> Factory | None:
         """The user's code, loaded."""

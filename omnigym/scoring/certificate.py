@@ -31,11 +31,15 @@ def halvings(count: int) -> Floats:
 
 
 class Certificate:
-    """It holds with probability 1 - delta against any adversary. It bounds nothing that a subclass does not say."""
+    """It holds with probability 1 - delta against any adversary. It bounds nothing that a subclass does not say.
+
+    A subclass's keyword-only arguments are those options of its forecaster that change it, as in "hedge:rate=0.25".
+    """
 
     name: ClassVar[str]  # what `given=` calls it, and the name of its score
     score: ClassVar[Any] = None  # the `Tally` of its strain: the most evidence of any bettor, over the threshold
     includes: ClassVar[tuple[type["Certificate"], ...]] = ()  # others that hold whenever it does
+    objectives: ClassVar[tuple[str, ...]] = ()  # what to attack in order to test it, if it has no strain
     allowed_gap: ClassVar[float]  # in a round, on average
     anchor_deposit: ClassVar[float]  # the most that the anchor gets in a round
     threshold: float  # L, if it has a score
@@ -64,7 +68,7 @@ class Certificate:
         wider.threshold /= weight
         return wider
 
-    def on_intervals(self) -> Self:
+    def on_intervals(self) -> "Certificate":
         """What it says of every interval of rounds, which may be less than of whole subsequences."""
         return self
 
@@ -75,3 +79,8 @@ class Certificate:
     def harm_bound(self, game: Game, kind: int, rounds: ArrayLike) -> Floats | None:
         """The most violation or regret that a game's one agent can suffer in so many rounds with a benchmark."""
         return None
+
+
+def certificate_named(name: str) -> type[Certificate] | None:
+    """Its class, whatever options the name has, or None if there is no such certificate."""
+    return CERTIFICATES.get(name.partition(":")[0])

@@ -11,10 +11,10 @@ from omnigym.arrays import Floats, Ints
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.game.game import Game
 from omnigym.game.names import positions_of
-from omnigym.scoring import accuracy, adaptive, bias, breaches, calibration, harm
+from omnigym.scoring import accuracy, adaptive, bias, breaches, calibration, false_alarms, harm, lengths
 from omnigym.scoring.bounds import Bounds
 from omnigym.scoring.certificate import CERTIFICATES, DELTA
-from omnigym.scoring.certificates import combined  # noqa: F401  # it enters CERTIFICATES
+from omnigym.scoring.certificates import combined, hedge  # noqa: F401  # they enter CERTIFICATES
 from omnigym.scoring.certificates.bias import Strain
 from omnigym.scoring.certificates.harm import HarmStrain
 from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, Rule, following
@@ -47,6 +47,7 @@ SCORES: dict[str, type[Tally]] = {
     "harm_strain": HarmStrain,
     "breaches": breaches.Breaches,
     "calibration_error": calibration.CalibrationError,
+    "false_alarms": false_alarms.FalseAlarms,
 }
 STRAINS = tuple(name for name in SCORES if name in CERTIFICATES)  # the tests that every forecaster is put to
 
@@ -165,6 +166,18 @@ class Scores:
         cases = [Case(self.transcript, self.terms, k) if name == "bias" else self._case(k) for k in agents]
         return table_of(name, cases)
 
+    def by_length(self, name: str) -> "pd.DataFrame":
+        """The `worst` "bias", "violation", "swap_regret" or "false_alarms" on any interval of each `length`.
+
+        The lengths are the powers of 2, and then all the rounds. `worst` is NaN where no interval has a benchmark.
+        """
+        import pandas as pd
+
+        sizes, agents = lengths.lengths_up_to(len(self.transcript)), range(len(self.transcript.game.agents))
+        cases = (Case(self.transcript, self.terms, k) if name == "bias" else self._case(k) for k in agents)
+        worst = np.max([lengths.worst_by_length(name, case, sizes) for case in cases], axis=0)
+        return pd.DataFrame({"length": sizes, "worst": np.where(worst > -np.inf, worst, np.nan)})
+
     def regret_against(self, comparators: Any, agent: int | str = 0) -> Score:
         """What an agent would have gained by following `comparators`, whether or not they were feasible.
 
@@ -177,8 +190,8 @@ class Scores:
     def bounds(self, name: str, given: str = "strain") -> Bounds:
         """The bounds on a score. The worst case is for a run in which the certificate `given` holds.
 
-        That is "strain" or "harm_strain" for a run in which that score is at most 1, and "combined" for a certified run
-        of that forecaster. The theorems cover agents who play constrained best responses, and no others.
+        That is "strain" or "harm_strain" for a run in which that score is at most 1, and "combined" or "hedge" for a
+        certified run of that forecaster, with any options. The theorems cover constrained best responses alone.
         """
         game, found = self.transcript.game, self[name]
         bounds = worst_case_bounds(name, game, self.terms, len(self.transcript), given)

@@ -13,6 +13,7 @@ from omnigym.arrays import Floats, Ints, allocate, clear
 from omnigym.compiled import Phase
 from omnigym.errors import unknown, whole_number
 from omnigym.game.game import Game
+from omnigym.registry import look_up
 from omnigym.scoring.certificate import CERTIFICATES, DELTA, Certificate
 from omnigym.scoring.transcript import Rounds, Timing, Transcript
 from omnigym.scoring.witness import Score, Witness
@@ -31,7 +32,7 @@ class Terms:
         self.game, self.horizon, self.delta, self.timing = game, horizon, delta, timing
         self.changes = whole_number("changes", changes, 0, MOST_CHANGES)
         Certificate(game, horizon, delta)  # checks delta
-        self._certificates: dict[type[Certificate], Certificate] = {}
+        self._certificates: dict[str | type[Certificate], Certificate] = {}
 
     @overload
     def certificate(self, which: str) -> Certificate: ...
@@ -40,13 +41,13 @@ class Terms:
     def certificate(self, which: type[Kind]) -> Kind: ...
 
     def certificate(self, which: str | type[Certificate]) -> Certificate:
-        """A certificate on these terms, by its name or its class."""
-        kind = CERTIFICATES.get(which) if isinstance(which, str) else which
-        if not isinstance(kind, type):
+        """A certificate on these terms, by its class or its name, which may have options."""
+        if not isinstance(which, str | type):
             raise unknown("certificate", which, CERTIFICATES)
-        if kind not in self._certificates:
-            self._certificates[kind] = kind(self.game, self.horizon, self.delta)
-        return self._certificates[kind]
+        if which not in self._certificates:
+            kind = look_up("certificate", which, CERTIFICATES) if isinstance(which, str) else which
+            self._certificates[which] = kind(self.game, self.horizon, self.delta)
+        return self._certificates[which]
 
     def unweighted(self, name: str, on_intervals: bool) -> Certificate | None:
         """A certificate as it bears on plain sums. None if weights vary, or if an interval could split a time."""

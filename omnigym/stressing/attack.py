@@ -10,7 +10,7 @@ from omnigym import limits, storage
 from omnigym.arrays import Floats
 from omnigym.errors import whole_number
 from omnigym.game.stored import game_from_json, game_to_json
-from omnigym.scoring.certificate import CERTIFICATES
+from omnigym.scoring.certificate import certificate_named
 from omnigym.scoring.scores import STRAINS, Scores, compiled_scores, tally_of
 from omnigym.scoring.transcript import Transcript
 from omnigym.scoring.user_score import UserScore
@@ -44,12 +44,13 @@ class Attack:
     def given(self) -> str | None:
         """The certificate that the forecaster's bounds rest on. None for a user's own whose code is not loaded."""
         name = str(self.about.get("given", "strain"))
-        return name if name in CERTIFICATES else None
+        return name if certificate_named(name) else None
 
     @property
     def strains(self) -> tuple[str, ...]:
         """Those that every forecaster is tested on, and any of its own certificate."""
-        return tuple(dict.fromkeys([*STRAINS, *(CERTIFICATES[self.given].strains() if self.given else ())]))
+        certificate = certificate_named(self.given or "")
+        return tuple(dict.fromkeys([*STRAINS, *(certificate.strains() if certificate else ())]))
 
     def measured(self) -> dict[str, float | None]:
         """The objective's "score" and each strain, from the rounds."""

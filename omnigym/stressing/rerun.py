@@ -44,7 +44,7 @@ def forecaster_of(attack: Attack, named: ForecasterLike | None = None) -> Foreca
         return parse_forecaster(named)
     with contextlib.suppress(InputError):
         if (stored := parse_forecaster(str(attack.about.get("forecaster"))[:1000])).built_in:
-            return stored
+            return stored if "forecasting" in attack.about else stored.with_early_stop()
     return None
 
 

@@ -50,7 +50,8 @@ def test_the_gap_is_confirmed_by_linprog_over_the_vertices(game, name):
         fields = np.array([oracle.field(p, [True], base) for p in points])
         fields /= 1 if name == "unbiased" else rate * oracle.wealth.sum()
         worst = linprog(corners @ (weights @ fields), A_eq=np.ones((1, len(corners))), b_eq=[1])
-        assert weights @ (fields * points).sum(1) - worst.fun == pytest.approx(gap, abs=1e-7)
+        value = weights @ (fields * points).sum(1) - worst.fun
+        assert (value if name == "unbiased" else max(value, 0)) == pytest.approx(gap, abs=1e-7)
         assert gap <= (0.25 if name == "unbiased" else 0.001) + 1e-12
         assert_in_domain(game, points[-2:])
         outcome = corners[worst.x.argmax() if rng.random() < 0.8 else rng.integers(len(corners))]

@@ -1,4 +1,4 @@
-"""`unbiased`, its ablations and `hedge`: each mixture is checked against a field rebuilt from the rounds alone."""
+"""`unbiased` and its ablations: each mixture is checked against a field rebuilt from the rounds alone."""
 
 import functools
 from types import SimpleNamespace
@@ -11,7 +11,6 @@ from omnigym.forecasters.minimax import solver
 from omnigym.scoring.certificates.bias import BiasCertificate
 from tests.forecasters.playing import against_contrarian, started, unit_game
 from tests.oracles import bettors as oracle
-from tests.oracles import certificate
 from tests.oracles.game import events
 
 
@@ -101,23 +100,6 @@ def test_without_randomness_the_mixtures_mean_is_issued():
 def test_the_anchor_follows_the_named_base(name):
     game = unit_game()
     assert_gaps(fields_of(oracle.Bettors(game, 200), against_contrarian(name, game, 200), rate=0.4))
-
-
-@pytest.mark.parametrize(("d", "name"), [(1, "hedge"), (2, "hedge"), (4, "hedge:rate=0.5")])
-def test_hedge_is_exponential_weights_in_expectation(d, name):
-    game = unit_game(d, contexts=d == 2)
-    count = 2 * d * certificate.count_events(game) * len(game.subsequences)
-    rate = 0.5 if "rate" in name else np.sqrt(np.log(count * 80) / 80)
-    experts, mixed = oracle.Bettors(game, 80, rates=[rate], anchored=False), 0
-    for each in against_contrarian(name, game, 80):
-        experts.deposit()
-        points, weights = each.mixture.points, each.mixture.weights
-        fields = np.array([experts.field(p, each.members, p) for p in points]) / rate / experts.wealth.sum()
-        assert oracle.gap(points, weights, fields) == pytest.approx(each.gap, abs=1e-9)
-        assert each.gap <= 0.001
-        experts.settle_in_expectation(points, weights, each.outcome, each.members)
-        mixed += len(points) > 1
-    assert mixed >= 5
 
 
 @functools.cache

@@ -65,6 +65,17 @@ class Oracle:
         played = self.actions[rounds, k]
         return (self.utility[k][rounds, np.array(swap)[played]] - self.utility[k][rounds, played]).sum()
 
+    def false_alarms_on(self, k, rounds):
+        counts = self.event_biases(k, rounds)[1]
+        return largest(counts[self.benchmark(k, rounds)].ravel())
+
+    def worst_of_length(self, name, length):
+        sets = [rounds for rounds in self.intervals() if len(rounds) == length]
+        if name == "bias":
+            return largest(np.abs(self.xi[rounds].sum(0)).max() for rounds in sets)
+        on = {"violation": self.violation_on, "swap_regret": self.swap_on, "false_alarms": self.false_alarms_on}[name]
+        return largest(on(k, rounds) for k in self.agents for rounds in sets)
+
     def external_on(self, k, rounds):
         n_actions = len(self.game.agents[k].actions)
         return largest(self.gain(k, rounds, [b] * n_actions) for b in self.benchmark(k, rounds))
@@ -115,6 +126,7 @@ class Oracle:
         if name == "breaches":
             return largest(self.breaches(k))
         on = {"violation": self.violation_on, "external_regret": self.external_on, "swap_regret": self.swap_on}
+        on["false_alarms"] = self.false_alarms_on
         if name in on:
             return largest(on[name](k, rounds) for rounds in self.subsequences())
         reach, _, kind = name.partition("_")

@@ -110,6 +110,9 @@ def reproduce(oracle, name, witness):
         return oracle.harm_evidence(rounds, k)
     if name == "breaches":
         return oracle.breaches(k)[witness.constraint]
+    if name == "false_alarms":
+        assert witness.comparator in oracle.benchmark(k, rounds)
+        return oracle.event_biases(k, rounds)[1][witness.comparator, witness.constraint]
     if name == "strain":
         return max(0.0, oracle.evidence(rounds)[witness.event, witness.outcome])
     if name.endswith("bias"):

@@ -7,16 +7,19 @@ import numpy as np
 
 from omnigym.arrays import Flags, Floats, Ints
 from omnigym.compiled import Phase, entry, kernel
-from omnigym.errors import real_number, whole_number
+from omnigym.errors import real_number
 from omnigym.forecasters.baselines.averages import MovingAverage
 from omnigym.forecasters.batch import Board, Mixtures
 from omnigym.forecasters.minimax.betting import Betting
 from omnigym.forecasters.minimax.bettors import Bank, Bettors
+from omnigym.forecasters.minimax.least import columns_to_lower, lower, predict_exactly
 from omnigym.forecasters.minimax.on_bias import BiasFunding, OnBias, pay_event
+from omnigym.forecasters.minimax.regions import can_list, list_regions
+from omnigym.forecasters.minimax.solver import Problem
 from omnigym.game.rules import Rules, respond
+from omnigym.scoring.bets import Bets
+from omnigym.scoring.certificates.hedge import HedgeCertificate
 from omnigym.scoring.transcript import Rounds
-
-GAP = 0.001  # for weights that sum to 1
 
 
 class Expectation(NamedTuple):
@@ -89,19 +92,45 @@ class InExpectation(OnBias):
         return Phase(settle, self.bettors, bank, self.funding, room, board.rounds, board.chosen, issued)
 
 
-class Hedge(Betting):
-    """The paper's Algorithm 1 as written. The paper proves it without constants, so no run can refute that.
+@entry
+def count_no_gain(mixtures: Mixtures, t: int) -> None:
+    """Report a gap under 0 as 0. The proof needs the mean of those, and one round cannot make up for another."""
+    for n in range(mixtures.gaps.shape[0]):
+        for c in range(mixtures.gaps.shape[1]):
+            mixtures.gaps[n, c] = max(mixtures.gaps[n, c], 0.0)
 
-    With `intervals=0` it runs on the declared subsequences alone, and not on each interval of them.
+
+class Hedge(Betting):
+    """The paper's Algorithm 1: exponential weights, and the mixture with the least value against them.
+
+    `rate` is the paper's eta/2. With `intervals=0` it runs on the declared subsequences alone, and not on each interval
+    of them. With `gap`, it departs from the paper, and stops at the first mixture whose value is at most that.
     """
 
-    def __init__(self, board: Board, *, rate: float | None = None, intervals: int = 1) -> None:
-        game, every = board.game, whole_number("intervals", intervals, 0, 1)
-        count = 2 * game.d * game.n_events * len(game.subsequences)
-        if rate is None:
-            rate = min(1.0, math.sqrt(math.log(count * (board.horizon if every else 1)) / board.horizon))
-        deposit, totals = every / count, np.ones((board.games, 1))
-        weights = InExpectation(board, real_number("rate", rate, 0, 1), deposit, (1 - every) / count)
+    certificate = HedgeCertificate
+
+    def __init__(
+        self, board: Board, *, rate: float | None = None, intervals: int = 1, gap: float | None = None
+    ) -> None:
+        game, members = board.game, board.offer.members
+        proof = HedgeCertificate(game, board.horizon, rate=rate, intervals=intervals)
+        allowed = proof.allowed_gap if gap is None else real_number("gap", gap, 0, proof.allowed_gap)
+        deposit, endowment = (1 / proof.weights, 0.0) if proof.every_interval else (0.0, 1 / proof.weights)
+        weights, totals = InExpectation(board, proof.rate, deposit, endowment), np.ones((board.games, 1))
         # It has no anchor. The moving average is only the solver's first guess.
-        super().__init__(board, MovingAverage, anchor_deposit=0.0, allowed_gap=GAP, on_bias=weights, measure=totals)
-        self.predict = Phase(weigh, weights.bettors, self.book.bank.unit, deposit, totals), *self.predict
+        super().__init__(board, MovingAverage, 0.0, allowed, on_bias=weights, measure=totals)
+
+        def room(columns: int) -> Problem:
+            return Problem.blank(game, weights.funding.holding, Bets.none(), columns)
+
+        if gap is not None:
+            solving = self.predict
+        elif can_list(game):
+            regions = list_regions(game)
+            problem, guesses = room(len(regions.vertex_starts)), self.base.mixtures
+            exactly = Phase(predict_exactly, self.book, members, guesses, problem, regions, self.mixtures)
+            solving = *self.base.predict, exactly
+        else:
+            solving = *self.predict, Phase(lower, self.book, members, room(columns_to_lower(game.d)), self.mixtures)
+        weighing = Phase(weigh, weights.bettors, self.book.bank.unit, deposit, totals)
+        self.predict = weighing, *solving, Phase(count_no_gain, self.mixtures)

@@ -45,8 +45,8 @@ class Problem(NamedTuple):
     events: Flags  # (M,), likewise
 
     @classmethod
-    def blank(cls, game: Game, holding: Holding, bets: Bets) -> Self:
-        d, limit = game.d, 400 + 40 * game.d
+    def blank(cls, game: Game, holding: Holding, bets: Bets, columns: int | None = None) -> Self:
+        d, limit = game.d, columns or 400 + 40 * game.d
         values, actions, events = game.blank_response()
         return cls(
             rules=game.rules,
@@ -65,7 +65,7 @@ class Problem(NamedTuple):
 
 
 @kernel
-def _query(problem: Problem, pull: float, column: int) -> float:
+def query(problem: Problem, pull: float, column: int) -> float:
     """Move a column's point into the domain, and work out its field and its cost. Returns even(p)."""
     d = dimension(problem.simplex)
     point, field = problem.points[column], problem.simplex.fields[column]
@@ -89,14 +89,14 @@ def _query(problem: Problem, pull: float, column: int) -> float:
 @kernel
 def _against(problem: Problem, pull: float, column: int, outcome: Floats) -> float:
     """Work out a column, and what the bets would win if it were issued and some outcome happened."""
-    won = _query(problem, pull, column)
+    won = query(problem, pull, column)
     for i in range(dimension(problem.simplex)):
         won += problem.simplex.fields[column, i] * (problem.points[column, i] - outcome[i])
     return won
 
 
 @kernel
-def _gap(problem: Problem) -> float:
+def gap_of_basis(problem: Problem) -> float:
     """The gap of the basis's mixture, from its weights alone. Also sets `mean`."""
     simplex, d, total, cost = problem.simplex, dimension(problem.simplex), 0.0, 0.0
     for r in range(d + 1):
@@ -116,7 +116,7 @@ def _gap(problem: Problem) -> float:
 
 
 @kernel
-def _write(problem: Problem, points: Floats, weights: Floats) -> int:
+def write_basis(problem: Problem, points: Floats, weights: Floats) -> int:
     """Copy out the basis's mixture, and return its number of points."""
     simplex, size = problem.simplex, 0
     for r in range(dimension(simplex) + 1):
@@ -156,7 +156,7 @@ def _cut(problem: Problem, pull: float, gap: float, step: float, column: int) ->
 
 
 @kernel
-def _slide(problem: Problem, pull: float, origin: int, far: float, column: int) -> None:
+def slide(problem: Problem, pull: float, origin: int, far: float, column: int) -> None:
     """Add a column by moving one of the mixture's points against its own field, which lowers its cost.
 
     Where borders meet at a sharp angle, cuts alone zigzag for hundreds of columns and leave such a point behind.
@@ -166,7 +166,7 @@ def _slide(problem: Problem, pull: float, origin: int, far: float, column: int) 
         squared += field[i] ** 2
     for i in range(dimension(problem.simplex)):
         problem.points[column, i] = problem.points[origin, i] - far * field[i] / math.sqrt(squared)
-    _query(problem, pull, column)
+    query(problem, pull, column)
 
 
 @kernel
@@ -199,7 +199,7 @@ def _try_points(problem: Problem, pull: float, allowed: float) -> tuple[int, int
         for i in range(dimension(problem.simplex)):
             last = column - 1
             points[column, i] = points[last, i] - simplex.fields[last, i] / pull if column else problem.anchor[i]
-        _query(problem, pull, column)
+        query(problem, pull, column)
         gap = less_lowest(problem.rules.shape, simplex.costs[column], simplex.fields[column], dimension(simplex))
         if gap < least:
             best, least = column, gap
@@ -209,7 +209,7 @@ def _try_points(problem: Problem, pull: float, allowed: float) -> tuple[int, int
 
 
 @kernel
-def _normalise(stakes: Floats, pull: float) -> float:
+def normalise(stakes: Floats, pull: float) -> float:
     """Scale the stakes so that they and the pull are at most 1, as the simplex's tolerances assume."""
     bits, exponent = stakes.view(np.int64), np.float64(max(pull, 1e-300)).view(np.int64) & _EXPONENT
     for k in range(len(bits)):  # as integers, they can be compared several at a time
@@ -223,7 +223,7 @@ def _normalise(stakes: Floats, pull: float) -> float:
 @kernel
 def solve(problem: Problem, pull: float, allowed: float, base: Mixtures, out: Mixtures, n: int, c: int) -> float:
     """Write game n's mixture in context c: one within the allowed gap, or else the best found. Returns its gap."""
-    simplex, d, scale = problem.simplex, dimension(problem.simplex), _normalise(problem.stakes, pull)
+    simplex, d, scale = problem.simplex, dimension(problem.simplex), normalise(problem.stakes, pull)
     pull, allowed = pull / scale, max(allowed / scale, RESOLUTION)
     for i in range(d):
         problem.anchor[i] = mean_of(base, n, c, i)
@@ -235,9 +235,9 @@ def solve(problem: Problem, pull: float, allowed: float, base: Mixtures, out: Mi
     for turn in range(len(problem.points) if least > allowed else 0):
         if not optimal:  # at first; or a cut did not enter, as it must, so rounding has spoilt the basis
             start(simplex, problem.rules.shape, columns - 1 if turn else first)
-        gap = _gap(problem)
+        gap = gap_of_basis(problem)
         if gap < least:
-            out.sizes[n, c], least = _write(problem, out.points[n, c], out.weights[n, c]), gap
+            out.sizes[n, c], least = write_basis(problem, out.points[n, c], out.weights[n, c]), gap
         if gap <= allowed or columns + 2 > len(problem.points):
             break
         if optimal:
@@ -250,7 +250,7 @@ def solve(problem: Problem, pull: float, allowed: float, base: Mixtures, out: Mi
                 if turn > 12 * d:
                     _seek(problem, pull, origin, turn, columns)
                 else:
-                    _slide(problem, pull, origin, far, columns)
+                    slide(problem, pull, origin, far, columns)
                 columns += 1
         optimal = optimise(simplex, columns) or not optimal
     return least * scale
