@@ -24,6 +24,7 @@ TABLE: dict[str, Any] = {
     ],
     "decimal": Annotated[str | None, Option(help="point or comma, where the table leaves it in doubt.")],
     "date_order": Annotated[str | None, Option(help="dmy, mdy or ymd, where the table leaves it in doubt.")],
+    "encoding": Annotated[str | None, Option(help="A text file's encoding, such as cp1252.  [default: UTF-8]")],
 }
 LOG: dict[str, Any] = {
     "quantiles": Annotated[str | None, Option(help="Forecasts as quantiles, as 0.1=low,0.5=middle,0.9=high.")],

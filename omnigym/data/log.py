@@ -38,6 +38,9 @@ class Log(Series):
     scale: Floats | None = None  # (rows,)
     points: Floats | None = None  # (rows, 2, outcomes): raw forecasts and outcomes, if points stand for distributions
     distributions: bool = False  # the forecasts were given as quantiles, samples or whole predictions
+    # The rows that were dropped for lack of a forecast, after their series' first: their series (rows,), and their
+    # outcomes (rows, outcomes) as in the table, not divided by any scale.
+    unforecast: tuple[Ints, Floats] | None = None
     unclipped: "Log | None" = None  # if outcomes were clipped: the rows in a game whose ranges hold them
 
 
@@ -80,9 +83,6 @@ def read_in_order(
     lead, lead_column = (None, lead) if isinstance(lead, str) else (lead, None)
     automatic, timed = isinstance(scale, str) and scale == AUTO, lead is not None or independent is True
     table = read_table(data, columns, lead=lead_column, scale=None if automatic else scale, timed=timed, **options)
-    if table.times is None and len(table.series_names) > 1:
-        note = f"No {option('time')} is named, so the series are taken to begin together and to have no gaps."
-        table = dataclasses.replace(table, notes=(*table.notes, note))
     if table.scale is not None:
         table = divided(table, table.scale)
     order, chronology = _arrange(table, lead, independent)
@@ -137,6 +137,7 @@ def _bind(game: Game, table: "Table", chronology: Chronology, clip: bool) -> Log
         compared_quantiles={name: logged(each, table.compared[name]) for name, each in table.compared_levels.items()},
         scale=table.scale,
         points=points,
+        unforecast=table.unforecast,
         distributions=given is not None and raw is None,
     )
 

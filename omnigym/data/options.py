@@ -2,7 +2,7 @@
 
 TABLE_OPTIONS = (
     *("columns", "time", "series", "only", "cutoff", "context", "features"),
-    *("start", "end", "na", "clip", "decimal", "date_order"),
+    *("start", "end", "na", "clip", "decimal", "date_order", "encoding"),
 )
 LOG_OPTIONS = (  # with forecasts too
     *TABLE_OPTIONS,

@@ -8,11 +8,9 @@ import numpy as np
 
 from omnigym import limits
 from omnigym.arrays import Floats, Ints
-from omnigym.data.chronology import Chronology
 from omnigym.data.steps import steps_of
 from omnigym.data.values import forecasts_in_domain, in_range, ranges_of
 from omnigym.errors import InputError, option
-from omnigym.game.caution import warn
 from omnigym.game.contexts import Context, Subsequence
 from omnigym.game.domain import Categorical
 from omnigym.game.game import Game
@@ -57,22 +55,19 @@ class Series:
 
 def read_series(game: Game, data: Any, columns: Any = None, *, clip: bool = False, **options: Any) -> Series:
     """The rows of a path or DataFrame, to play round by round. `columns` defaults to the game's outcomes."""
-    from omnigym.data.reading.shape import SORTED
     from omnigym.data.reading.table import read_table  # pandas takes a while to load
 
     options["features"] = features_for(game, options.get("features"))
-    table = read_table(data, game.outcomes if columns is None else columns, expected=expected_by(game), **options)
+    table = read_table(
+        data, game.outcomes if columns is None else columns, expected=expected_by(game), played=True, **options
+    )
     if len(names := table.series_names) > 1:
-        note = (
-            f"{table.name} holds {len(names):,} series: {', '.join(names[:5])}{' and more' * (len(names) > 5)}. All "
-            f"its rows are played as one series, in the order given. To play one of them, pass "
-            f"{option('only', names[0])}. To play them all with no warning, give {option('series')} an empty name."
+        listed = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
+        raise InputError(
+            f"{table.name} holds {len(names):,} series: {listed}. Choose one to play: {option('only', names[0])}."
         )
-        warn(note)
-        notes = tuple(each for each in table.notes if not each.startswith(SORTED))
-        return bind(game, dataclasses.replace(table, notes=(*notes, note)), clip)
     if table.times is not None:
-        table = table.select(_history(table.times, table.cutoffs))
+        table = table.select(_history(table, table.times.instants))
     if table.cutoffs is not None or names:
         note = "The rows are played one step ahead, whatever the leads at which they were forecast."
         table = dataclasses.replace(table, notes=(*table.notes, note))
@@ -95,7 +90,9 @@ def expected_by(game: Game) -> "Expected":
     classes = tuple(each.classes if isinstance(each, Categorical) else () for each in game.domain.outcomes)
     outcomes = f"each of its {len(classes)} outcomes" if len(classes) > 1 else "its one outcome"
     described = f'the game "{game.name}" needs a column for {outcomes} ({", ".join(game.outcomes)})'
-    return Expected(classes, game.d, described, () if game.built_in else tuple(ranges_of(game.domain)[1].tolist()))
+    return Expected(
+        classes, game.d, game.outcomes, described, () if game.built_in else tuple(ranges_of(game.domain)[1].tolist())
+    )
 
 
 def bind(game: Game, table: "Table", clip: bool) -> Series:
@@ -137,10 +134,17 @@ def _steps(game: Game, table: "Table", notes: list[str]) -> Ints:
     return steps
 
 
-def _history(times: "Timeline", cutoffs: "Timeline | None") -> Ints:
-    """The rows in order of time. A time that was forecast from several cutoffs is played once."""
-    order = np.argsort(times.instants, kind="stable")
-    return order if cutoffs is None else order[Chronology.of(times.instants[order], cutoffs.instants[order]).latest]
+def _history(table: "Table", instants: np.ndarray) -> Ints:
+    """The rows in order of time. A time that was forecast several times is played once, as it was last forecast."""
+    order = np.argsort(instants, kind="stable")
+    starts = np.unique(instants[order], return_index=True)[1]
+    sizes = np.diff(starts, append=len(order))
+    if table.cutoffs is not None:
+        cutoffs = table.cutoffs.instants[order]
+        return np.asarray(order[cutoffs == np.maximum.reduceat(cutoffs, starts).repeat(sizes)])
+    outcomes = table.outcomes[order]
+    forecast_again = (outcomes == outcomes[starts].repeat(sizes, axis=0)).all() and np.ptp(outcomes, axis=0).any()
+    return order[starts + sizes - 1] if forecast_again else order
 
 
 def _stretch(game: Game, table: "Table", notes: list[str]) -> Game:

@@ -76,10 +76,6 @@ def by_name(names: Sequence[str], what: str, given: Any) -> Any:
     return given if found is None else _arranged(what, found, [[_Slot((name,)) for name in names]])
 
 
-def warn_of_shuffled_rows(first: Any, second: Any) -> None:
-    require_same_order(forecasts=first, outcomes=second)
-
-
 def require_same_order(**given: Any) -> None:
     """Rows are paired by their order, so refuse pandas objects that pandas would pair otherwise."""
     indexes = {name: each.index for name, each in given.items() if hasattr(getattr(each, "index", None), "isin")}

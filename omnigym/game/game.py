@@ -144,12 +144,12 @@ class Game:
         """The chances in one forecast or many, by names such as "result == home" and "demand > 300"."""
         return reading_back.probabilities(self.domain, self._forecasts(prediction))
 
-    def quantiles(self, prediction: Any, levels: ArrayLike) -> dict[str, Floats]:
+    def quantiles(self, prediction: Any, levels: ArrayLike, within: float = 0.01) -> dict[str, Floats]:
         """Quantiles of each number that has knots, in one forecast or many.
 
-        They are interpolated, with a warning if the knots leave one in doubt by over 1% of the number's range.
+        They are interpolated, and refused if the knots leave one in more doubt than `within`, a share of the range.
         """
-        return reading_back.quantiles(self.domain, self._forecasts(prediction), levels)
+        return reading_back.quantiles(self.domain, self._forecasts(prediction), levels, within)
 
     def means(self, prediction: Any) -> dict[str, Any]:
         """The mean of each number, in one forecast or many. Unlike quantiles, it is exact whatever the knots."""

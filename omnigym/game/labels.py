@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from omnigym import limits
 from omnigym.arrays import Flags, Floats, Ints
 from omnigym.errors import InputError
-from omnigym.game.columns import by_name
+from omnigym.game.columns import by_name, labelled
 from omnigym.game.domain import as_floats
 from omnigym.game.game import Game
-from omnigym.game.names import Usage, positions_of
+from omnigym.game.names import Usage, folded, positions_of
 
 
 def labels_and_members(
@@ -33,6 +33,13 @@ def feature_rows(game: Game, features: Any, count: int) -> Floats | None:
         if names:
             raise InputError(needed)
         return None
+    if not names and (given := labelled("the features", features)) is not None:
+        labels = {folded(str(label)) for label in given.labels}
+        if leaked := [name for name in game.outcomes if folded(name) in labels]:
+            raise InputError(
+                f'the features include the outcome "{leaked[0]}", which is not known when a forecast is made. '
+                "Leave it out."
+            )
     rows = np.atleast_1d(as_floats("features", by_name(names, "the features", features) if names else features))
     if len(rows) != count:
         raise InputError(f"there are {len(rows):,} rows of features for {count:,} outcomes.")

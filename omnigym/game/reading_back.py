@@ -6,11 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omnigym.arrays import Floats
-from omnigym.errors import InputError
-from omnigym.game.caution import warn
+from omnigym.errors import InputError, real_number
 from omnigym.game.domain import Categorical, Domain, Number, as_floats
-
-DOUBT = 0.01  # as a share of the range: how far a quantile may be from the true one without a warning
 
 
 def probabilities(domain: Domain, points: Floats) -> dict[str, Any]:
@@ -31,15 +28,16 @@ def means(domain: Domain, points: Floats) -> dict[str, Any]:
     return {domain.outcomes[k].name: raw[..., k][()] for k in domain.numbers}
 
 
-def quantiles(domain: Domain, points: Floats, levels: ArrayLike) -> dict[str, Floats]:
-    """The quantiles of each number that has knots."""
+def quantiles(domain: Domain, points: Floats, levels: ArrayLike, within: float) -> dict[str, Floats]:
+    """The quantiles of each number that has knots, each `within` some share of its range of the true one."""
+    within = real_number("within", within, 0, 1)
     wanted, found = as_floats("the levels", levels), {}
     if np.any((wanted < 0) | (wanted > 1)):
         raise InputError(f"the levels must lie from 0 to 1, not {wanted.tolist()}.")
     for outcome, part in zip(domain.outcomes, domain.parts, strict=True):
         if isinstance(outcome, Number) and part.stop - part.start > 1:
             chains = np.minimum.accumulate(points[..., part].reshape(-1, part.stop - part.start), axis=1)
-            values = _quantiles_of(outcome, chains, wanted.ravel())
+            values = _quantiles_of(outcome, chains, wanted.ravel(), within)
             found[outcome.name] = values.reshape(points.shape[:-1] + wanted.shape)
     if not found:
         raise InputError("no number in this game has knots, so its predictions hold no quantiles. Use game.means.")
@@ -65,18 +63,19 @@ def possible_quantiles(number: Number, chains: Floats, levels: Floats) -> tuple[
     return least, most
 
 
-def _quantiles_of(number: Number, chains: Floats, levels: Floats) -> Floats:
+def _quantiles_of(number: Number, chains: Floats, levels: Floats, within: float) -> Floats:
     """A step is the chance of exceeding its knot. A ramp is that chance's mean over its stretch, put at the middle."""
     inner = [(each.low + each.high) / 2 if each.knot is None else each.knot for each in number.coordinates]
     rows = [np.interp(levels, [0, *(1 - chain), 1], [number.low, *inner, number.high]) for chain in chains]
     least, most = possible_quantiles(number, chains, levels)
     values = np.reshape(rows, least.shape).clip(least, most)
     doubts = np.maximum(values - least, most - values)
-    if doubts.max(initial=0) > DOUBT * (number.high - number.low):
+    if doubts.max(initial=0) > within * (number.high - number.low):
         t, k = np.unravel_index(doubts.argmax(), doubts.shape)
-        warn(
+        raise InputError(
             f'the knots of "{number.name}" cannot tell its {levels[k]:g} quantile{f" in row {t}" * (len(chains) > 1)}: '
-            f"it may be anything from {least[t, k]:.6g} to {most[t, k]:.6g}, and {values[t, k]:.6g} is interpolated. "
-            "game.means and game.probabilities are exact. For finer quantiles, give the game more knots."
+            f"it may be anything from {least[t, k]:.6g} to {most[t, k]:.6g}. "
+            "game.means and game.probabilities are exact. Give the game more knots, or accept a larger "
+            "share of the range as the error, with within=."
         )
     return values

@@ -15,20 +15,16 @@ from omnigym.game.game import Game
 def game_to_json(game: Game) -> dict[str, Any]:
     """Everything about a game, except the code of subsequences that are Python functions."""
     stored = {key: value for key, value in _plain(game).items() if key not in ("domain", "feature_ranges")}
-    if game.features:
-        stored["features"] = {each.name: [each.low, each.high] for each in game.feature_ranges}
-    else:  # as in the formats before features
-        stored["subsequences"] = [{k: v for k, v in each.items() if k != "where"} for each in stored["subsequences"]]
-    if game.domain.is_box:
-        return stored | {"outcomes": list(game.outcomes), "low": game.low.tolist(), "high": game.high.tolist()}
+    outcomes = [{key: _plain(value) for key, value in each._asdict().items()} for each in game.domain.outcomes]
     return stored | {
-        "outcomes": [{key: _plain(value) for key, value in each._asdict().items()} for each in game.domain.outcomes]
+        "outcomes": outcomes,
+        "features": {each.name: [each.low, each.high] for each in game.feature_ranges},
     }
 
 
 def game_from_json(stored: dict[str, Any]) -> Game:
     """The inverse of `game_to_json`. Raises KeyError, TypeError or ValueError on anything else."""
-    if "low" in stored:
+    if "low" in stored:  # as releases stored a game whose outcomes are all plain numbers
         ends = (np.array(stored[end], float).reshape(len(stored["outcomes"])).tolist() for end in ("low", "high"))
         domain = Domain(tuple(map(Number, stored["outcomes"], *ends)))
     else:

@@ -1,7 +1,5 @@
 """Series, cutoffs and further models."""
 
-import re
-
 import pandas as pd
 import pytest
 
@@ -44,8 +42,7 @@ def test_other_names_or_an_empty_one_replace_the_usual(read):
 @pytest.mark.parametrize(
     ("content", "options"),
     [
-        ("ds,cutoff,y\n2019-03-02,0.5,1\n", {}),
-        ("ds,cutoff,y\ntrain,2019-03-02,1\n", {}),
+        ("ds,y\ntrain,1\n", {}),
         ("ds,cutoff,y\n2,1,1\n", {"features": "cutoff"}),
     ],
 )
@@ -59,16 +56,17 @@ def test_numbered_series_and_steps_are_no_outcomes(read):
 
 
 def test_series_may_be_many_and_are_named_as_spelled():
-    names = ["1.1", "1.10", "aB", "Ab", *(f"s{k}" for k in range(500))]
+    names = ["1.1", "1.10", *(f"s{k}" for k in range(500))]
     frame = pd.DataFrame({"item": pd.Categorical(names), "shop": 3, "y": 0})
     table = read_table(frame, "y", series="shop,item")
     assert [table.series_names[code] for code in table.series] == [f"3 / {name}" for name in names]
 
 
-def test_series_whose_names_look_alike_are_noted_and_accents_are_stored_one_way(read):
-    table = read("s,y\nCaf\u00e9,1\nCafe\u0301,2\nCAF\u00c9,3\n", series="s")
-    assert table.series.tolist() == [1, 1, 0]
-    assert "two series" in table.notes[0]
+def test_series_whose_names_look_alike_are_refused_and_accents_are_stored_one_way(read):
+    assert read("s,y\nCaf\u00e9,1\nCafe\u0301,2\n", series="s").series.tolist() == [0, 0]
+    for twin in "North", "north.":
+        with pytest.raises(InputError, match="two series or one"):
+            read(f"s,y\nnorth,1\n{twin},2\n", series="s")
 
 
 def test_an_empty_column_with_the_usual_name_is_left_alone(read):
@@ -119,26 +117,23 @@ def test_a_backtest_that_cannot_be_read_says_why(read, content, options, cause):
 
 
 @pytest.mark.parametrize(
-    ("content", "lost", "reason"),
+    ("content", "keyword", "reason"),
     [
-        (BACKTEST, "cutoffs", 'no cutoffs, as "cutoff" cannot be used. .*line 6'),
-        ("ds,cutoff,y\n1,5,1\n2,5,2\n", "cutoffs", "the cutoff 5 is not before the time 1"),
-        ("unique_id,y\n,1\na,2\na,3\n", "series", "taken as one series.*line 2"),
-        ("unique_id,ds,cutoff,y\na,2019-03-02,2019-03-01,1\na,soon,2019-03-01,2\na,2019-03-04,,2\n", "times", "soon"),
+        ("ds,cutoff,y\n2,1,1\n3,,2\n", "cutoff", "line 3"),
+        ("ds,cutoff,y\n2019-03-02,0.5,1\n", "cutoff", "cutoffs are plain numbers"),
+        ("ds,cutoff,y\n1,5,1\n2,5,2\n", "cutoff", "the cutoff 5 is not before the time 1"),
+        ("unique_id,y\n,1\na,2\na,3\n", "series", "line 2"),
+        ("ds,y\n2019-03-02,1\nsoon,2\n2019-03-04,2\n", "time", "soon"),
     ],
 )
-def test_a_column_taken_for_its_name_alone_gives_way_with_a_note(read, content, lost, reason):
-    table = read(content)
-    assert len(table.outcomes) == content.count("\n") - 1 and getattr(table, lost) is None
-    assert re.search(reason, table.notes[0])
+def test_a_column_taken_for_its_name_alone_is_refused_until_it_is_passed_over(read, content, keyword, reason):
+    with pytest.raises(InputError, match=f"{reason}.*is not the {keyword}, pass {keyword}=''"):
+        read(content)
+    assert len(read(content, **{keyword: ""}).outcomes) == content.count("\n") - 1
 
 
 def test_a_column_that_numbers_the_rows_is_no_series(read):
     assert read("unique_id,y\n17,1\n18,2\n").series is None
-
-
-def test_a_window_falls_back_on_the_dates_where_ds_is_something_else(read):
-    assert read("ds,day,y\n7,2019-03-02,1\n5,2019-03-03,2\n", start="2019-03-03").lines.tolist() == [3]
 
 
 def test_a_real_backtest_reads_as_it_is(real_data):

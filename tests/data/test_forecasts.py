@@ -149,8 +149,34 @@ def test_forecasts_up_to_100_of_what_is_0_or_1_are_percentages(chances, tmp_path
 def test_percentages_are_not_guessed_from_a_stray_value_or_against_the_games_range():
     with pytest.raises(InputError, match="the prediction 35 is outside"):
         log_of(RAIN, y=[0, 1, 0, 1, 1], p=[0.1, 0.5, 35, 0.9, 0.7], predictions="p")
-    log = log_of(y=[0, 1], p=[20, 80], predictions="p")
-    assert log.game.from_unit(log.predictions)[:, 0].round(9).tolist() == [20, 80] and "read as amounts" in log.notes[0]
+    with pytest.raises(InputError, match="looks like chances in percent"):
+        log_of(y=[0, 1], p=[20, 80], predictions="p")
+
+
+def test_a_percent_sign_on_only_one_of_an_outcome_and_its_forecast_is_refused():
+    assert log_of(y=["12%", "15%"], p=["13%", "14%"], predictions="p").raw_outcomes.tolist() == [[12], [15]]
+    with pytest.raises(InputError, match="only one has a % sign"):
+        log_of(y=[0.12, 0.15], p=["13%", "14%"], predictions="p")
+
+
+def test_an_outcome_is_not_its_own_feature():
+    with pytest.raises(InputError, match='"y" is an outcome.*features='):
+        log_of(y=[1, 2], x=[3, 4], features="x,y")
+
+
+@pytest.mark.parametrize("swapped", [{"predictions": "wind_hat,demand_hat"}, {"columns": "wind,demand"}])
+def test_columns_that_are_named_in_each_others_places_are_refused(swapped):
+    frame = pd.DataFrame({"demand": [900, 950], "wind": [1, 2], "demand_hat": [910, 940], "wind_hat": [2, 3]})
+    with pytest.raises(InputError, match=r"Pass \w+='demand(_hat)?,wind"):
+        read_log(load_game("grid"), frame, **swapped)
+
+
+def test_outcomes_with_no_forecast_are_kept_from_their_series_first_forecast_on():
+    keys = {"unique_id": list("aaaabbbbcccc"), "ds": [1, 2, 3, 4] * 3}
+    forecasts = [None] * 4 + [None, 1, None, 1] + [1, None, None, 1]
+    series, outcomes = log_of(**keys, y=[*range(10), None, 11], f=forecasts, predictions="f").unforecast
+    assert (series.tolist(), outcomes.tolist()) == ([0, 1], [[6], [9]])
+    assert log_of(y=[1, 2], f=[None, 2], predictions="f").unforecast is None
 
 
 @pytest.mark.parametrize(
@@ -158,7 +184,8 @@ def test_percentages_are_not_guessed_from_a_stray_value_or_against_the_games_ran
     [
         ("HDA", "p_home,p_draw,p_away", [0.2, 0.3, 0.5]),
         (["home", "draw", "away"], "probH,probD,probA", [0.2, 0.3, 0.5]),
-        ("PQR", "p_one,p_two,p_three", [0.5, 0.3, 0.2]),
+        ("PQR", "p0,p1,p2", [0.5, 0.3, 0.2]),
+        ("PQR", "p_one,p_two,p_three", None),
         ("HXA", "p_home,p_draw,p_away", None),
     ],
 )

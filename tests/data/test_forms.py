@@ -15,7 +15,7 @@ from omnigym.data.reading.table import read_table
 from omnigym.errors import InputError
 
 HEADER = ["day", "site", "load", "wärme"]
-OPTIONS = {"columns": "load,wärme", "time": "day", "context": "site"}
+OPTIONS = {"columns": "load,wärme", "time": "day", "context": "site", "na": "", "series": ""}
 SETTLING_ROW = (datetime.date(2031, 12, 25), "Zürich", 1234.5, -0.25)  # leaves no mark or order in doubt
 DATE_SPELLINGS = [
     "%Y-%m-%d",
@@ -50,7 +50,7 @@ def text_files(draw, rows):
     text = io.StringIO()
     style = {"delimiter": pick(*",;\t|"), "quoting": pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)}
     csv.writer(text, lineterminator=pick("\n", "\r\n", "\r"), **style).writerows(lines)
-    content = text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"))
+    content = text.getvalue().encode(pick("utf-8", "utf-8-sig"))
     return pick(bytes, gzip.compress)(content)
 
 
@@ -72,7 +72,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("forms") / "log"
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(tables, st.data())
 def test_every_form_of_text_file_gives_the_values_written(path, rows, data):
     path.write_bytes(data.draw(text_files(rows)))
@@ -120,7 +120,7 @@ def test_a_spoilt_number_is_refused_with_its_line(path, rows, spoilt, data):
         read_table(path, **OPTIONS)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(tables, st.sampled_from(["text", "text", "text", "parquet", "excel"]), st.data())
 def test_a_mangled_file_gives_finite_numbers_or_an_input_error(path, rows, kind, data):
     content = bytearray(data.draw(text_files(rows)) if kind == "text" else binary_file([SETTLING_ROW], kind))

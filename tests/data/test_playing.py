@@ -20,13 +20,13 @@ def played(game, data, **options):
     return env.unwrapped.transcript
 
 
-def test_an_environment_plays_every_row_of_several_series_in_polars():
+def test_an_environment_plays_one_of_several_series_in_polars():
     pl = pytest.importorskip("polars")
     frame = pl.DataFrame({"unique_id": list("bbbaaa"), "ds": [1, 2, 3] * 2, "y": [0.1, 0.2, 0.3, 0.7, 0.8, 0.9]})
-    with pytest.warns(UserWarning, match="only='a'"):
-        transcript = played("umbrella", frame, columns="y", context="unique_id")
-    assert transcript.outcomes[:, 0] == pytest.approx(frame["y"].to_list())
-    assert transcript.contexts.tolist() == [1, 1, 1, 0, 0, 0]
+    with pytest.raises(omnigym.InputError, match=r"2 series: a, b.*only='a'"):
+        played("umbrella", frame, columns="y")
+    transcript = played("umbrella", frame, columns="y", only="a")
+    assert transcript.outcomes[:, 0] == pytest.approx([0.7, 0.8, 0.9])
 
 
 def test_an_environments_weekend_stays_on_the_weekend_after_rows_are_dropped():

@@ -47,11 +47,10 @@ def saved(book, *edits):
     ],
     ids=range(7),
 )
-def test_with_no_header_columns_are_named_by_number_and_no_row_is_lost(read, content):
-    assert read(content, "3,2").outcomes.tolist() == [[0.5, 2], [1.5, 3]]
-    table = read(content, None)
-    assert (table.columns[-2:], len(table.outcomes)) == (("2", "3"), 2)
-    assert "no header" in table.notes[0]
+def test_a_first_row_of_values_is_not_taken_for_the_header(read, content):
+    for columns in "3,2", "2", None:
+        with pytest.raises(InputError, match=r"values come before any header|unknown column.*# Gauge|header names 1"):
+            read(content, columns)
 
 
 @pytest.mark.parametrize(
@@ -86,18 +85,11 @@ def test_a_column_of_codes_is_not_taken_for_an_outcome(read):
         read("zone,y\n7,1\n12,2\nUS,3\n", None)
 
 
-def test_merged_header_cells_name_the_columns_below_them(read):
-    book = book_of(["Day", "Load", None, "Wind"], [None, "real", "plan", "real", "gust"], ["2019-03-04", 1, 2, 3, 4])
-    for cells in "A1:A2", "B1:C1", "D1:E1":
-        book.active.merge_cells(cells)
-    names = pd.MultiIndex.from_tuples([("Load", "real"), ("Load", "plan"), ("Wind", "real"), ("Wind", "gust")])
-    frame, exported = pd.DataFrame([[1, 2, 3, 4]], pd.Index(["2019-03-04"], name="Day"), names), io.BytesIO()
-    frame.to_excel(exported)
-    text = "Day,Load,,Wind,\n,real,plan,real,gust\n2019-03-04,1,2,3,4\n"
-    for content in saved(book), text, exported.getvalue(), frame.to_csv():
-        table = read(content, "Wind real,Load real,Load plan,gust", time="Day")
-        assert (table.outcomes.tolist(), list(table.times)) == ([[3, 1, 2, 4]], ["2019-03-04"])
-        assert read(content, None).columns == ("Load real", "plan", "Wind real", "gust")
+def test_a_row_of_groups_above_the_header_is_skipped(read):
+    text = ",Load,,Wind,\nDay,real,plan,real,gust\n2019-03-04,1,2,3,4\n"
+    assert read(text, "plan,gust", time="Day").outcomes.tolist() == [[2, 4]]
+    with pytest.raises(InputError, match='both named "real"'):
+        read(text, "real")
 
 
 @pytest.mark.parametrize("placeholder", ["<v/>", "<v>0</v>"])
@@ -125,19 +117,23 @@ def test_serial_dates_count_from_the_workbooks_own_epoch(read):
     assert list(read(saved(book), time="date").times) == ["2004-01-01"]
 
 
-def test_a_hidden_worksheet_is_read_only_as_a_last_resort(read):
+def test_a_hidden_worksheet_is_passed_over_and_two_that_fit_are_refused(read):
     book = book_of(["y", "z"], [1, 2])
     book.active.sheet_state = "hidden"
     page = book.create_sheet()
     page["A1"], page["A2"], book.active = "y", 3, page
     assert (read(saved(book)).outcomes.item(), read(saved(book), None).outcomes.item()) == (3, 3)
-    assert "hidden" in read(saved(book), "z").notes[0]
+    book.worksheets[0].sheet_state = "visible"
+    assert read(saved(book), "z").outcomes.item() == 2
+    with pytest.raises(InputError, match=r"each fit. Hide all but one"):
+        read(saved(book))
 
 
 @pytest.mark.parametrize("kind", ["float32", "Float32", "float64"])
 def test_a_missing_code_is_found_in_single_precision(read, kind):
     content = pd.DataFrame({"y": np.float32([1.5, -999.9, 2.5])}).astype(kind).to_parquet()
-    assert "na=-999.9." in read(content).notes[0]
+    with pytest.raises(InputError, match=r"na=-999.9. "):
+        read(content)
     assert read(content, na="-999.9").outcomes.tolist() == [[1.5], [2.5]]
 
 
@@ -149,8 +145,9 @@ def test_a_folder_of_parts_is_read_in_the_order_written(tmp_path, monkeypatch):
     pd.DataFrame({"z": [0]}).to_parquet(tmp_path / "unrelated.parquet")
     with pytest.raises(InputError, match="different columns"):
         read_table(tmp_path, "y")
+    (tmp_path / "unrelated.parquet").unlink()
     monkeypatch.setattr(limits, "ROWS", 5)
-    with pytest.raises(InputError, match="rows: 6 is over"):
+    with pytest.raises(InputError, match="rows: 12 is over"):
         read_table(tmp_path, "y")
 
 

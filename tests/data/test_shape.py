@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from omnigym import load_game
+from omnigym import InputError, load_game
 from omnigym.data.log import read_log
 from omnigym.data.series import read_series
 
@@ -32,10 +32,11 @@ def is_played_row_by_row(log):
         {"unique_id": np.arange(COUNT), "ds": np.arange(COUNT) % 24},
     ],
 )
-def test_usual_names_on_other_things_leave_the_rows_as_they_are(columns):
-    log = read_log(GRID, frame(**columns))
+def test_usual_names_on_other_things_are_asked_about(columns):
+    with pytest.raises(InputError, match=r"pass (series|time)=''"):
+        read_log(GRID, frame(**columns))
+    log = read_log(GRID, frame(**columns), series="", time="")
     assert is_played_row_by_row(log) and not log.chronology.names
-    assert all(any(f'"{name}" cannot be used' in note for note in log.notes) for name in columns)
 
 
 def test_a_named_series_is_taken_however_short():
@@ -64,10 +65,9 @@ def test_times_forecast_at_several_leads_stay_times_with_no_cutoffs(options):
         np.random.default_rng(0).integers(1, 5, COUNT).cumsum() % 24,
     ],
 )
-def test_times_that_cycle_do_not_reorder_the_rows(hours):
-    log = read_log(GRID, frame(hour=hours), time="hour")
-    assert is_played_row_by_row(log) and "starts again" in log.notes[0]
-    assert read_series(GRID, frame(hour=hours), time="hour").lines.tolist() == log.lines.tolist()
+def test_times_that_cycle_are_refused(hours):
+    with pytest.raises(InputError, match=r"starts again.*time=''"):
+        read_log(GRID, frame(hour=hours), time="hour")
 
 
 @pytest.mark.parametrize("weeks", [np.arange(COUNT)[::-1] // 4, np.random.default_rng(0).permutation(COUNT) // 4])
@@ -76,14 +76,54 @@ def test_times_that_are_shuffled_or_newest_first_are_put_in_order(weeks):
     assert weeks[log.lines - 1].tolist() == sorted(weeks)
 
 
-@pytest.mark.parametrize("options", [{}, {"context": "unique_id"}])
-def test_several_series_are_played_as_they_stand_with_a_warning_that_names_only(options):
-    table = frame(unique_id=["west"] * 60 + ["east"] * 60, ds=[*pd.date_range("2024", periods=60)[::-1]] * 2)
-    with pytest.warns(UserWarning, match="2 series: east, west.*only='east'"):
-        series = read_series(GRID, table, **options)
-    assert series.game.from_unit(series.outcomes) == pytest.approx(table[["demand", "wind"]].to_numpy())
-    assert series.labels.tolist() == [len(options)] * 60 + [0] * 60
-    assert "only=" in "".join(series.notes) and "put in order" not in "".join(series.notes)
+@pytest.mark.parametrize("read_rows", [read_log, read_series])
+@pytest.mark.parametrize("rows", [np.arange(COUNT)[::-1], np.random.default_rng(0).permutation(COUNT)])
+def test_dates_that_go_back_are_put_in_order_though_no_time_is_named(read_rows, rows):
+    days = pd.date_range("2024", periods=COUNT).strftime("%d/%m/%Y")[rows]
+    assert rows[read_rows(GRID, frame(Date=days, exported="2025-01-01")).lines - 1].tolist() == sorted(rows)
+    assert read_rows(GRID, frame(Date=days), time="").lines.tolist() == list(range(1, COUNT + 1))
+    with pytest.raises(InputError, match=r"earlier than the date before it.*time='signed_up'"):
+        read_rows(GRID, frame(signed_up=days))
+
+
+def test_hours_that_go_back_are_not_sorted_by_their_date_alone():
+    hours = pd.date_range("2024", periods=COUNT, freq="h")[::-1]
+    with pytest.raises(InputError, match="any column that holds the hour"):
+        read_series(GRID, frame(date=hours.date, hour=hours.hour))
+    assert is_played_row_by_row(read_log(GRID, frame(date=hours.date[::-1], hour=hours.hour[::-1])))
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "day"}])
+@pytest.mark.parametrize("depots", [["x", "y", "z"], [7, 8, 9]])
+@pytest.mark.parametrize("rows", [np.arange(COUNT), np.arange(COUNT).reshape(-1, 3).T.ravel()[10:]])
+def test_series_that_are_not_named_are_asked_about(options, depots, rows):
+    table = frame(day=pd.date_range("2024", periods=COUNT // 3).repeat(3), depot=depots * (COUNT // 3)).iloc[rows]
+    with pytest.raises(InputError, match="series='depot'"):
+        read_log(GRID, table, **options)
+    log = read_log(GRID, table, **options, series="depot")
+    assert len(log.chronology.names) == 3 and log.chronology.times.max() == COUNT // 3 - 1
+    assert not read_log(GRID, table, **options, series="").chronology.names
+
+
+def test_labels_that_come_at_random_are_no_series():
+    rng = np.random.default_rng(0)
+    labels = {"team": rng.integers(30, size=COUNT), "won": rng.integers(2, size=COUNT)}
+    assert len(read_log(GRID, frame(date=pd.date_range("2024", periods=30).repeat(4), **labels), time="date")) == COUNT
+
+
+def test_series_of_unequal_length_need_their_times():
+    table = frame(unique_id=["a"] * 70 + ["b"] * 50)
+    with pytest.raises(InputError, match=r"unequal length.*time=''"):
+        read_log(GRID, table)
+    assert read_log(GRID, table, time="").chronology.times.max() == 69
+
+
+@pytest.mark.parametrize("options", [{}, {"cutoff": "made"}])
+def test_a_time_that_was_forecast_on_its_own_day_and_before_is_played_once(options):
+    made, days = np.arange(30) // 3, np.arange(30) // 3 + np.arange(30) % 3
+    table = frame().iloc[days].assign(made=made, valid=days)
+    series = read_series(GRID, table, time="valid", **options)
+    assert series.game.from_unit(series.outcomes) == pytest.approx(frame().to_numpy()[:12])
 
 
 def test_outcomes_that_conflict_are_named(read):

@@ -33,48 +33,26 @@ def test_a_window_applies_to_dates_with_no_separators(times, form, kind):
     assert table.times.instants.tolist() == [datetime.datetime.strptime(texts[row], form) for row in rows]
 
 
-def test_numbers_that_are_not_all_dates_stay_numbers_and_an_idle_bound_is_noted(read):
-    table = read(dated(201912, 201913), time="t", start=2020)
-    assert list(table.times) == ["201912", "201913"]
-    assert table.notes == ("start=2020 leaves out no row. The times are numbers from 201912 to 201913.",)
+def test_numbers_that_are_not_all_dates_stay_numbers_which_no_year_bounds(read):
+    assert list(read(dated(201912, 201913), time="t").times) == ["201912", "201913"]
+    with pytest.raises(InputError, match="looks like a year"):
+        read(dated(201912, 201913), time="t", start=2020)
 
 
 @pytest.mark.parametrize(
-    ("text", "iso"),
+    "texts",
     [
-        ("31.03.2019 22:15 - 31.03.2019 22:30", "2019-03-31T22:15:00"),
-        ("31.03.2019 22:15 \u2013 22:30 (CET/CEST)", "2019-03-31T22:15:00"),
-        ("31/03/2019 - 22:15", "2019-03-31T22:15:00"),
-        ("2019-03-25/2019-03-31", "2019-03-25"),
-        ("2019-03-25T06:00Z/PT1H", "2019-03-25T06:00:00+00:00"),
-        ("25 Mar 2019 to 31 Mar 2019", "2019-03-25"),
-        ("[2019-03-25, 2019-04-01)", "2019-03-25"),
-        ("3/25/2019 9 p.m. EDT", "2019-03-25T21:00:00-04:00"),
-        ("2019-03-25 09:00 (CET)", "2019-03-25T09:00:00+01:00"),
-        ("2019-03-25 09:00 UTC+8", "2019-03-25T09:00:00+08:00"),
-        ("2019-03-25 09:00 IST", "2019-03-25T09:00:00"),
-        ("2019-03-25 09:00 CST", "2019-03-25T09:00:00"),
-        ("2019-03-25 03:00-04:00", "2019-03-25T03:00:00-04:00"),
+        ["31.03.2019 22:15 - 31.03.2019 22:30"],
+        ["2019-03-25/2019-03-31"],
+        ["2019-03-25 09:00 IST"],
+        ["2019-03-25 03:00-04:00", "2019-03-25 04:00-05:00", "2019-03-25 23:00-00:00"],
+        ["2019-03-25 03:00+01:00", "2019-03-25 04:00"],
+        ["2019-03-25", "today"],
     ],
 )
-def test_an_interval_gives_its_start_and_clear_letters_their_zone(read, text, iso):
-    assert list(read(dated(text), time="t").times) == [iso]
-
-
-def test_the_end_of_an_interval_is_not_taken_for_a_zone(read):
-    table = read(dated("2019-03-25 03:00-04:00", "2019-03-25 04:00-05:00", "2019-03-25 23:00-00:00"), time="t")
-    assert list(table.times) == ["2019-03-25T03:00:00", "2019-03-25T04:00:00", "2019-03-25T23:00:00"]
-
-
-def test_zone_letters_tell_a_repeated_hour_apart(read):
-    table = read(dated("2019-11-03 01:30 CDT", "2019-11-03 01:00 CST"), time="t")
-    assert np.diff(table.times.instants) == np.timedelta64(30, "m")
-    assert not table.notes
-
-
-def test_an_hour_marked_dst_is_kept_as_the_clock_showed_it(read):
-    table = read(dated("2019-11-03 02:00", "2019-11-03 02:00 DST"), time="t")
-    assert list(table.times) == ["2019-11-03T02:00:00"] * 2
+def test_an_interval_or_a_time_on_no_known_clock_is_refused(read, texts):
+    with pytest.raises(InputError, match="is not a time"):
+        read(dated(*texts), time="t")
 
 
 @pytest.mark.parametrize(
@@ -83,13 +61,13 @@ def test_an_hour_marked_dst_is_kept_as_the_clock_showed_it(read):
         ("year,month,day,hour", "2019,3,4,5", "2019-03-04T05:00:00"),
         ("Day,Month,Year", "4,3,2019", "2019-03-04"),
         ("YY,MM,DD,hh,mi,ss", "2019.0,03,04,5,6,7", "2019-03-04T05:06:07"),
-        ("Jahr,Monat", "2019,März", "2019-03-01"),
+        ("Year,Month", "2019,March", "2019-03-01"),
         ("year,quarter", "2019,3", "2019-07-01"),
         ("year,quarter", "2019,Q3", "2019-07-01"),
         ("year,week", "2019,3", "2019-01-14"),
-        ("year,doy,hour", "2019,32,24", "2019-02-02"),
+        ("year,month,day,hour", "2019,2,1,24", "2019-02-02"),
         ("date,hour,minute", "2019-03-04,5,6", "2019-03-04T05:06:00"),
-        ("period,date", "05:00 - 06:00,2019-03-04", "2019-03-04T05:00:00"),
+        ("period,date", "05:00,2019-03-04", "2019-03-04T05:00:00"),
     ],
 )
 def test_several_columns_make_one_time(read, names, cells, iso):

@@ -50,11 +50,13 @@ def test_other_numbers_settle_a_doubtful_mark(read):
     assert read("x;y\n0,5;1.234\n", "x,y").outcomes.tolist() == [[0.5, 1234]]
 
 
-def test_a_point_is_decimal_between_commas_and_noted_between_tabs(read):
-    commas, tabs = read("x,y\n0,998\n0,1.204\n"), read("x\ty\n0\t998\n0\t1.204\n")
-    assert commas.outcomes[1] == tabs.outcomes[1] == 1.204
-    assert not commas.notes
-    assert "decimal='comma'" in tabs.notes[0]
+@pytest.mark.parametrize("separator", ",\t")
+def test_a_point_that_may_set_thousands_apart_from_hundreds_is_asked_about(read, separator):
+    content = "x,y\n0,998\n0,1.204\n".replace(",", separator)
+    with pytest.raises(InputError, match=r"could be 1.204 or 1204"):
+        read(content)
+    assert read(content, decimal="comma").outcomes.tolist() == [[998], [1204]]
+    assert read(content.replace("998", "2.998")).outcomes.tolist() == [[2.998], [1.204]]
 
 
 @pytest.mark.parametrize(("cells", "cause"), [(["1.5", "2,5"], 'line 3.*"2,5"'), (["$1", "€2"], "one unit")])
@@ -89,15 +91,17 @@ def test_a_missing_code_matches_by_value(read, code, spelling):
     ("cells", "code"),
     [([5, 900, -200], -200), ([-3, 20, 9999], 9999), ([-190, 150, -200], None), ([5, 900, 999], None)],
 )
-def test_a_code_is_suspected_only_apart_from_the_other_values(read, cells, code):
-    assert [note.split("na=")[1] for note in read(column(*cells)).notes] == ([f"{code}."] if code else [])
+def test_a_code_is_asked_about_only_apart_from_the_other_values(read, cells, code):
+    if code:
+        with pytest.raises(InputError, match=f"does {code} mean missing.*na={code}.*na=''"):
+            read(column(*cells))
+    assert read(column(*cells), na="" if code else ()).outcomes[:, 0].tolist() == cells
 
 
 def test_contexts_are_spelled_one_way(read):
     labels = ["1", "1.0", "1,0", "2,50", "007", " Café ", "Cafe\u0301", "CAFÉ"]
     table = read("y;c\n" + "".join(f"0;{label}\n" for label in labels), context="c")
     assert table.contexts == ("1", "1", "1", "2.5", "007", "Café", "Café", "Café")
-    assert table.notes == ('The context "CAFÉ" is read as "Café".',)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +116,7 @@ def test_contexts_are_spelled_one_way(read):
         ("Wed, 31 Jan 2024 18:00:00 GMT", "2024-01-31T18:00:00+00:00"),
         ("August 1st, 2024", "2024-08-01"),
         ("31-Jan-24", "2024-01-31"),
-        ("3. März 2024", "2024-03-03"),
+        ("3. March 2024", "2024-03-03"),
         ("2024年1月31日", "2024-01-31"),
         ("2024-03", "2024-03-01"),
         ("2024Q3", "2024-07-01"),

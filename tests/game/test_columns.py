@@ -40,7 +40,7 @@ def first_forecast(model, game):
 @pytest.mark.parametrize("form", ONE.values(), ids=ONE)
 def test_one_labelled_row_is_read_as_the_plain_one(form):
     def published(form):
-        calibrator = Calibrator(GRID, step=form([10, 5]))
+        calibrator = Calibrator(GRID, step=form([10, 5]), seed=0)
         for t, (forecast, outcome) in enumerate(zip(FORECASTS, OUTCOMES, strict=True)):
             yield calibrator.issue(form(forecast), t).tolist()
             calibrator.observe(t, form(outcome))
@@ -61,7 +61,7 @@ def test_one_labelled_row_is_read_as_the_plain_one(form):
 @pytest.mark.parametrize("form", MANY.values(), ids=MANY)
 def test_labelled_columns_are_read_as_the_plain_ones(form):
     def published(form):
-        calibrator = Calibrator(GRID)
+        calibrator = Calibrator(GRID, seed=0)
         calibrator.warm_start(form(FORECASTS), form(OUTCOMES))
         return calibrator.issue(FORECASTS[0], "next").tolist()
 

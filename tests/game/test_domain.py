@@ -103,8 +103,7 @@ def test_quantiles_of_a_normal_give_its_chances_and_read_back():
     forecast = Quantiles(levels, [normal.inv_cdf(level) for level in levels])
     expected = {f"demand > {k}": pytest.approx(1 - normal.cdf(k), abs=1e-3) for k in (150, 250, 350, 450)}
     assert game.probabilities(forecast) == expected
-    with pytest.warns(UserWarning, match="interpolated"):
-        assert game.quantiles(forecast, [normal.cdf(250), 0.5])["demand"] == pytest.approx([250, 300], abs=1)
+    assert game.quantiles(forecast, [normal.cdf(250), 0.5], within=0.2)["demand"] == pytest.approx([250, 300], abs=1)
     assert game.decide(forecast).tolist() == [2, 3, 3]  # 350 is exceeded on 27% of days, and 450 on 3%
     assert game.decide([300]).tolist() == [2, 2, 2]
     assert game.decide([forecast, Samples([300])]).tolist() == [[2, 3, 3], [2, 2, 2]]

@@ -76,7 +76,7 @@ def test_the_file_declares_contexts_and_subsequences():
     assert inside.astype(int).tolist() == [[1, 0, 1], [1, 1, 0], [1, 1, 1], [1, 0, 0]]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_any_editors_file_reads_the_same(load, encoding, newline):
     assert game_to_json(load(TEXT.replace("\n", newline).encode(encoding))) == game_to_json(load(TEXT))
@@ -206,3 +206,8 @@ def test_a_stored_python_subsequence_says_that_its_code_is_gone():
     game = omnigym.load_game("umbrella").replace(subsequences={"odd": lambda t, context: t % 2})
     with pytest.raises(InputError, match=r'subsequence "odd".*Pass the game itself'):
         omnigym.score(game_from_json(game_to_json(game)), [0.5], [1])
+
+
+def test_a_file_that_is_not_utf_8_is_refused(load):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        load(TEXT.encode("utf-16"))

@@ -81,7 +81,7 @@ def test_numerals_name_contexts_too():
 
 def test_a_calibrator_remembers_that_its_numbers_are_names(game, grades, tmp_path):
     def published(spell):
-        calibrator = Calibrator(game, horizon=100)
+        calibrator = Calibrator(game, horizon=100, seed=0)
         calibrator.warm_start([CHANCES] * 20, [spell(each) for each in grades[:20]])
         for t, grade in enumerate(grades[20:30]):
             yield calibrator.issue(CHANCES, t).tolist()
@@ -93,7 +93,7 @@ def test_a_calibrator_remembers_that_its_numbers_are_names(game, grades, tmp_pat
 
 
 def test_a_call_that_is_refused_settles_nothing(game):
-    calibrator = Calibrator(game, horizon=100)
+    calibrator = Calibrator(game, horizon=100, seed=0)
     with pytest.raises(InputError, match="shape"):
         calibrator.warm_start([CHANCES], [3, 3])
     calibrator.warm_start([CHANCES] * 2, [0, 1])

@@ -1,6 +1,6 @@
 """Means and quantiles, read back from a prediction."""
 
-import warnings
+import contextlib
 
 import numpy as np
 import pytest
@@ -21,8 +21,8 @@ def test_one_knot_cannot_tell_quantiles_and_says_so_but_tells_the_mean(tmp_path)
         "agents.ops.surge.utility = { constant = -1 }"
     )
     game, forecast = load_game(path), Quantiles([0.1, 0.9], [1800, 2200])
-    with pytest.warns(
-        UserWarning, match=r"cannot tell its 0.1 quantile: it may be anything from 0 to 2222.*game.means"
+    with pytest.raises(
+        InputError, match=r"cannot tell its 0.1 quantile: it may be anything from 0 to 2222.*game.means"
     ):
         game.quantiles(forecast, [0.1, 0.9])  # Markov's inequality: 2000 / 0.9
     assert game.means(forecast) == {"y": pytest.approx(2000)}
@@ -30,15 +30,13 @@ def test_one_knot_cannot_tell_quantiles_and_says_so_but_tells_the_mean(tmp_path)
 
 
 @given(st.lists(st.integers(0, 600), min_size=1, max_size=7), st.sampled_from([0.11, 0.48, 0.93]))
-def test_a_quantile_is_right_or_comes_with_a_warning(values, level):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+def test_a_quantile_is_right_or_refused(values, level):
+    with contextlib.suppress(InputError):
         found = INVENTORY.quantiles(Samples(values), level)["demand"]
-    assert caught or abs(found - np.quantile(values, level, method="inverted_cdf")) <= 0.01 * 600
+        assert abs(found - np.quantile(values, level, method="inverted_cdf")) <= 0.01 * 600
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_quantile_that_the_knots_do_tell_has_no_warning():
+def test_a_quantile_that_the_knots_do_tell_is_given():
     assert INVENTORY.quantiles([250], [0.1, 0.9])["demand"].tolist() == [250, 250]
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omnigym import limits
-from omnigym.arrays import Floats
+from omnigym.arrays import Floats, Ints
 from omnigym.backtests.starters.text import Formula, action, number, string
+from omnigym.data.chronology import groups
 from omnigym.errors import InputError, option, real_number, unknown
 from omnigym.game.domain import Categorical, Number
 from omnigym.registry import options_of
@@ -33,6 +34,7 @@ class Given(NamedTuple):
     name: str | None
     outcome: Number | Categorical | None = None  # as a table shows it, if there is one
     values: Floats = np.zeros(0)
+    series: Ints | None = None  # of each value, if they have not been scaled
 
 
 def newsvendor(
@@ -118,6 +120,7 @@ def _by_level(
         levels = _levels(asked)
     elif given.outcome is not None:
         levels = _spaced(given.outcome, given.values)
+        _require_like_sizes(given, levels)
     else:
         raise InputError(f"give a table to choose the levels from, or name them: {option('levels', '100:500:50')}.")
     outcome = given.outcome or Number(given.name or "demand", min(0.0, levels[0]), levels[-1])
@@ -136,6 +139,20 @@ def _by_level(
             short = _within(share, "short_days", f"{outcome.name} > {number(level)}")
             lines.append(action(agent, f"{verb}_{number(level)}", utility(outcome.name, level), short))
     return Filled(outcome, lines, min(budgets, default=None))
+
+
+def _require_like_sizes(given: Given, levels: list[float]) -> None:
+    """A series that never crosses a level has one best action, so the game would show no fault in its forecasts."""
+    series = [given.values[rows] for rows in groups(given.series).values()] if given.series is not None else []
+    idle = [each for each in series if np.ptp(np.searchsorted(levels, each)) == 0 and np.ptp(each) > 0]
+    if 2 * len(idle) >= len(series) > 1:
+        sizes = [float(np.abs(each).mean()) for each in series]
+        raise InputError(
+            f"the series run from about {min(sizes):.3g} to {max(sizes):.3g} in size, so {len(idle):,} of "
+            f"{len(series):,} would never cross a level that suits them all. Give {option('scale')} a column of sizes, "
+            f"or pass {option('scale', 'auto')} with {option('predictions')}. If they do share one set of amounts, "
+            f"name those with {option('levels')}."
+        )
 
 
 def _event(given: Given, positive: str | None) -> tuple[Number | Categorical, str]:

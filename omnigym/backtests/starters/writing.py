@@ -13,7 +13,7 @@ from omnigym.backtests.starters.text import action, key, number, string
 from omnigym.data.log import read_in_order
 from omnigym.errors import InputError, option
 from omnigym.game.domain import Categorical, Number
-from omnigym.game.file import RESERVED
+from omnigym.game.file import FORMAT, RESERVED
 
 if TYPE_CHECKING:
     from omnigym.data.reading.table import Table
@@ -81,7 +81,8 @@ def starter_game(table: "Table") -> str:
 
 def _from_template(table: "Table", template: str, costs: Mapping[str, Any]) -> str:
     name = _only(_titles(table))
-    return _filled(template, Given(name, _outcome(table, 0, name)[0], table.outcomes[:, 0]), costs, table)
+    series = table.series if table.scale is None else None
+    return _filled(template, Given(name, _outcome(table, 0, name)[0], table.outcomes[:, 0], series), costs, table)
 
 
 def _filled(template: str, given: Given, costs: Mapping[str, Any], table: "Table | None" = None) -> str:
@@ -106,7 +107,7 @@ def _file(
     contexts = sorted(set(table.contexts or ())) if table else []
     limits.check_limit("different contexts", len(contexts), limits.CONTEXTS)
     scaled = [_SCALED] if table and table.scale is not None else []
-    lines = [head, *scaled, "format = 2", *margin]
+    lines = [head, *scaled, f"format = {FORMAT}", *margin]
     if len(contexts) > 1:
         lines.append(f"contexts = [{', '.join(map(string, contexts))}]")
     lines += [_OUTCOMES, "[outcomes]"]

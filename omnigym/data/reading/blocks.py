@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from omnigym.data.reading.classes import Classes, class_named, holds_labels, match_classes
-from omnigym.data.reading.numerals import Notation, percent_note
+from omnigym.data.reading.numerals import Notation
 from omnigym.data.reading.sheet import Names, Sheet, key, quote, split_names
 from omnigym.errors import InputError, option
 
@@ -60,15 +60,18 @@ def find_tagged(sheet: Sheet, names: Names, besides: Sequence[Named] = ()) -> li
 def outcome_blocks(sheet: Sheet, named: Sequence[Named], classes: Sequence[Classes]) -> list[Block]:
     """A categorical outcome is a column of labels, or a 0/1 column for each class."""
     return [
-        _by_class(sheet, own, names, "columns") if len(own) > 1 else _single(sheet, own[0], names)
+        _by_class(sheet, own, names, "columns", in_turn=True) if len(own) > 1 else _single(sheet, own[0], names)
         for own, names in _shared_out(named, classes)
     ]
 
 
 def forecast_blocks(
-    sheet: Sheet, named: Sequence[Named], classes: Sequence[Classes], notation: Notation, keyword: str
+    sheet: Sheet, named: Sequence[Named], classes: Sequence[Classes], notation: Notation, keyword: str, in_turn: bool
 ) -> list[Block]:
-    """A categorical outcome's forecast is a label, a chance for each class, or the chance of one of two."""
+    """A categorical outcome's forecast is a label, a chance for each class, or the chance of one of two.
+
+    If the outcomes' own columns name the classes `in_turn`, those of chances may follow the same order.
+    """
     if len(named) not in (len(classes), width(classes)):  # a value for each of the game's coordinates
         return [_single(sheet, each, ()) for each in named]
     blocks = []
@@ -83,7 +86,7 @@ def forecast_blocks(
                 f"classes. Give {option(keyword)} a column for each of {', '.join(names)}, or one of labels."
             )
         else:
-            blocks.append(_by_class(sheet, own, names, keyword))
+            blocks.append(_by_class(sheet, own, names, keyword, in_turn))
     return blocks
 
 
@@ -144,9 +147,6 @@ def in_percent(chances: np.ndarray) -> bool:
 
 
 def note_percentages(sheet: Sheet, positions: Sequence[int]) -> None:
-    for at in positions:
-        if (outdated := percent_note(sheet.header[at])) in sheet.notes:
-            sheet.notes.remove(outdated)
     sheet.notes.append(f"The chances in {_listed(sheet, positions)} are read as percentages.")
 
 
@@ -177,9 +177,9 @@ def _single(sheet: Sheet, named: Named, classes: Classes) -> Block:
     return Block((named.position,), classes)
 
 
-def _by_class(sheet: Sheet, named: Sequence[Named], classes: Classes, keyword: str) -> Block:
+def _by_class(sheet: Sheet, named: Sequence[Named], classes: Classes, keyword: str, in_turn: bool) -> Block:
     positions, tags = zip(*named, strict=True)
-    about = match_classes([sheet.header[at] for at in positions], tags, classes, keyword)
+    about = match_classes([sheet.header[at] for at in positions], tags, classes, keyword, in_turn)
     if not all(tags):
         which = ", ".join(quote(classes[k]) for k in about)
         sheet.notes.append(

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from omnigym import limits
-from omnigym.data.reading.numerals import Notation, numerals_of, shortest
+from omnigym.data.reading.numerals import Notation, Numerals, shortest
 from omnigym.data.reading.sheet import Column, quote
 from omnigym.errors import InputError, option, unknown
-from omnigym.game.names import cells_as_labels, folded, positions_of, spellings
+from omnigym.game.names import cells_as_labels, count_from_zero, folded, positions_of, spellings
 
 Classes = tuple[str, ...]  # none for a number
 _NEGATIONS = {"no", "non", "not"}
@@ -17,7 +17,7 @@ _NEGATIONS = {"no", "non", "not"}
 
 def classes_in(column: Column, notation: Notation) -> Classes:
     """The labels in a column of text, sorted, each in its commonest spelling. A column of numbers has none."""
-    if numerals_of(column, notation).numeric:
+    if Numerals(column, notation).numeric:
         return ()
     cells, which = column.distinct
     usual: dict[str, str] = {}
@@ -28,9 +28,19 @@ def classes_in(column: Column, notation: Notation) -> Classes:
     return tuple(usual[label] for label in sorted(usual))
 
 
+def numbered_classes(column: Column, chances: Sequence[str], notation: Notation) -> Classes:
+    """The classes in a column of whole numbers that several columns forecast. Their names tell any that never came."""
+    seen = {shortest(cell) for cell in column.distinct[0] if folded(cell) not in notation.missing_words}
+    if not all(re.fullmatch(r"-?\d+", each) for each in seen):
+        return ()
+    ends = {re.sub(r".*?(\d*)$", r"\1", name, count=1) for name in chances} - {""}
+    classes = ends if seen <= ends and len(ends) == len(chances) else seen
+    return tuple(sorted(classes, key=int)) if len(classes) == len(chances) else ()
+
+
 def holds_labels(column: Column, classes: Classes, notation: Notation) -> bool:
     """Whether a column of forecasts names classes, and does not give their chances."""
-    if not numerals_of(column, notation).numeric:
+    if not Numerals(column, notation).numeric:
         return True
     known = {*spellings(classes), *notation.missing_words}
     parts = column.select(slice(100)), column  # a column of chances shows at once
@@ -71,15 +81,18 @@ def class_named(name: str, tag: str | None, classes: Classes) -> int | None:
     return None
 
 
-def match_classes(names: Sequence[str], tags: Sequence[str | None], classes: Classes, keyword: str) -> tuple[int, ...]:
-    """The class of each column. Columns whose names do not say go in the order of the classes."""
+def match_classes(
+    names: Sequence[str], tags: Sequence[str | None], classes: Classes, keyword: str, in_turn: bool
+) -> tuple[int, ...]:
+    """The class of each column. Where names do not say, columns that are `in_turn` or numbered go in order."""
     found = [class_named(name, tag, classes) for name, tag in zip(names, tags, strict=True)]
     if len(names) > 1:
         found = [k if k is not None else short for k, short in zip(found, _abbreviated(names, classes), strict=True)]
     if len(named := [k for k in found if k is not None]) == len(set(named)) == len(names):
         return tuple(named)
     telling = {at: k for at, k in enumerate(found) if k is not None and (tags[at] or found.count(k) == 1)}
-    if len(names) == len(classes) and all(at == k for at, k in telling.items()):
+    ordered = in_turn or count_from_zero(names) or len(telling) == len(names) - 1
+    if ordered and len(names) == len(classes) and all(at == k for at, k in telling.items()):
         return tuple(range(len(classes)))
     example = ",".join(f"{each}={name}" for each, name in zip(classes[-len(names) :], names, strict=True))
     raise InputError(

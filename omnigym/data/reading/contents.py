@@ -22,11 +22,12 @@ from omnigym.data.reading.blocks import (
     sample_blocks,
     width,
 )
-from omnigym.data.reading.classes import Classes, classes_in, read_labels
-from omnigym.data.reading.numerals import Notation, likely_code, numerals_of, read_numbers
+from omnigym.data.reading.classes import Classes, classes_in, numbered_classes, read_labels
+from omnigym.data.reading.numerals import Notation, Numerals, ask_about_codes, read_numbers
 from omnigym.data.reading.quantiles import quantile_blocks, quantile_models, uncrossed
 from omnigym.data.reading.sheet import Sheet, count_rows, quote
 from omnigym.errors import InputError, option
+from omnigym.game.names import named_in
 
 ROLES = {  # what the columns hold that each keyword names
     "columns": "outcome",
@@ -45,6 +46,7 @@ class Expected(NamedTuple):
 
     classes: tuple[Classes, ...]  # for each outcome
     coordinates: int  # a forecast with so many columns is taken as it stands
+    names: tuple[str, ...]
     described: str  # for an error
     highest: tuple[float, ...] = ()  # the top of each outcome's range, unless the table is to give the ranges
 
@@ -74,30 +76,33 @@ class _Model(NamedTuple):
 
 def read_contents(
     sheet: Sheet, named: dict[str, list[Named]], notation: Notation, expected: Expected | None, guess_classes: bool
-) -> tuple[np.ndarray, Contents]:
-    """Which rows are complete, and what those hold. A row is complete without the forecasts to compare."""
-    classes = _classes(sheet, named["columns"], notation, expected, guess_classes)
+) -> tuple[np.ndarray, Contents, np.ndarray]:
+    """Which rows are complete, and what those hold. A row is complete without the forecasts to compare.
+
+    Last come the outcomes (all rows, outcomes) that have no audited forecast, with NaN in every other row.
+    """
+    classes = _classes(sheet, named, notation, expected, guess_classes)
+    _require_distinct_roles(sheet, named, expected)
+    in_turn = len(named["columns"]) > len(classes)
     sizes = _columns_of_a_model(named, classes, expected.coordinates if expected else len(classes))
     blocks = {"columns": outcome_blocks(sheet, named["columns"], classes)}
     audited = None
     if named["predictions"]:
-        audited = _Model(forecast_blocks(sheet, named["predictions"], classes, notation, "predictions"))
+        audited = _Model(forecast_blocks(sheet, named["predictions"], classes, notation, "predictions", in_turn))
     elif named["quantiles"]:
         audited = _Model(*quantile_blocks(named["quantiles"], classes, "quantiles"))
     elif named["samples"]:
         audited = _Model(sample_blocks(sheet, named["samples"], classes), drawn=True)
     blocks |= {keyword: audited.blocks for keyword in _FORMS if audited and named[keyword]}
-    others = _models_to_compare(sheet, named["compare"], classes, sizes, notation)
+    others = _models_to_compare(sheet, named["compare"], classes, sizes, notation, in_turn)
     blocks["compare"] = [block for model in others for block in model.blocks]
     blocks |= {keyword: [Block((each.position,)) for each in named[keyword]] for keyword in ("features", "scale")}
-    for at in sorted({each.position for each in named["features"]} & {each.position for each in named["columns"]}):
-        sheet.notes.append(
-            f"{quote(sheet.header[at])} is both an outcome and a feature, so a model sees it before forecasting it, "
-            f"and its results mean nothing. Leave it out of {option('features')}."
-        )
 
     complete, values, percent = _complete_rows(sheet, blocks, notation)
-    sheet = sheet.select(complete)
+    unforecast = np.full((len(complete), len(classes)), np.nan)
+    if audited and (rows := _lacking(audited.blocks, values) & ~_lacking(blocks["columns"], values)).any():
+        unforecast[rows] = outcomes_from(sheet.select(rows), blocks["columns"], _rows_of(values, rows))
+    sheet, values = sheet.select(complete), _rows_of(values, complete)
     outcomes = outcomes_from(sheet, blocks["columns"], values)
     events = {} if named["scale"] else _events(outcomes, classes, expected)
 
@@ -111,17 +116,22 @@ def read_contents(
         if model.levels is not None or model.drawn:
             forecasts = forecasts.reshape(len(outcomes), -1, len(classes))
             return forecasts if model.levels is None else uncrossed(sheet, model.blocks, model.levels, forecasts)
-        for i in events if forecasts.shape == outcomes.shape else ():
-            (at,) = model.blocks[i].positions
-            if at not in percent and not in_percent(forecasts[:, i]):
-                continue
-            if events[i]:
+        if forecasts.shape != outcomes.shape:
+            return forecasts
+        for i, (block, outcome) in enumerate(zip(model.blocks, blocks["columns"], strict=True)):
+            at = block.positions[0]
+            if i in events and (at in percent or in_percent(forecasts[:, i])):
+                if not events[i]:
+                    raise InputError(
+                        f"{sheet.name}: {quote(sheet.header[at])} looks like chances in percent, and every outcome is "
+                        "0 or 1. Give the outcome the range [0, 1] in the game file."
+                    )
                 forecasts[:, i] /= 100
                 note_percentages(sheet, [at])
-            else:
-                sheet.notes.append(
-                    f"{quote(sheet.header[at])} is read as amounts, though every outcome is 0 or 1. If it holds "
-                    "chances in percent, give the outcome the range [0, 1] in the game file."
+            elif (at in percent) != (outcome.positions[0] in percent):
+                raise InputError(
+                    f"{sheet.name}: of {' and '.join(map(quote, spelled([outcome, block])))}, only one has a % sign. "
+                    "12% is read as 12, so write both in one way."
                 )
         return forecasts
 
@@ -132,7 +142,7 @@ def read_contents(
             compared[name] = read(model, gaps)
             if model.levels is not None:
                 compared_levels[name] = model.levels
-    return complete, Contents(
+    contents = Contents(
         columns=spelled(blocks["columns"]),
         classes=classes,
         outcomes=outcomes,
@@ -144,6 +154,15 @@ def read_contents(
         features=forecasts_from(sheet, blocks["features"], values, percent) if blocks["features"] else None,
         scale=_scale(sheet, named["scale"][0].position, values) if named["scale"] else None,
     )
+    return complete, contents, unforecast
+
+
+def _lacking(blocks: Sequence[Block], values: Values) -> np.ndarray:
+    return np.asarray(np.logical_or.reduce([np.isnan(values[at]) for block in blocks for at in block.positions]))
+
+
+def _rows_of(values: Values, rows: np.ndarray) -> Values:
+    return {at: column[rows] for at, column in values.items()}
 
 
 def _events(outcomes: np.ndarray, classes: Sequence[Classes], expected: Expected | None) -> dict[int, bool]:
@@ -163,7 +182,7 @@ def _events(outcomes: np.ndarray, classes: Sequence[Classes], expected: Expected
 
 def _gaps(sheet: Sheet, name: str, model: _Model, values: Values) -> np.ndarray:
     """The rows for which a model to compare has no forecast."""
-    gaps = np.logical_or.reduce([np.isnan(values[at]) for block in model.blocks for at in block.positions])
+    gaps = _lacking(model.blocks, values)
     if gaps.all():
         sheet.notes.append(f"{quote(name)} has no forecast in any row, so it is not compared.")
     elif gaps.any():
@@ -171,7 +190,7 @@ def _gaps(sheet: Sheet, name: str, model: _Model, values: Values) -> np.ndarray:
             f"{quote(name)} has no forecast in {count_rows(gaps.sum())}, and is compared on the others. "
             f"It lacks {sheet.mention(sheet.lines[gaps])}."
         )
-    return np.asarray(gaps)
+    return gaps
 
 
 def _scale(sheet: Sheet, at: int, values: Values) -> np.ndarray:
@@ -180,9 +199,35 @@ def _scale(sheet: Sheet, at: int, values: Values) -> np.ndarray:
     return values[at]
 
 
+def _require_distinct_roles(sheet: Sheet, named: dict[str, list[Named]], expected: Expected | None) -> None:
+    """No outcome is its own feature, and no column is named in the place of another outcome than its own."""
+    outcomes = [each.position for each in named["columns"]]
+    if leaked := [each.position for each in named["features"] if each.position in outcomes]:
+        raise InputError(
+            f"{sheet.name}: {quote(sheet.header[leaked[0]])} is an outcome, so a model may not see it before "
+            f"forecasting it. Leave it out of {option('features')}, and out of the game's features."
+        )
+    own = [sheet.header[at] for at in outcomes]
+    for keyword, names in ("columns", expected.names if expected else own), ("predictions", own):
+        given = [sheet.header[each.position] for each in named[keyword]]
+        held = [named_in(name, names) for name in given]
+        plain = expected is None or not any(expected.classes)
+        if (
+            plain
+            and len(held) == len(names)
+            and set(held) == set(range(len(names)))
+            and held != list(range(len(names)))
+        ):
+            raise InputError(
+                f"{option(keyword)} goes in the order of the outcomes, {', '.join(names)}. Pass "
+                f"{option(keyword, ','.join(given[held.index(k)] for k in range(len(names))))}."
+            )
+
+
 def _classes(
-    sheet: Sheet, named: list[Named], notation: Notation, expected: Expected | None, guess: bool
+    sheet: Sheet, roles: dict[str, list[Named]], notation: Notation, expected: Expected | None, guess: bool
 ) -> tuple[Classes, ...]:
+    named = roles["columns"]
     if not named:
         raise InputError(f"{sheet.name}: no column of outcomes. Name a numeric column with {option('columns')}.")
     position, count = Counter(each.position for each in named).most_common(1)[0]
@@ -199,8 +244,11 @@ def _classes(
     if not guess:
         return ((),) * len(named)
     classes = tuple(classes_in(column, notation) for column in columns)
+    if classes == ((),) and len(roles["predictions"]) > 1:
+        chances = [each.tag or sheet.header[each.position] for each in roles["predictions"]]
+        return (numbered_classes(columns[0], chances, notation),)
     if len(named) > 1 and not any(classes):
-        rows = read_numbers([numerals_of(column, notation) for column in columns], sheet.separator, [])
+        rows = read_numbers([Numerals(column, notation) for column in columns], sheet.separator)
         if len(rows := rows[~np.isnan(rows).any(1)]) and marks_one(rows).all():
             return (tuple(each.tag or sheet.header[each.position] for each in named),)
     return classes
@@ -227,7 +275,7 @@ def _columns_of_a_model(named: dict[str, list[Named]], classes: Sequence[Classes
 
 
 def _models_to_compare(
-    sheet: Sheet, named: list[Named], classes: Sequence[Classes], sizes: list[int], notation: Notation
+    sheet: Sheet, named: list[Named], classes: Sequence[Classes], sizes: list[int], notation: Notation, in_turn: bool
 ) -> list[_Model]:
     models = []
     for levelled, run in itertools.groupby(named, lambda each: each.tag is not None and not any(classes)):
@@ -243,25 +291,27 @@ def _models_to_compare(
                 f"{option('compare')} needs {sizes[0]} columns for each model, {each}, but names {len(own)}."
             )
         for first in range(0, len(own), fitting[0]):
-            models.append(_Model(forecast_blocks(sheet, own[first : first + fitting[0]], classes, notation, "compare")))
+            models.append(
+                _Model(forecast_blocks(sheet, own[first : first + fitting[0]], classes, notation, "compare", in_turn))
+            )
     return models
 
 
 def _complete_rows(
     sheet: Sheet, blocks: dict[str, list[Block]], notation: Notation
 ) -> tuple[np.ndarray, Values, set[int]]:
-    """Which rows lack nothing, those rows' values, and which columns have a percent sign."""
+    """Which rows lack nothing, every row's values, and which columns have a percent sign."""
     every = [block for own in blocks.values() for block in own]
     labels = {block.positions[0]: block.classes for block in every if block.labelled}
     finite = {at for block in every if not block.unbounded for at in block.positions}
     positions = [at for block in every if not block.labelled for at in block.positions]
-    numerals = {at: numerals_of(sheet[at], notation, at not in finite) for at in positions}
+    numerals = {at: Numerals(sheet[at], notation, at not in finite) for at in positions}
     values = {at: read_labels(sheet[at], classes, notation, sheet.notes) for at, classes in labels.items()}
     if both := labels.keys() & numerals.keys():
         column = quote(sheet.header[min(both)])
         raise InputError(f"{sheet.name}: {column} is named both for its labels and for its numbers.")
     if numerals:
-        values |= zip(numerals, read_numbers(list(numerals.values()), sheet.separator, sheet.notes).T, strict=True)
+        values |= zip(numerals, read_numbers(list(numerals.values()), sheet.separator).T, strict=True)
 
     complete = np.ones(len(sheet.cells), bool)
     for keyword, own in blocks.items():
@@ -276,12 +326,7 @@ def _complete_rows(
             sheet.notes.append(
                 f"Dropped {count_rows(dropped.sum())} with {cause}: {sheet.mention(sheet.lines[dropped])}."
             )
-    values = {at: column[complete] for at, column in values.items()}
-    for at in numerals:
-        if suspect := likely_code(values[at]):
-            code, count = suspect
-            sheet.notes.append(
-                f'"{sheet.header[at]}" is {code} in {count_rows(count)}, unlike its other values. '
-                f"If that means missing, pass {option('na', code)}."
-            )
+    if not notation.codes_are_values:
+        for at in numerals:
+            ask_about_codes(sheet[at].select(complete), values[at][complete])
     return complete, values, {at for at, each in numerals.items() if "%" in each.units}

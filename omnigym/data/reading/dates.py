@@ -1,6 +1,5 @@
-"""Dates and times of day in their usual spellings. One that could be either of two days is refused."""
+"""The one parser of dates and times of day. A date that could be either of two days is refused."""
 
-import datetime
 import re
 from typing import NamedTuple
 
@@ -12,47 +11,19 @@ import pyarrow.compute as pc
 from omnigym.data.reading.sheet import Column, distinct, matches
 from omnigym.errors import InputError, option
 
-ORDERS = ("dmy", "mdy", "ymd")
-MONTHS = (  # in English, German, French, Spanish, Italian, Portuguese and Dutch; three letters will do
-    "january januar jänner janvier enero gennaio janeiro januari",
-    "february februar février febrero febbraio fevereiro februari",
-    "march märz mrz mars marzo março maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre diciembre dicembre dezembro",
-)
-MONTH_OF = {
-    name[:length]: month
-    for month, names in enumerate(MONTHS, start=1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"  # juin or juillet
-}
-FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b|[年月日년월일]")
-CLOCK = r"\d\d?(?:[:.h]\d\d){1,2}(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?"
-ZONE = r"z|(?:utc|gmt)?(?:[-+]\d\d?(?::?\d\d)?)?|[a-z]{1,4}t|mes?z|msk"
-STAMP = rf"^(?P<date>.*?)(?:(?:,? +|t|_| - )(?P<clock>{CLOCK}|\d{{6}}) ?\(?(?P<zone>{ZONE})\)?)?$"
-ZONE_HOURS = {  # ahead of UTC
-    **{"hst": -10, "akst": -9, "akdt": -8, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cst": -6, "cdt": -5},
-    **{"est": -5, "edt": -4, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2},
-    **{"eest": 3, "msk": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "utc": 0, "gmt": 0, "z": 0},
-}
-INTERVALS = (  # the group is the start
-    r"^(.*\d:\d\d.*?) (?:-|to) .*\d:\d\d.*$",
-    r"^([^:]{8,}?) (?:-|to) [^:]{8,}$",
-    r"^(\d{4}-\d\d[^/]*)/[\dp][^/]*$",
-    r"^[\[(](\d{4}-.+), .+[\])]$",
+# A date's fields are set apart by single spaces before these formats are tried.
+CLEAR_DAYS = ("%Y %m %d", "%Y %m", "%Y %b", "%G w %V %u", "%d %b %Y", "%b %d %Y", "%b %Y", "%d %b %y", "%m %Y")
+DAYS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
+CLOCKS = ("%H:%M:%S", "%H:%M", "%H", "%H:%M:%S:%f", "%I:%M:%S%p", "%I:%M%p", "%I%p", "%H%M%S")
+ORDERS = tuple(DAYS)
+STAMP = (
+    r"^(?P<date>.*?)(?:(?:,? +|t)(?P<clock>\d\d?[:.]\d\d[\d:.]*(?: ?[ap]m)?|\d\d? ?[ap]m|\d{6})"
+    r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?$"
 )
 YEAR = r"(1[7-9]\d\d|20\d\d)"  # of a date with no separators
 COMPACT = (r"\1-\2", r"\1-\2-\3", r"\1-\2-\3 \4:00", r"\1-\2-\3 \4:\5", r"\1-\2-\3 \4:\5:\6")
-CLOCK_PARTS = re.compile(r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.?m\.?)?")
 NEVER = np.timedelta64("NaT", "us")
+DAY = np.timedelta64(1, "D")
 
 
 class Stamps(NamedTuple):
@@ -63,32 +34,32 @@ class Stamps(NamedTuple):
 
 
 def read_stamps(column: Column, order: str | None) -> Stamps:
-    """A column of dates, each perhaps with a time of day and a zone. An interval stands for its start."""
+    """A column of dates, each perhaps with a time of day and an offset from UTC."""
     if column.kind == "M":
         return _stored_stamps(column)
     encoded = column.plain.dictionary_encode()  # a table of many series has each time many times over
-    text, rows = pc.replace_substring_regex(encoded.dictionary, r"\s+", " "), encoded.indices.to_numpy()
-    for interval in INTERVALS:
-        if matches(text, interval).any():
-            text = pc.replace_substring_regex(text, interval, r"\1")
-    parts = pc.extract_regex(text, STAMP)
-    spellings, which = distinct(parts.field("date"))
+    parts = pc.extract_regex(pc.replace_substring_regex(encoded.dictionary, r"\s+", " "), STAMP)
+    rows = encoded.indices.to_numpy()
+    spellings, which = distinct(spell_out(parts.field("date")))
     days = _days(spellings, order, column, which[rows])[which]
-    spellings, which = distinct(parts.field("clock"))
-    clocks = np.array([_clock(clock or "0") for clock in spellings], NEVER.dtype)[which]
+    clocks = read_clocks(pc.replace_substring_regex(parts.field("clock"), "^$", "0"))
     spellings, which = distinct(parts.field("zone"))
-    offsets = _offsets(spellings)[which]
-    if len(spellings) > 1 and len(set((-offsets - clocks) % np.timedelta64(1, "D"))) == 1:
-        offsets[:] = NEVER  # in 03:00-04:00 and 04:00-05:00, what looks like a zone is the interval's end
+    offsets = np.array(list(map(_offset, spellings)), NEVER.dtype)[which]
+    if not np.isnat(offsets).all():
+        days[np.isnat(offsets)] = None  # among times with a zone, one with none is on no known clock
+        if len(spellings) > 1 and len(set((-offsets - clocks) % DAY)) == 1:
+            days[:] = None  # in 03:00-04:00 and 04:00-05:00, what looks like a zone is an interval's end
     return Stamps((days + clocks)[rows], offsets[rows])
 
 
 def read_clocks(text: pa.Array) -> np.ndarray:
-    """Times of day, whole hours or intervals of either, as the time since midnight."""
+    """Times of day or whole hours, as the time since midnight. 24:00 is the day's end."""
+    spellings, which = distinct(text)
     # A spreadsheet stores a time of day as one on its first date, and pandas as a duration.
-    around = r"^(1899-12-3.|190[04]-01-01|0 days) |\.0$| ?- ?\d\d?(:.*)?$| [a-z]{1,4}t$"
-    clocks, which = distinct(pc.replace_substring_regex(text, around, ""))
-    return np.array([_clock(clock) for clock in clocks], NEVER.dtype)[which]
+    plain = [re.sub(r"^(1899-12-3.|190[04]-01-01|0 days) |\.0$| ", "", each).replace(".", ":") for each in spellings]
+    clocks = _parsed(plain, CLOCKS) - np.datetime64("1900-01-01")
+    clocks[[bool(re.fullmatch("24(:00)*", each)) for each in plain]] = DAY
+    return np.asarray(clocks[which])
 
 
 def spell_out(text: pa.Array) -> pa.Array:
@@ -103,7 +74,7 @@ def looks_like_dates(column: Column) -> bool:
     filled = column.select(slice(100))
     if filled.empty.any():
         filled = column.select(np.flatnonzero(~column.empty)[:100])
-    if filled.stored.any() and not matches(filled.text, r"^\d{8}$").all():
+    if matches(filled.plain, r"^\D*$|^[-+]?(\d{1,7}|\d*[.,]\d*)$").all():  # words or numbers, but not 20240131
         return False
     return any(2 * (~np.isnat(read_stamps(filled, order).local)).sum() > len(filled.cells) for order in ORDERS)
 
@@ -124,20 +95,42 @@ def _stored_stamps(column: Column) -> Stamps:
     return Stamps(local, local - stamps.dt.tz_convert(None).to_numpy().astype("datetime64[us]"))
 
 
+def _parsed(texts: list[str], formats: tuple[str, ...]) -> np.ndarray:
+    """Each text by the first format that fits it, or NaT."""
+    given, times = np.array(texts, object), np.full(len(texts), None, "datetime64[us]")
+    waiting = np.array([bool(re.search(r"\d", text)) for text in texts], bool)  # pandas would read "now" and "today"
+    for form in formats:
+        if waiting.any():
+            times[waiting] = pd.to_datetime(given[waiting], format=form, errors="coerce")
+            waiting &= np.isnat(times)
+    return times
+
+
+def _fields(date: str) -> str:
+    """A date's numbers and words with a space between each two. A quarter or a week becomes its first day."""
+    if re.fullmatch(r"\d+[.,]\d+", date) or re.search(r"[^-\w/., ]", date):
+        return ""
+    date = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", date)
+    fields = [field[:3] if field.isalpha() else field for field in re.findall(r"\d+|[^\W\d]+", date)]
+    match fields:
+        case [year, "q", ("1" | "2" | "3" | "4") as quarter]:
+            return f"{year} {3 * int(quarter) - 2}"
+        case [year, "w", week]:
+            return f"{year} w {week} 1"
+    return " ".join(fields)
+
+
 def _days(spellings: list[str], order: str | None, column: Column, which: np.ndarray) -> np.ndarray:
     """The dates, in the one order of day, month and year that reads the most of them."""
-    fields = [_fields(spelling) for spelling in spellings]
-    readings = {
-        each: np.array([_day(parts, each) for parts in fields], "datetime64[D]")
-        for each in ([order] if order else ORDERS)
-    }
+    fields = list(map(_fields, spellings))
+    clear = _parsed(fields, CLEAR_DAYS)
+    open_fields = np.where(np.isnat(clear), fields, "").tolist()
+    readings = {each: np.fmax(clear, _parsed(open_fields, DAYS[each])) for each in ([order] if order else ORDERS)}
     counts = {each: (~np.isnat(days)).sum() for each, days in readings.items()}
     best = [each for each in readings if counts[each] == max(counts.values())]
-    if not counts[best[0]]:
-        return readings[best[0]]
     if "dmy" in best and "mdy" in best and not any(re.search(r"\d[-/ ]\d", each) for each in spellings):
         best.remove("mdy")  # those who write 01.02.2024 put the day first
-    if "ymd" in best[1:] and _span(readings["ymd"]) >= _span(readings[best[0]]):
+    if "ymd" in best[1:] and counts["ymd"] and _span(readings["ymd"]) >= _span(readings[best[0]]):
         best.remove("ymd")  # a short year rarely comes first: suspect it only if it draws the dates together
     days = readings[best[0]]
     for rival in best[1:]:
@@ -145,86 +138,21 @@ def _days(spellings: list[str], order: str | None, column: Column, which: np.nda
         if differ.any():
             at = int(differ.argmax())
             cell = column.cite(int((which == at).argmax()))
-            if np.isnat(days[at]) or np.isnat(readings[rival][at]):
+            one, other = (each[at].astype("datetime64[D]") for each in (days, readings[rival]))
+            if np.isnat(one) or np.isnat(other):
                 raise InputError(f"{cell} has its day and month in another order than other dates. Use one order.")
             raise InputError(
-                f"{cell} could be {days[at]} or {readings[rival][at]}. "
+                f"{cell} could be {one} or {other}. "
                 f"Pass {option('date_order', best[0])} for the first, or {option('date_order', rival)} for the second."
             )
-    return days
+    return np.asarray(days)
 
 
 def _span(days: np.ndarray) -> np.timedelta64:
     return np.ptp(days[~np.isnat(days)])
 
 
-def _fields(spelling: str) -> list[str]:
-    if compact := re.fullmatch(rf"{YEAR}(\d\d)(\d\d)", spelling):
-        return list(compact.groups())
-    if re.fullmatch(r"\d+[.,]\d+", spelling) or re.search(r"[^-\w/., ']", spelling):
-        return []
-    return re.findall(r"\d+|[^\W\d]+", FILLER.sub(" ", spelling))
-
-
-def _day(fields: list[str], order: str) -> datetime.date | None:
-    """The date, if there is one. `order` counts only where the fields leave it open."""
-    try:
-        if len(fields) == 2:
-            return _first_of_month(*fields)
-        first, second, third = fields
-        if len(first) == 4 and first.isdigit():
-            if second == "w":
-                return datetime.date.fromisocalendar(int(first), int(third), 1)
-            if second == "q":
-                return datetime.date(int(first), 3 * int(third) - 2, 1)
-            if second == "d":
-                return datetime.datetime.strptime(f"{first} {third}", "%Y %j").date()
-            order = "ymd"
-        elif first in MONTH_OF:
-            order = "mdy"
-        elif second in MONTH_OF and (order != "ymd" or len(third) == 4):
-            order = "dmy"
-        field = dict(zip(order, fields, strict=True))
-        return datetime.date(_year(field["y"]), _month(field["m"]), int(field["d"]))
-    except (ValueError, OverflowError):
-        return None
-
-
-def _first_of_month(first: str, second: str) -> datetime.date | None:
-    year, month = (second, first) if len(second) == 4 and second.isdigit() else (first, second)
-    return datetime.date(int(year), _month(month), 1) if len(year) == 4 else None
-
-
-def _year(text: str) -> int:
-    return datetime.datetime.strptime(text, "%y").year if len(text) != 4 else int(text)
-
-
-def _month(text: str) -> int:
-    return MONTH_OF.get(text) or int(text)
-
-
-def _clock(text: str) -> np.timedelta64:
-    parts = CLOCK_PARTS.fullmatch(text)
-    if not parts:
-        return NEVER
-    hour, minute, second = (int(part or 0) for part in parts.groups()[:3])
-    if minute > 59 or second > 60 or (hour, minute, second) > ((12, 59, 60) if parts[5] else (24, 0, 0)):
-        return NEVER
-    if parts[5]:
-        hour = hour % 12 + 12 * (parts[5] == "p")
-    microseconds = int((parts[4] or "")[:6].ljust(6, "0"))
-    return np.timedelta64((3600 * hour + 60 * minute + second) * 1_000_000 + microseconds, "us")
-
-
-def _offsets(zones: list[str]) -> np.ndarray:
-    """The offsets. Letters that do not settle one, such as DST, leave all the times as the clock showed them."""
-    letters = {zone for zone in zones if zone.isalpha()}
-    if letters - set(ZONE_HOURS) or letters == {"cst"}:  # which is also China's
-        return np.full(len(zones), NEVER)
-    return np.array([_offset(zone) for zone in zones], NEVER.dtype)
-
-
 def _offset(zone: str) -> np.timedelta64:
-    if parts := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+    if parts := re.fullmatch(r"([-+])(\d\d):?(\d\d)?", zone):
         return np.timedelta64(int(parts[1] + "1") * (60 * int(parts[2]) + int(parts[3] or 0)), "m")
-    return np.timedelta64(ZONE_HOURS[zone], "h") if zone else NEVER
+    return np.timedelta64(0, "m") if zone else NEVER

@@ -1,57 +1,67 @@
-"""Text files, gzipped or not: their encoding and their separator are worked out from what they hold."""
+"""Text files, gzipped or not."""
 
-import codecs
 import contextlib
 import csv
 import gzip
-import io
 import itertools
-import re
+import statistics
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO, cast
-
-import numpy as np
+from typing import TextIO
 
 from omnigym import limits
-from omnigym.data.reading.body import gather
-from omnigym.data.reading.header import HEAD_ROWS, HeaderGuess, Row, find_header
-from omnigym.data.reading.sheet import Sheet, key
-from omnigym.errors import InputError
+from omnigym.data.reading.header import HEAD_ROWS, Header, Row, find_header, gather
+from omnigym.data.reading.sheet import Sheet
+from omnigym.errors import InputError, option
 
-BLOCK = 1 << 20  # bytes read at a time; a line may be this long
-SEPARATORS = ",;\t| "
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950", "mac_roman")
+LONGEST_LINE = 1 << 20
+SEPARATORS = "\t;|, "  # those that a cell is least likely to hold come first, and win a tie
 
 
-def read_delimited(path: Path, wanted: frozenset[str]) -> Sheet:
-    """The table in a text file. The `wanted` keys of column names help to find its header."""
-    _check_size(path)
-    encoding = _encoding(path, wanted)
-    with _open_text(path, encoding) as file:
-        head = file.readlines(BLOCK // 8)[:HEAD_ROWS]
-        head += itertools.islice(file, 3 if len(head) < HEAD_ROWS else 0)
-    declared = re.match(r'"?sep=([^"\r\n])"?\s*$', head[0], re.IGNORECASE) if head else None
-    guesses = {separator: _try(separator, head, wanted) for separator in (declared[1] if declared else SEPARATORS)}
-    separator = max(guesses, key=lambda separator: guesses[separator][:3])
-    with _open_text(path, encoding) as file:
-        sheet = gather(path.name, _rows(path.name, file, separator), guesses[separator], separator)
-    return replace(sheet, guessed_encoding=encoding if encoding in CODE_PAGES else None)
+def read_delimited(path: Path, wanted: frozenset[str], encoding: str | None, zipped: bool) -> Sheet:
+    """The table in a text file. The `wanted` keys of column names help to find its header and its separator."""
+    try:
+        file = (gzip.open if zipped else open)(path, "rt", encoding=encoding or "utf-8-sig")
+    except (LookupError, TypeError):
+        raise InputError(f"{option('encoding', encoding)} is no encoding. Name one such as cp1252 or utf-16.") from None
+    try:
+        with file:
+            _check_size(path.name, file)
+            file.seek(0)
+            head = list(itertools.islice(file, HEAD_ROWS))
+            trials = {separator: _try(separator, head, wanted) for separator in SEPARATORS}
+            separator = max(trials, key=lambda separator: trials[separator][0])
+            rows = _rows(path.name, itertools.chain(head, file), separator)
+            return gather(path.name, rows, trials[separator][1], separator)
+    except UnicodeError as error:
+        raise InputError(
+            f"{path.name}: this is not {encoding or 'UTF-8'} text. Save it as UTF-8 CSV, xlsx or Parquet, or name "
+            f"its encoding, as in {option('encoding', 'cp1252')} or {option('encoding', 'utf-16')}."
+        ) from error
 
 
-def _try(separator: str, head: list[str], wanted: frozenset[str]) -> HeaderGuess:
+def _check_size(name: str, file: TextIO) -> None:
+    """Count a block at a time, and stop as soon as a limit is passed."""
+    size = lines = 0
+    while block := file.read(LONGEST_LINE):
+        if "\0\0" in block or block.count("\0") > len(block) / 4:
+            raise UnicodeError
+        if len(block) == LONGEST_LINE and "\n" not in block:
+            raise InputError(f"{name}: a line is over the limit of {LONGEST_LINE:,} characters. Is this a table?")
+        size, lines = size + len(block), lines + block.count("\n")
+        limits.check_limit(f"{name}: bytes when unpacked", size, limits.TABLE_BYTES)
+        limits.check_limit(f"{name}: lines", lines, limits.ROWS + HEAD_ROWS)
+
+
+def _try(separator: str, head: list[str], wanted: frozenset[str]) -> tuple[tuple[float, ...], Header]:
+    """How well a separator splits the first lines, and the header that it gives."""
     rows: list[Row] = []
     with contextlib.suppress(InputError):  # it is raised again if this separator proves to be the one
-        for row in _rows("", head, separator, strict=False):
-            rows.append(row)
-    return find_header(rows, wanted)
+        rows.extend(_rows("", head, separator, strict=False))
+    header = find_header(rows, wanted)
+    body = [cells for _, cells in rows[header.position + 1 :] if cells]
+    fitting = statistics.fmean([len(cells) == len(header.names) for cells in body] or [0])
+    return (header.named, len(header.names) > 1 and fitting >= 0.5, header.plausible, fitting), header
 
 
 def _rows(name: str, lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[Row]:
@@ -66,58 +76,3 @@ def _rows(name: str, lines: Iterable[str], separator: str, strict: bool = True) 
             f"{name}, line {line}: a quotation mark is not closed at the end of its cell ({error}). "
             "Close it there, and double any quotation mark inside the cell."
         ) from error
-
-
-def _check_size(path: Path) -> None:
-    """Count bytes and occupied lines a block at a time, and stop as soon as either is past its limit."""
-    size = lines = line_ends = 0
-    for block in _blocks(path):
-        size += len(block)
-        limits.check_limit(f"{path.name}: bytes when unpacked", size, limits.TABLE_BYTES)
-        letters = np.frombuffer(block.replace(b"\0", b"") if b"\0" in block else block, np.uint8)
-        breaks = (letters == ord("\n")) | (letters == ord("\r"))
-        if len(block) == BLOCK and not breaks.any():
-            raise InputError(f"{path.name}: a line is over the limit of {BLOCK:,} bytes. Is this a table?")
-        lines += int(np.count_nonzero(breaks[:-1] & ~breaks[1:]))
-        limits.check_limit(f"{path.name}: rows", lines, limits.ROWS)
-        line_ends += int(np.count_nonzero(breaks))
-        limits.check_limit(f"{path.name}: line ends", line_ends, 4 * limits.ROWS)  # room for CR LF and gaps
-
-
-def _encoding(path: Path, wanted: frozenset[str]) -> str:
-    with _open(path) as file:
-        start = file.read(BLOCK // 16)
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:  # digits and separators leave every other byte of UTF-16 at zero
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
-        raise InputError(f"{path.name}: not a table. Save it as CSV, xlsx or Parquet.")
-    with contextlib.suppress(UnicodeDecodeError):
-        for _ in codecs.iterdecode(_blocks(path), "utf-8"):
-            pass
-        return "utf-8-sig"
-
-    def names_spelled(encoding: str) -> int:
-        text = key(start.decode(encoding, "replace"))
-        return sum(name in text for name in wanted)
-
-    return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else max(CODE_PAGES, key=names_spelled)
-
-
-def _open(path: Path) -> BinaryIO:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return cast(BinaryIO, gzip.open(path)) if zipped else path.open("rb")
-
-
-def _open_text(path: Path, encoding: str) -> io.TextIOWrapper:
-    return io.TextIOWrapper(_open(path), encoding, errors="backslashreplace", newline="")
-
-
-def _blocks(path: Path) -> Iterator[bytes]:
-    with _open(path) as file:
-        while block := file.read(BLOCK):
-            yield block

@@ -9,7 +9,7 @@ import numpy as np
 from omnigym import limits
 from omnigym.data.reading.dates import order_of
 from omnigym.data.reading.labels import read_series_codes, require_labels
-from omnigym.data.reading.numerals import Notation, numerals_of, read_numbers
+from omnigym.data.reading.numerals import Notation, Numerals, read_numbers
 from omnigym.data.reading.roles import Roles
 from omnigym.data.reading.sheet import Sheet
 from omnigym.data.reading.time_columns import read_timeline, require_times
@@ -51,7 +51,7 @@ def one_series(sheet: Sheet, positions: list[int], name: str) -> Sheet:
     columns = [sheet[each] for each in positions]
     for column in columns:
         require_labels(column, "series")
-    codes, names = read_series_codes(columns, [])
+    codes, names = read_series_codes(columns)
     if (name := unicodedata.normalize("NFC", name)) not in names:
         raise unknown("series", name, names, where=sheet.name)
     return sheet.select(codes == names.index(name))
@@ -66,22 +66,25 @@ def read_keys(
         known = at["cutoff"] + at["issued"]
         with roles.reading("time"):
             times = _timeline(sheet, at["time"], known, order, notation)
-            inside = times.within(start, end, order, sheet.notes)
+            inside = times.within(start, end, order)
         with roles.reading("cutoff"):
             cutoffs = _timeline(sheet, known, at["time"], order, notation, times.dated) if known else None
         sheet, keys = sheet.select(inside), Keys(times=times, cutoffs=cutoffs).select(inside)
     if at["lead"]:
-        leads = read_numbers([numerals_of(sheet[at["lead"][0]], notation)], sheet.separator, sheet.notes)
+        leads = read_numbers([Numerals(sheet[at["lead"][0]], notation)], sheet.separator)
         keys = replace(keys, leads=leads[:, 0])
     if at["series"]:
         with roles.reading("series"):
-            series, names = read_series_codes([sheet[each] for each in at["series"]], sheet.notes)
+            series, names = read_series_codes([sheet[each] for each in at["series"]])
         keys = replace(keys, series=series, names=names)
     return sheet, keys
 
 
-def require_keys(sheet: Sheet, roles: Roles, keys: Keys, calendar: np.ndarray) -> Keys:
-    """The keys, if every row has them and was forecast before its time. Series that have no row are left out."""
+def require_keys(sheet: Sheet, roles: Roles, keys: Keys, calendar: np.ndarray, played: bool) -> Keys:
+    """The keys, if every row has them and was forecast before its time. Series that have no row are left out.
+
+    Rows that are `played` use their cutoffs only to pick each time's latest row, so those may be times of issue.
+    """
     at = roles.at
     if keys.series is not None:
         if (keys.series < 0).any():
@@ -97,7 +100,7 @@ def require_keys(sheet: Sheet, roles: Roles, keys: Keys, calendar: np.ndarray) -
     if keys.times is not None and keys.cutoffs is not None:
         with roles.reading("cutoff"):
             require_times(sheet, at["cutoff"] + at["issued"], keys.cutoffs)
-            _require_earlier(sheet, keys.times, keys.cutoffs, calendar, "issued" if at["issued"] else "cutoff")
+            _require_earlier(sheet, keys.times, keys.cutoffs, calendar, "issued" if at["issued"] else "cutoff", played)
     if keys.leads is not None:
         fits = (keys.leads >= 1) & (keys.leads <= limits.ROWS) & (keys.leads % 1 == 0)
         if not fits.all():
@@ -121,14 +124,16 @@ def _timeline(
         return read_timeline(sheet, positions, settled, notation, dated)
 
 
-def _require_earlier(sheet: Sheet, times: Timeline, cutoffs: Timeline, calendar: np.ndarray, keyword: str) -> None:
+def _require_earlier(
+    sheet: Sheet, times: Timeline, cutoffs: Timeline, calendar: np.ndarray, keyword: str, played: bool
+) -> None:
     if cutoffs.scale != times.scale:
         raise InputError(
             f"{sheet.name}: the times are {times.scale}, but the cutoffs are {cutoffs.scale}. "
             f"Write both in one way, or name another column with {option(keyword)}."
         )
     late = cutoffs.instants >= times.instants
-    if keyword == "issued":
+    if keyword == "issued" or played:
         places = last_steps(calendar, cutoffs.instants)
         in_own_step = calendar[places.clip(min=0)] == times.instants
         late &= ~(in_own_step & falls_in_step(calendar, cutoffs.instants, places))
@@ -136,13 +141,13 @@ def _require_earlier(sheet: Sheet, times: Timeline, cutoffs: Timeline, calendar:
         return
     row = int(late.argmax())
     place = f"{sheet.name}, {sheet.mention([sheet.lines[row]])}"
-    if keyword == "issued":
+    if keyword == "issued" or played:
         raise InputError(
             f"{place}: the forecast of {times[row]} was issued on {cutoffs[row]}, when that time had passed. Remove "
-            f"such rows, or name another column with {option('issued')}."
+            f"such rows, or name another column with {option(keyword)}."
         )
     raise InputError(
         f"{place}: the cutoff {cutoffs[row]} is not before the time {times[row]}. A cutoff is the last time whose "
         f"outcome was known when the row was forecast. If this column is when the forecast was issued, name it with "
-        f"{option('issued')}. If it is something else, name another or an empty one with {option('cutoff')}."
+        f"{option('issued')}. If it is something else, name another with {option('cutoff')}."
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omnigym.data.reading.blocks import Named
-from omnigym.data.reading.numerals import Notation, numerals_of, read_numbers
+from omnigym.data.reading.numerals import Notation, Numerals, read_numbers
 from omnigym.data.reading.sheet import Column, Sheet, combinations, count_rows, quote
 from omnigym.errors import InputError, option
 
@@ -41,7 +41,7 @@ def widen(
         wide[keyword] = []
         for first in range(0, len(named[keyword]), len(named["columns"])):
             model = [sheet[each.position] for each in named[keyword][first : first + len(named["columns"])]]
-            numbers = read_numbers([numerals_of(each, notation, True) for each in model], sheet.separator, sheet.notes)
+            numbers = read_numbers([Numerals(each, notation, True) for each in model], sheet.separator)
             values = np.full((len(levels), len(model), len(firsts)), np.nan)
             values[which, :, forecasts] = numbers[rows]
             own = np.flatnonzero(~np.isnan(values).all((1, 2)))
@@ -79,7 +79,7 @@ def ask_for_level(
             raise InputError(
                 f"{sheet.name}: is {quote(forecast.name)} a quantile, at the level in {quote(name)}? Each "
                 f"outcome has a row for each of its {len(means)} values. If so, pass {option('level', name)}. To "
-                f"take each row as a forecast of its own, give {option('level')} an empty name."
+                f"take each row as a forecast of its own, pass {option('level', '')}."
             )
 
 
@@ -93,16 +93,16 @@ def _levels_in(column: Column, notation: Notation) -> np.ndarray | None:
 
 def _numbers_in(column: Column, notation: Notation) -> np.ndarray:
     """The numbers in a column that may hold anything, with NaN for the rest."""
-    valid, numbers = numerals_of(column, notation).valid, np.full(len(column.cells), np.nan)
+    valid, numbers = Numerals(column, notation).valid, np.full(len(column.cells), np.nan)
     with contextlib.suppress(InputError):
-        numbers[valid] = read_numbers([numerals_of(column.select(valid), notation)], None, [])[:, 0]
+        numbers[valid] = read_numbers([Numerals(column.select(valid), notation)], None)[:, 0]
     return numbers
 
 
 def _read_levels(sheet: Sheet, at: int, notation: Notation) -> np.ndarray:
     """Each row's level. A row with none, such as a hub's mean, is NaN."""
-    numerals = numerals_of(sheet[at], notation)
-    levels = read_numbers([numerals], sheet.separator, [])[:, 0] / (100 if "%" in numerals.units else 1)
+    numerals = Numerals(sheet[at], notation)
+    levels = read_numbers([numerals], sheet.separator)[:, 0] / (100 if "%" in numerals.units else 1)
     lacking, outside = np.isnan(levels), (levels <= 0) | (levels >= 1)
     if outside.any() or lacking.all():
         raise InputError(f"{sheet[at].cite(int(outside.argmax()))} is no level: it must lie between 0 and 1.")

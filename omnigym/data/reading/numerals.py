@@ -1,18 +1,16 @@
 """Numbers as people write them: either decimal mark, thousands set apart, signs, units and missing values."""
 
-import abc
 import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from omnigym.data.reading.sheet import TYPOGRAPHY, Column, flags, matches
+from omnigym.data.reading.sheet import TYPOGRAPHY, Column, count_rows, flags, matches
 from omnigym.errors import InputError, option, unknown
 from omnigym.game.names import TRUTHS
 
@@ -43,9 +41,10 @@ PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 class Notation:
     """What the user has said about how numbers are written."""
 
-    decimal: str | None = None
-    missing_words: tuple[str, ...] = MISSING
-    missing_numbers: tuple[float, ...] = ()
+    decimal: str | None
+    missing_words: tuple[str, ...]
+    missing_numbers: tuple[float, ...]
+    codes_are_values: bool  # an empty `na` says that a number such as -999 stands for itself
 
     @classmethod
     def of(cls, decimal: str | None, na: object) -> Self:
@@ -57,36 +56,52 @@ class Notation:
         for word in words:
             with contextlib.suppress(ValueError):
                 values.append(float(word.replace(",", ".")))
-        return cls(MARKS.get(str(decimal)), (*MISSING, *words), tuple(values))
+        return cls(MARKS.get(str(decimal)), (*MISSING, *words), tuple(values), "" in words)
 
 
-class Numerals(abc.ABC):
+class Numerals:
     """A column that should hold numbers. If it is `unbounded`, they may be infinite."""
 
-    missing: np.ndarray  # (rows,)
-    valid: np.ndarray  # (rows,)
-
-    def __init__(self, column: Column, notation: Notation, unbounded: bool) -> None:
+    def __init__(self, column: Column, notation: Notation, unbounded: bool = False) -> None:
         self.column, self.notation, self.unbounded = column, notation, unbounded
         self.units: set[str] = set()
+        self.evidence: dict[str, int] = {}  # for each decimal mark, the first row that can be read with no other
+        self._typed = column.kind in "iuf"
+        if self._typed:
+            numbers = column.cells.to_numpy(np.float64, na_value=np.nan)
+            self.missing = np.isnan(numbers) | np.isin(numbers, notation.missing_numbers)
+            self.valid = ~self.missing & (np.isfinite(numbers) | unbounded)
+            return
+        self.missing = flags(pc.is_in(column.plain, pa.array(notation.missing_words, column.plain.type)))
+        self._text, infinite = column.plain, np.zeros(len(self.missing), bool)
+        if (matches(self._text, r"[^-+\d.,e]|-$") & ~self.missing).any():
+            self.units = set(pc.extract_regex(self._text, UNIT).field("unit").unique().to_pylist()) - {"", None}
+            for pattern, replacement in RESPELLINGS.items():
+                self._text = pc.replace_substring_regex(self._text, pattern, replacement)
+            infinite = matches(self._text, INFINITY) & unbounded
+        self._fits = {mark: (matches(self._text, each) | infinite) & ~self.missing for mark, each in PATTERNS.items()}
+        self.valid = self._fits["."] | self._fits[","]
+        only = {mark: self._fits[mark] & ~self._fits[other] & ~column.stored for mark, other in (".,", ",.")}
+        self.evidence = {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}
 
     @property
     def strays(self) -> np.ndarray:
-        return ~self.valid & ~self.missing
+        return np.asarray(~self.valid & ~self.missing)
 
     @property
     def numeric(self) -> bool:
         """Whether most of the cells that hold anything hold a number."""
-        return 2 * self.valid.sum() > (~self.missing).sum()
+        return bool(2 * self.valid.sum() > (~self.missing).sum())
 
-    @property
-    def evidence(self) -> dict[str, int]:
-        """For each decimal mark, the first row that can be read with no other."""
-        return {}
-
-    def read(self, shown: set[str], separator: str | None, notes: list[str]) -> np.ndarray:
+    def read(self, shown: set[str], separator: str | None) -> np.ndarray:
         """The numbers, with NaN for a missing one. `shown` are the decimal marks of the columns read with it."""
-        values = self._values(shown, separator, notes)
+        self._refuse(
+            self.strays, f"is not a finite number. Correct it, or pass it to {option('na')} if it means missing"
+        )
+        if self._typed:
+            values = np.where(self.valid, self.column.cells.to_numpy(np.float64, na_value=np.nan), np.nan)
+        else:
+            values = self._parsed(self.notation.decimal or self._mark(shown, separator))
         if len(codes := np.array(self.notation.missing_numbers)):
             with np.errstate(over="ignore"):  # numbers once stored in single precision hold their codes in it too
                 if np.array_equal(values.astype(np.float32), values, equal_nan=True):
@@ -96,12 +111,36 @@ class Numerals(abc.ABC):
             self._refuse(np.isinf(values), f"is too large. Correct it, or pass it to {option('na')}")
         return values
 
-    @abc.abstractmethod
-    def _values(self, shown: set[str], separator: str | None, notes: list[str]) -> np.ndarray: ...
-
-    def _refuse_strays(self) -> None:
+    def _parsed(self, mark: str) -> np.ndarray:
+        stored = self.column.stored
         self._refuse(
-            self.strays, f"is not a finite number. Correct it, or pass it to {option('na')} if it means missing"
+            self.valid & ~self._fits[mark] & ~stored,
+            f'does not have the decimal mark "{mark}". Write the whole column with one mark, the one that '
+            f"{option('decimal')} names if it is given",
+        )
+        if len(self.units) > 1:
+            raise InputError(f"{self.column.cite(0)} starts a column that mixes {sorted(self.units)}. Use one unit.")
+        text = pc.replace_substring_regex(self._text, "[,' ]" if mark == "." else "[.' ]", "")
+        text = pc.if_else(stored, self._text, pc.replace_substring(text, ",", "."))
+        return np.array(pc.if_else(self.valid, text, "nan").cast(pa.float64()))
+
+    def _mark(self, shown: set[str], separator: str | None) -> str:
+        if self.evidence:
+            return min(self.evidence, key=self.evidence.__getitem__)
+        doubtful = self.valid & matches(self._text, "[.,]") & ~self.column.stored  # as 1,234 is
+        if not doubtful.any():
+            return "."
+        if len(shown) == 1:
+            return next(iter(shown))
+        # Points are decimal if every number has three places. Between commas, so they are beside small whole numbers.
+        whole = matches(self._text, r"^[-+]?\d{3}$" if separator == "," else r"^[-+]?\d+$") & self.valid
+        if not (shown or separator == ";" or whole.any() or matches(self._text, ",")[doubtful].any()):
+            return "."
+        row = int(doubtful.argmax())
+        text = self._text[row].as_py()
+        raise InputError(
+            f"{self.column.cite(row)} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. "
+            f"Name the decimal mark: {option('decimal', 'point')} or {option('decimal', 'comma')}."
         )
 
     def _refuse(self, rows: np.ndarray, problem: str) -> None:
@@ -109,106 +148,29 @@ class Numerals(abc.ABC):
             raise InputError(f"{self.column.cite(int(rows.argmax()))} {problem}.")
 
 
-class _Typed(Numerals):
-    """Numbers that the source holds as such."""
-
-    def __init__(self, column: Column, notation: Notation, unbounded: bool) -> None:
-        super().__init__(column, notation, unbounded)
-        self._numbers = column.cells.to_numpy(np.float64, na_value=np.nan)
-        self.missing = np.isnan(self._numbers) | np.isin(self._numbers, notation.missing_numbers)
-        self.valid = ~self.missing & (np.isfinite(self._numbers) | unbounded)
-
-    def _values(self, shown: set[str], separator: str | None, notes: list[str]) -> np.ndarray:
-        self._refuse_strays()
-        return np.where(self.valid, self._numbers, np.nan)
-
-
-class _Written(Numerals):
-    """Numbers as text, whose decimal mark is still to be settled."""
-
-    def __init__(self, column: Column, notation: Notation, unbounded: bool) -> None:
-        super().__init__(column, notation, unbounded)
-        self.missing = flags(pc.is_in(column.plain, pa.array(notation.missing_words, column.plain.type)))
-        self.text, infinite = column.plain, np.zeros(len(self.missing), bool)
-        if (matches(self.text, r"[^-+\d.,e]|-$") & ~self.missing).any():
-            self.units = set(pc.extract_regex(self.text, UNIT).field("unit").unique().to_pylist()) - {"", None}
-            for pattern, replacement in RESPELLINGS.items():
-                self.text = pc.replace_substring_regex(self.text, pattern, replacement)
-            infinite = matches(self.text, INFINITY) & unbounded
-        self.fits = {mark: (matches(self.text, each) | infinite) & ~self.missing for mark, each in PATTERNS.items()}
-        self.valid = self.fits["."] | self.fits[","]
-
-    @cached_property
-    def evidence(self) -> dict[str, int]:
-        only = {mark: self.fits[mark] & ~self.fits[other] & ~self.column.stored for mark, other in (".,", ",.")}
-        return {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}
-
-    def _values(self, shown: set[str], separator: str | None, notes: list[str]) -> np.ndarray:
-        mark, stored = self._mark(shown, separator, notes), self.column.stored
-        self._refuse_strays()
-        self._refuse(
-            self.valid & ~self.fits[mark] & ~stored,
-            f'does not have the decimal mark "{mark}". Write the whole column with one mark, the one that '
-            f"{option('decimal')} names if it is given",
-        )
-        if len(self.units) > 1:
-            raise InputError(f"{self.column.cite(0)} starts a column that mixes {sorted(self.units)}. Use one unit.")
-        text = pc.replace_substring_regex(self.text, "[,' ]" if mark == "." else "[.' ]", "")
-        text = pc.if_else(stored, self.text, pc.replace_substring(text, ",", "."))
-        return np.array(pc.if_else(self.valid, text, "nan").cast(pa.float64()))
-
-    def _mark(self, shown: set[str], separator: str | None, notes: list[str]) -> str:
-        if self.notation.decimal:
-            return self.notation.decimal
-        if self.evidence:
-            return min(self.evidence, key=self.evidence.__getitem__)
-        doubtful = self.fits["."] & self.fits[","] & matches(self.text, "[.,]") & ~self.column.stored  # as 1,234 is
-        if not doubtful.any():
-            return "."
-        if len(shown) == 1:
-            return next(iter(shown))
-        row = int(doubtful.argmax())
-        text = self.text[row].as_py()
-        doubt = f"{self.column.cite(row)} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}."
-        if shown or separator == ";" or matches(self.text, ",")[doubtful].any():
-            point, comma = option("decimal", "point"), option("decimal", "comma")
-            raise InputError(f"{doubt} Name the decimal mark: {point} or {comma}.")
-        if separator != "," and (self.valid & ~doubtful).any():
-            notes.append(f"{doubt} It is read as the first; for the second, pass {option('decimal', 'comma')}.")
-        return "."
-
-
-def numerals_of(column: Column, notation: Notation, unbounded: bool = False) -> Numerals:
-    truths = column.kind == "b" and TRUTHS.keys().isdisjoint(notation.missing_words)
-    return (_Typed if column.kind in "iuf" or truths else _Written)(column, notation, unbounded)
-
-
-def read_numbers(columns: Sequence[Numerals], separator: str | None, notes: list[str]) -> np.ndarray:
+def read_numbers(columns: Sequence[Numerals], separator: str | None) -> np.ndarray:
     """The columns side by side. One that leaves its decimal mark open takes that of the others."""
     shown = {mark for numerals in columns for mark in numerals.evidence}
-    values = np.column_stack([each.read(shown, separator, notes) for each in columns])
-    for numerals in columns:
-        if "%" in numerals.units:
-            notes.append(percent_note(numerals.column.name))
-    return values
+    return np.column_stack([each.read(shown, separator) for each in columns])
 
 
-def percent_note(name: str) -> str:
-    return f'"{name}" is read in percent: 12% is 12, not 0.12.'
-
-
-def likely_code(values: np.ndarray) -> tuple[float, int] | None:
-    """A value, such as -200 or 9999, that looks like a code for "missing" and lies apart, and how often it comes."""
-    values = values if np.isfinite(values).all() else values[np.isfinite(values)]
-    for extreme in (values.min(), values.max()) if len(values) else ():
+def ask_about_codes(column: Column, values: np.ndarray) -> None:
+    """Ask, if a value such as -200 or 9999 looks like a code for "missing" and lies apart from the others."""
+    finite = values[np.isfinite(values)]
+    for extreme in (finite.min(), finite.max()) if len(finite) else ():
         code = f"{extreme:.15g}" if extreme.is_integer() else f"{extreme:.7g}"  # as far as single precision goes
         if not USUAL_CODE.fullmatch(code) or not ("." in code or extreme.is_integer()):
             continue
-        if len(rest := values[values != extreme]) and rest.min() < rest.max():
-            low, high = float(rest.min()), float(rest.max())
-            if extreme < 0 <= low or max(low - extreme, extreme - high) > high - low:
-                return float(code) if "." in code else int(code), len(values) - len(rest)
-    return None
+        rest = finite[finite != extreme]
+        if not len(rest) or rest.min() == rest.max():
+            continue
+        low, high = float(rest.min()), float(rest.max())
+        if extreme < 0 <= low or max(low - extreme, extreme - high) > high - low:
+            raise InputError(
+                f"{column.locate(np.argmax(values == extreme))}: does {code} mean missing? It comes in "
+                f"{count_rows(len(finite) - len(rest))}, and the others run from {low:g} to {high:g}. If so, pass "
+                f"{option('na', float(code) if '.' in code else int(code))}. If it is a value, pass {option('na', '')}."
+            )
 
 
 def shortest(spelling: str) -> str:

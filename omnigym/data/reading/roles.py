@@ -7,46 +7,41 @@ from dataclasses import dataclass
 from omnigym import limits
 from omnigym.data.reading.blocks import Named, find_tagged
 from omnigym.data.reading.contents import ROLES
-from omnigym.data.reading.numerals import Notation, numerals_of
+from omnigym.data.reading.numerals import Notation, Numerals
 from omnigym.data.reading.sheet import Names, Sheet, key, matches, split_names
 from omnigym.data.reading.time_columns import holds_dates, only_date_column
 from omnigym.errors import InputError, option
 
 USUAL_NAMES = {"series": "unique_id", "time": "ds", "cutoff": "cutoff"}  # as forecasting libraries write backtests
-_WITHOUT = {
-    "series": "The rows are taken as one series",
-    "time": "The rows are taken in the order given",
-    "cutoff": "The rows are taken to have no cutoffs",
-}
-
-
-class UnusableError(Exception):
-    """A column that was taken for its usual name alone cannot serve. The table is then read without it."""
-
-    def __init__(self, keyword: str, reason: str) -> None:
-        super().__init__(f'{_WITHOUT[keyword]}, as "{USUAL_NAMES[keyword]}" cannot be used. {reason}')
-        self.keyword = keyword
 
 
 @dataclass(frozen=True)
 class Roles:
     named: dict[str, list[Named]]  # for the keywords whose names may have tags
     at: dict[str, list[int]]  # for every keyword, the positions of its columns
-    usual: frozenset[str]  # the keywords whose column was taken for its name, and which the table can do without
+    usual: dict[str, str]  # the name of each column that the user did not name, by its keyword
 
-    @property
-    def used(self) -> list[int]:
-        return _all_of(self.at)
+    def unused(self, sheet: Sheet) -> list[int]:
+        used = {position for positions in self.at.values() for position in positions}
+        return [position for position in range(len(sheet.header)) if position not in used]
+
+    def take(self, sheet: Sheet, keyword: str, position: int) -> None:
+        """Use a column that the user did not name."""
+        self.at[keyword], self.usual[keyword] = [position], sheet.header[position]
+        sheet.notes.append(
+            f'"{sheet.header[position]}" is taken as the {keyword}. Name another column with {option(keyword)}.'
+        )
 
     @contextlib.contextmanager
     def reading(self, keyword: str) -> Iterator[None]:
-        """An error in a column that the user did not name is only a reason to pass it over."""
+        """An error in a column that the user did not name also says how to do without it."""
         try:
             yield
         except InputError as error:
-            if keyword in self.usual:
-                raise UnusableError(keyword, str(error)) from None
-            raise
+            if keyword not in self.usual:
+                raise
+            hint = f'If "{self.usual[keyword]}" is not the {keyword}, pass {option(keyword, "")}.'
+            raise InputError(f"{error} {hint}") from None
 
 
 def find_roles(sheet: Sheet, names: dict[str, Names], notation: Notation, windowed: bool) -> Roles:
@@ -67,18 +62,19 @@ def find_roles(sheet: Sheet, names: dict[str, Names], notation: Notation, window
     known = [keyword for keyword in ("cutoff", "issued", "lead") if at[keyword]]
     if len(known) > 1:
         raise InputError(f"{' and '.join(map(option, known))} each say what was known at a forecast. Keep one.")
-    needs_time, usual = bool(at["cutoff"] or at["issued"] or at["level"] or windowed), set[str]()
-    for keyword in USUAL_NAMES:
-        wanted = names[keyword] is None and not (keyword == "cutoff" and known)
-        if wanted and (found := _usual_column(sheet, at, keyword, notation)):
-            at[keyword] = found
-            usual.add(keyword)
-        if keyword == "time" and not at["time"] and needs_time:
+    roles = Roles(named, at, {})
+    for keyword, usual in USUAL_NAMES.items():
+        if names[keyword] is not None or (keyword == "cutoff" and known):
+            continue
+        free = roles.unused(sheet) + (at["context"] if keyword == "series" else [])  # a series may be a context too
+        found = [position for position in free if key(sheet.header[position]) == key(usual)]
+        if len(found) == 1 and _could_be(keyword, sheet, found[0], notation):
+            roles.take(sheet, keyword, found[0])
+    if not at["time"] and (at["cutoff"] or at["issued"] or at["level"] or windowed):
+        with roles.reading("cutoff"):
             at["time"] = [only_date_column(sheet, besides=at["cutoff"] + at["issued"])]
-    sheet.require_calculated(range(len(sheet.header)) if names["columns"] is None else _all_of(at))
-    if "time" in usual and windowed and not _has_other_dates(sheet, _all_of(at)):
-        usual.remove("time")
-    return Roles(named, at, frozenset(usual))
+    sheet.require_calculated(besides=[] if names["columns"] is None else roles.unused(sheet))
+    return roles
 
 
 def header_keys(*lists: Names) -> frozenset[str]:
@@ -88,11 +84,12 @@ def header_keys(*lists: Names) -> frozenset[str]:
     return frozenset(map(key, [*runs, *(name.partition("=")[2] for each in pieces for name in each)])) - {""}
 
 
-def numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> list[int]:
+def numeric_columns(sheet: Sheet, notation: Notation, among: list[int]) -> list[int]:
     """The outcomes, where none are named."""
     found: list[int] = []
-    for at, column in enumerate(sheet):
-        if not column.name or at in besides or not (numerals := numerals_of(column, notation)).numeric:
+    for at in among:
+        column = sheet[at]
+        if not column.name or not (numerals := Numerals(column, notation)).numeric:
             continue
         if holds_dates(column) or (numerals.strays.any() and matches(column.text, r"^0\d+$").any()):
             continue  # dates, or codes such as 01, 02 and ALL
@@ -111,31 +108,11 @@ def numeric_columns(sheet: Sheet, notation: Notation, besides: list[int]) -> lis
     return found
 
 
-def _all_of(at: dict[str, list[int]]) -> list[int]:
-    return [position for positions in at.values() for position in positions]
-
-
-def _usual_column(sheet: Sheet, at: dict[str, list[int]], keyword: str, notation: Notation) -> list[int]:
-    """The column with the usual name for a keyword, unless it has another use or holds something else."""
-    taken = _all_of(at | {"context": []} if keyword == "series" else at)  # a series may be a context as well
-    found = [each for each, name in enumerate(sheet.header) if key(name) == key(USUAL_NAMES[keyword])]
-    if len(found) != 1 or found[0] in taken:
-        return []
-    if keyword == "cutoff" and not at["time"]:
-        raise UnusableError(keyword, f"It needs a column of times beside it. Name one with {option('time')}.")
-    head = sheet.select(slice(1000))
-    column = head[found[0]]
+def _could_be(keyword: str, sheet: Sheet, position: int, notation: Notation) -> bool:
+    """Whether a column with the usual name is not plainly something else: a number for each row, or words."""
+    column = sheet[position]
     if keyword == "series":
-        fits = not column.empty.all()
-    else:
-        dated = any(holds_dates(head[each]) for each in at["time"])
-        fits = holds_dates(column, dated) or (not dated and numerals_of(column, notation).numeric)
-    if fits:
-        sheet.notes.append(f'"{column.name}" is taken as the {keyword}. Name another column with {option(keyword)}.')
-    elif keyword == "cutoff":  # a verdict rests on it, so it is never passed over in silence
-        raise UnusableError(keyword, f"It does not hold {'dates' if dated else 'numbers'}, as the time column does.")
-    return found if fits else []
-
-
-def _has_other_dates(sheet: Sheet, besides: list[int]) -> bool:
-    return any(holds_dates(column) for at, column in enumerate(sheet.select(slice(1000))) if at not in besides)
+        labels = column.distinct[0]
+        return any(labels) and len(labels) < max(len(column.cells), 2)
+    head = column.select(slice(1000))
+    return keyword == "cutoff" or matches(head.text, r"\d").any() or Numerals(head, notation).numeric

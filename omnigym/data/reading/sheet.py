@@ -20,7 +20,6 @@ Names = str | Sequence[str] | None
 
 PADDING = " \t\r\n\x00\x1a\xa0\u2009\u200b\u202f\u3000\ufeff,;"  # what surrounds a cell, or fills an empty row
 TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|totale|totaal|average|mean)\s*:?$"
-UNCALCULATED = "#UNCALCULATED!"  # stands in a cell whose formula has no saved result
 SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 TYPOGRAPHY = {
     **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # full-width digits, letters and signs
@@ -112,10 +111,9 @@ class Sheet:
     cells: pd.DataFrame  # indexed by line
     unit: str = "row"  # what the source calls a line
     separator: str | None = None  # of a text file
-    guessed_encoding: str | None = None
-    headed: bool = True  # if not, the header holds the columns' numbers
     epoch: np.datetime64 = SPREADSHEET_EPOCH  # the day that serial dates count from
     from_frame: bool = False  # so an empty row is a row of data, and no mere spacing
+    uncalculated: dict[int, int] = field(default_factory=dict)  # by column, the first formula with no saved result
     notes: list[str] = field(default_factory=list)
 
     def __getitem__(self, position: int) -> Column:
@@ -160,16 +158,12 @@ class Sheet:
                 return sheet.select(slice(-1))
         return sheet
 
-    def require_calculated(self, positions: Iterable[int]) -> None:
-        for column in map(self.__getitem__, positions):
-            if (
-                column.cells.dtype == object
-                and not self.from_frame
-                and (rows := flags(pc.equal(column.text, UNCALCULATED))).any()
-            ):
+    def require_calculated(self, besides: Sequence[int]) -> None:
+        for at, line in self.uncalculated.items():
+            if at not in besides and line <= self.lines[-1]:  # a row of totals does not matter
                 raise InputError(
-                    f'{column.place} {self.lines[rows.argmax()]}, column "{column.name}": a formula that was never '
-                    "calculated. Recalculate the workbook in a spreadsheet program and save it, or export values."
+                    f'{self.name}, row {line}, column "{self.header[at]}": a formula that was never calculated. '
+                    "Recalculate the workbook in a spreadsheet program and save it, or export values."
                 )
 
     def _matches(self, name: str) -> list[int]:
@@ -178,11 +172,6 @@ class Sheet:
 
     def _only(self, name: str) -> int:
         found = self._matches(name)
-        if not found and not self.headed:
-            raise InputError(
-                f'{self.name}: no column is named "{name}", as values come before any header. Add a row of column '
-                f"names, or name the columns by their numbers, from 1 to {len(self.header)}."
-            )
         if not found:
             if name in map(str, range(1, len(self.header) + 1)) and not any(map(str.isdigit, self.header)):
                 return int(name) - 1
@@ -200,6 +189,11 @@ def split_names(names: Names) -> list[str]:
         return []
     listed = names.split(",") if isinstance(names, str) else names if np.iterable(names) else [names]
     return [str(name) for name in listed if str(name).strip()]
+
+
+def labels(cells: Iterable[object]) -> list[str]:
+    """Cells as trimmed text on one line."""
+    return ["" if cell is None else " ".join(str(cell).strip(PADDING).split()) for cell in cells]
 
 
 def key(name: str) -> str:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import urllib.parse
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -18,20 +17,10 @@ import pyarrow.compute as pc
 from omnigym import limits
 from omnigym.data.reading.dates import looks_like_dates
 from omnigym.data.reading.delimited import read_delimited
-from omnigym.data.reading.header import labels
-from omnigym.data.reading.sheet import Column, Sheet
+from omnigym.data.reading.sheet import Column, Sheet, labels
 from omnigym.data.reading.workbook import read_workbook
 from omnigym.errors import InputError
 from omnigym.storage import PathLike
-
-OTHER_KINDS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV, with no password",
-    b"BZh9": "a bzip2 archive. Unpack it first",
-    b"\xfd7zXZ": "an xz archive. Unpack it first",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it first",
-    b"%PDF": "a PDF. Export the table as CSV",
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the table with `git lfs pull`",
-}
 
 
 @runtime_checkable
@@ -41,7 +30,7 @@ class ArrowFrame(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
-def open_sheet(source: PathLike | pd.DataFrame | ArrowFrame, wanted: frozenset[str]) -> Sheet:
+def open_sheet(source: PathLike | pd.DataFrame | ArrowFrame, wanted: frozenset[str], encoding: str | None) -> Sheet:
     """The cells of a file or a DataFrame. The `wanted` keys of column names help to find the header."""
     if isinstance(source, pd.DataFrame):
         return _from_frame("the DataFrame", source)
@@ -52,7 +41,7 @@ def open_sheet(source: PathLike | pd.DataFrame | ArrowFrame, wanted: frozenset[s
         raise InputError(f"The data must be a file's path or a pandas or polars DataFrame, not {source!r:.60}.{lazy}")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as "~$log.xlsx")
     try:
-        sheet = _from_folder(path) if path.is_dir() else _from_file(path, wanted)
+        sheet = _from_parquet(path) if path.is_dir() else _from_file(path, wanted, encoding)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
         raise InputError(f"{path}: cannot be read: {cause}.") from error
@@ -61,21 +50,18 @@ def open_sheet(source: PathLike | pd.DataFrame | ArrowFrame, wanted: frozenset[s
     return sheet
 
 
-def _from_file(path: Path, wanted: frozenset[str]) -> Sheet:
+def _from_file(path: Path, wanted: frozenset[str], encoding: str | None) -> Sheet:
     limits.check_limit(f"{path.name}: bytes", path.stat().st_size, limits.TABLE_BYTES)
     if not path.is_file():
         raise InputError(f"{path}: a pipe or a device. Name a file that holds the table.")
     with path.open("rb") as file:
         start = file.read(32)
-    for signature, kind in OTHER_KINDS.items():
-        if start.startswith(signature):
-            raise InputError(f"{path.name}: this is {kind}.")
     if start.startswith(b"PK\x03\x04"):
         with _parsing(path, "xlsx"):
             return read_workbook(path, wanted)
     if start.startswith(b"PAR1\x15"):
-        return _from_frame(path.name, *_read_parquet(path.name, [path]))
-    return read_delimited(path, wanted)
+        return _from_parquet(path)
+    return read_delimited(path, wanted, encoding, zipped=start.startswith(b"\x1f\x8b"))
 
 
 @contextlib.contextmanager
@@ -116,59 +102,38 @@ def _to_pandas(table: pa.Table) -> pd.DataFrame:
     return table.to_pandas(types_mapper={pa.date32(): pd.ArrowDtype(pa.date32())}.get)
 
 
-def _from_folder(folder: Path) -> Sheet:
-    """Parquet parts, end to end. A subfolder such as site=north gives its rows a column."""
-    name, parts = folder.resolve().name, list(_parts(folder))
+def _from_parquet(path: Path) -> Sheet:
+    """A file, or a folder's parts in the order written. A subfolder such as site=north gives its rows a column."""
+    import pyarrow.dataset as ds
+
+    name, batches, size = path.resolve().name, [], 0
+    parts = (
+        [str(each) for each in path.rglob("*") if _is_part(each.relative_to(path))] if path.is_dir() else [str(path)]
+    )
     if not parts:
-        raise InputError(f"{folder}: a folder with no Parquet parts. Name a file that holds the table.")
-    frames: list[pd.DataFrame] = []
-    for part, frame in zip(parts, _read_parquet(name, parts), strict=True):
-        for label, _, value in (each.partition("=") for each in part.relative_to(folder).parts[:-1]):
-            frame[label] = urllib.parse.unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
-        if frames and set(frame.columns) != set(frames[0].columns):
-            raise InputError(f"{folder}: {parts[0].name} and {part.name} have different columns. Name one file.")
-        frames.append(frame)
-    sheet = _from_frame(name, pd.concat(frames))
-    sheet.notes.append(f"Read the folder's Parquet files, {len(parts):,} in all, in the order of their names.")
-    return sheet
+        raise InputError(f"{path}: a folder with no Parquet parts. Name a file that holds the table.")
+    parts.sort(key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part))  # part.2 before part.10
+    with _parsing(path, "Parquet"):
+        dataset = ds.dataset(parts, partitioning="hive" if path.is_dir() else None, partition_base_dir=str(path))
+        if len({frozenset(part.physical_schema.names) for part in dataset.get_fragments()}) > 1:
+            raise InputError(f"{path}: its Parquet files have different columns. Name one file.")
+        rows = dataset.count_rows()
+        limits.check_limit(f"{name}: rows", rows, limits.ROWS)
+        limits.check_limit(f"{name}: bytes when unpacked", 8 * rows * len(dataset.schema), limits.TABLE_BYTES)
+        for batch in dataset.to_batches(batch_size=8192, batch_readahead=1, use_threads=False):
+            size += sum(map(_unpacked_size, batch.columns))  # a repeated value takes almost no room in the file
+            limits.check_limit(f"{name}: bytes when unpacked", size, limits.TABLE_BYTES)
+            batches.append(batch)
+        frame = _to_pandas(pa.Table.from_batches(batches, dataset.schema))
+    return _from_frame(name, frame)
 
 
-def _parts(folder: Path) -> Iterator[Path]:
-    """In the order in which they were written: part.2 comes before part.10."""
-    entries = (path for path in folder.iterdir() if path.name[0] not in "._")
-    for path in sorted(entries, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)):
-        if path.is_dir() and "=" in path.name:
-            yield from _parts(path)
-        elif path.is_file() and path.suffix.lower() in (".parquet", ".parq", ".pq"):
-            yield path
-
-
-def _read_parquet(name: str, paths: list[Path]) -> Iterator[pd.DataFrame]:
-    """Each file's rows. The limits hold for all of them together."""
-    import pyarrow.parquet as pq
-
-    def check(size: int) -> None:
-        limits.check_limit(f"{name}: bytes when unpacked", size, limits.TABLE_BYTES)
-
-    rows = expected = unpacked = 0
-    for path in paths:
-        with path.open("rb") as file, _parsing(path, "Parquet"):
-            metadata = pq.read_metadata(file)
-            limits.check_limit(f"{name}: rows", rows := rows + metadata.num_rows, limits.ROWS)
-            groups = map(metadata.row_group, range(metadata.num_row_groups))
-            chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
-            # A repeated value takes almost no room in the file, so count what it will take in memory.
-            expected += sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
-            check(expected)
-            coded = {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
-            table = pq.ParquetFile(file, read_dictionary=list(coded)).read()
-            unpacked += sum(_unpacked_size(chunk) for column in table.columns for chunk in column.chunks)
-            check(unpacked)
-            frame = _to_pandas(table)
-        yield frame
+def _is_part(path: Path) -> bool:
+    partitioned = all("=" in folder for folder in path.parts[:-1])
+    return partitioned and path.name[0] not in "._" and path.suffix.lower() in (".parquet", ".parq", ".pq")
 
 
 def _unpacked_size(array: pa.Array) -> int:
-    if not pa.types.is_dictionary(array.type):
+    if not pa.types.is_dictionary(array.type) or array.type.value_type not in (pa.string(), pa.large_string()):
         return array.nbytes
     return pc.sum(pc.binary_length(array.dictionary).take(array.indices), min_count=0).as_py()

@@ -15,12 +15,19 @@ from omnigym.data.reading.keys import Keys, one_series, read_keys, require_keys
 from omnigym.data.reading.labels import read_contexts
 from omnigym.data.reading.levels import ask_for_level, widen
 from omnigym.data.reading.numerals import Notation
-from omnigym.data.reading.roles import UnusableError, find_roles, header_keys, numeric_columns
-from omnigym.data.reading.shape import note_conflicts, note_disorder, require_backtest, without_cycles
+from omnigym.data.reading.roles import find_roles, header_keys, numeric_columns
+from omnigym.data.reading.shape import (
+    ask_for_series,
+    find_time,
+    note_conflicts,
+    note_disorder,
+    refuse_cycles,
+    require_backtest,
+)
 from omnigym.data.reading.sheet import Names, Sheet
 from omnigym.data.reading.sources import ArrowFrame, open_sheet
 from omnigym.data.reading.timeline import Timeline
-from omnigym.errors import unknown
+from omnigym.errors import InputError, option, unknown
 from omnigym.storage import PathLike
 
 
@@ -57,6 +64,7 @@ class Table:
     instants: np.ndarray = field(default_factory=lambda: np.empty(0))  # (rows,) times, or else places in the series
     calendar: np.ndarray = field(default_factory=lambda: np.empty(0))  # distinct instants, dropped rows' too
     line_word: str = "line"  # what the source calls a line
+    unforecast: tuple[np.ndarray, np.ndarray] | None = None  # as in `Log`
 
     @property
     def forecasts(self) -> list[np.ndarray]:
@@ -112,19 +120,6 @@ def _rows_of(values: np.ndarray | Timeline, rows: np.ndarray) -> np.ndarray | Ti
     return values.select(rows) if isinstance(values, Timeline) else values.take(rows, axis=0)
 
 
-@dataclass(frozen=True)
-class _Request:
-    names: dict[str, Names]  # by keyword
-    only: object
-    start: object
-    end: object
-    notation: Notation
-    date_order: str | None
-    expected: Expected | None
-    guess_classes: bool
-    timed: bool
-
-
 def read_table(
     source: PathLike | pd.DataFrame | ArrowFrame,
     columns: Tagged,
@@ -148,9 +143,11 @@ def read_table(
     na: object = (),
     decimal: str | None = None,
     date_order: str | None = None,
+    encoding: str | None = None,
     expected: Expected | None = None,
     guess_classes: bool = False,
     timed: bool = False,
+    played: bool = False,
 ) -> Table:
     """Read a CSV, TSV, gzip, xlsx or Parquet file, or a DataFrame. Lists of names may be comma-separated.
 
@@ -171,12 +168,14 @@ def read_table(
         context: A column of labels.
         features: Numeric columns that a model may see before it forecasts.
         start, end: The first and last time to keep. A date alone stands for its whole day.
-        na: A value that means "missing", or several.
+        na: A value that means "missing", or several. "" says that a number such as -999 is a value.
         decimal: "point" or "comma", where a number such as 1,234 leaves it open.
         date_order: "dmy", "mdy" or "ymd", where a date such as 01/02/2024 leaves it open.
+        encoding: Of a text file, if it is not UTF-8.
         expected: The outcomes that a game has. Without it all are numbers, unless `guess_classes` lets a column of
             text, or 0/1 columns that mark one class in each row, be a categorical outcome.
         timed: Other options speak of the rows' times, so a "ds" that repeats is the time all the same.
+        played: The rows are to be played one step ahead, so a cutoff may fall within its own row's step.
     """
     notation = Notation.of(decimal, na)
     if date_order is not None and date_order not in ORDERS:
@@ -185,48 +184,43 @@ def read_table(
     given |= {"compare": compare, "features": features, "context": context, "scale": scale}
     names = {keyword: as_names(each) for keyword, each in given.items()}
     names |= {"series": series, "time": time, "cutoff": cutoff, "issued": issued, "lead": lead, "level": level}
-    sheet = open_sheet(source, header_keys(*names.values())).without_filler()
-    guess_classes &= columns is not None
-    request = _Request(names, only, start, end, notation, date_order, expected, guess_classes, timed)
-    while True:
-        try:
-            return _read(replace(sheet, notes=list(sheet.notes)), request)
-        except UnusableError as unusable:
-            names[unusable.keyword] = ""
-            sheet.notes.append(str(unusable))
-
-
-def _read(sheet: Sheet, request: _Request) -> Table:
-    notation, windowed = request.notation, request.start is not None or request.end is not None
-    roles = find_roles(sheet, request.names, notation, windowed)
+    sheet = open_sheet(source, header_keys(*names.values()), encoding).without_filler()
+    windowed = start is not None or end is not None
+    roles = find_roles(sheet, names, notation, windowed)
     at, named = roles.at, dict(roles.named)
-    if request.only is not None:
-        sheet = one_series(sheet, at["series"], str(request.only))
-    sheet, keys = read_keys(sheet, roles, notation, request.date_order, request.start, request.end)
-    if request.names["columns"] is None:
-        named["columns"] = list(map(Named, numeric_columns(sheet, notation, besides=roles.used)))
+    if only is not None:
+        sheet = one_series(sheet, at["series"], str(only))
+    sheet, keys = read_keys(sheet, roles, notation, date_order, start, end)
+    if time is None and keys.times is None:
+        find_time(sheet, roles, keys, notation, date_order, one_series=series is not None)
+        if at["time"]:
+            sheet, keys = read_keys(sheet, roles, notation, date_order, start, end)
+    if columns is None:
+        named["columns"] = list(map(Named, numeric_columns(sheet, notation, roles.unused(sheet))))
+    if named["predictions"] and named["columns"] and level is None:
+        ask_for_level(sheet, named, roles.unused(sheet), keys.arrays, notation)
+    if series is None and keys.times is not None:
+        ask_for_series(sheet, roles, keys.arrays)
     if at["level"] and named["columns"]:
         firsts, sheet, named = widen(sheet, at["level"][0], named, keys.arrays, notation)
         keys = keys.select(firsts)
-    elif named["predictions"] and named["columns"] and request.names["level"] is None:
-        unused = [position for position in range(len(sheet.header)) if position not in roles.used]
-        ask_for_level(sheet, named, unused, keys.arrays, notation)
-    require_backtest(sheet, roles, keys, named["columns"], stated=request.timed or bool(at["lead"] or at["level"]))
-    keys = without_cycles(sheet, roles, keys)
-    instants = _places(sheet, keys, request) if keys.times is None else keys.times.instants
-    calendar = np.arange(instants.max() + 1) if keys.times is None else np.unique(instants[~keys.times.unknown])
+    require_backtest(sheet, roles, keys, stated=timed or bool(at["lead"] or at["level"]))
+    refuse_cycles(sheet, roles, keys)
+    if keys.times is None:
+        instants = _places(sheet, keys, aligned=time is not None or timed or played)
+        calendar = np.arange(instants.max() + 1)
+    else:
+        instants = keys.times.instants
+        calendar = np.unique(instants[~keys.times.unknown])
 
-    complete, contents = read_contents(sheet, named, notation, request.expected, request.guess_classes)
+    complete, contents, unforecast = read_contents(
+        sheet, named, notation, expected, guess_classes and columns is not None
+    )
     sheet = sheet.select(complete)
-    contexts = read_contexts(sheet[at["context"][0]], sheet.notes) if at["context"] else None
-    keys = require_keys(sheet, roles, keys.select(complete), calendar)
+    contexts = read_contexts(sheet[at["context"][0]]) if at["context"] else None
+    all_keys, keys = keys, require_keys(sheet, roles, keys.select(complete), calendar, played)
     note_disorder(sheet, keys)
     note_conflicts(sheet, keys, contents.outcomes)
-
-    if sheet.guessed_encoding:
-        shown = {*contents.columns, *contents.feature_names, *contents.compared, *(contexts or ()), *keys.names}
-        if not "".join(shown.union(*contents.classes)).isascii():
-            sheet.notes.append(f"The text is read as {sheet.guessed_encoding}. If names look wrong, save it as UTF-8.")
     return Table(
         name=sheet.name,
         **contents._asdict(),
@@ -238,18 +232,35 @@ def _read(sheet: Sheet, request: _Request) -> Table:
         cutoffs=keys.cutoffs,
         series=keys.series,
         series_names=keys.names,
-        whole=not windowed and request.only is None,
+        whole=not windowed and only is None,
         issued=bool(at["issued"]),
         leads=keys.leads,
         instants=instants[complete],
         calendar=calendar,
         line_word=sheet.unit,
+        unforecast=_after_first_forecast(unforecast, all_keys, instants, complete),
     )
 
 
-def _places(sheet: Sheet, keys: Keys, request: _Request) -> np.ndarray:
+def _after_first_forecast(
+    outcomes: np.ndarray, keys: Keys, instants: np.ndarray, complete: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The series and the values of those outcomes that are not NaN, and follow a complete row of their series."""
+    if np.isnan(outcomes).all():
+        return None
+    series = np.zeros(len(complete), np.int64) if keys.series is None else keys.series
+    firsts = pd.Series(instants[complete]).groupby(series[complete]).min()
+    rows = ~np.isnan(outcomes[:, 0]) & (instants > firsts.reindex(series).to_numpy())
+    return (firsts.index.get_indexer(series[rows]), outcomes[rows]) if rows.any() else None
+
+
+def _places(sheet: Sheet, keys: Keys, aligned: bool) -> np.ndarray:
     """What stands for the times of a table that has none: each row's place in its series, before any is dropped."""
-    if keys.series is not None:
-        return places_within(keys.series)
-    whole_frame = sheet.from_frame and request.start is None and request.end is None
-    return sheet.lines - 1 if whole_frame else np.arange(len(sheet.cells))
+    if keys.series is None:
+        return sheet.lines - 1 if sheet.from_frame else np.arange(len(sheet.cells))
+    if not aligned and len(set(np.bincount(keys.series[keys.series >= 0]))) > 1:
+        raise InputError(
+            f"{sheet.name}: the series are of unequal length, so which rows happened together? Name the column that "
+            f"says so, with {option('time')}. If they all begin together and have no gaps, pass {option('time', '')}."
+        )
+    return places_within(keys.series)

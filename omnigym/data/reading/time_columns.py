@@ -10,14 +10,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from omnigym.data.reading.dates import NEVER, looks_like_dates, read_clocks, read_stamps, spell_out
-from omnigym.data.reading.numerals import Notation, numerals_of, read_numbers
+from omnigym.data.reading.numerals import Notation, Numerals, read_numbers
 from omnigym.data.reading.sheet import Column, Sheet, joined, key, matches, quote
 from omnigym.data.reading.timeline import Timeline
 from omnigym.errors import InputError, option
 
 SERIAL = r"^[2-7]\d{4}([.,]\d+)?$"  # days since a spreadsheet's epoch, from 1954 to 2119
-PARTS = ("year|yr|yyyy", "month|mon?|quarter|qtr|week|wk", "day|dy|dd|doy", "hour|hr|hh", "minute|min", "second|sec")
-YEAR_PARTS = {"q": "^q|quarter", "w": "^wk|week", "d": "^day|^doy"}  # what may follow a year in place of a month
+PARTS = {  # of a time that is spread over columns, with the names that they go by
+    "year": "year|yr|yy(yy)?",
+    "quarter": "quarter|qtr",
+    "month": "month|mon?|mm|mnth",
+    "week": "week|wk",
+    "day": "day|dy|dd",
+    "hour": "hour|hr|hh",
+    "minute": "minute|min?",
+    "second": "second|sec|ss",
+}
+CLOCK_PARTS = ("hour", "minute", "second")
 
 
 def instants_of(what: str, dates: np.ndarray) -> np.ndarray:
@@ -38,6 +47,13 @@ def holds_dates(column: Column, expected: bool = False) -> bool:
     return looks_like_dates(column) or _holds_serial_dates(column, expected)
 
 
+def holds_clocks(column: Column) -> bool:
+    """Whether a column is named as a part of the day, or holds times of day."""
+    return _part(column) in CLOCK_PARTS or bool(
+        matches(column.select(slice(100)).plain, r"^\d\d?(:|\.\d\d\.)\d\d").all()
+    )
+
+
 def only_date_column(sheet: Sheet, besides: Sequence[int]) -> int:
     """The position of the column that must be the time, where one is needed and none is named."""
     found = [at for at, column in enumerate(sheet.select(slice(1000))) if at not in besides and holds_dates(column)]
@@ -53,20 +69,18 @@ def read_timeline(
 ) -> Timeline:
     """The times in one column, or in several that run from the year or the date down to the second."""
     column, *clock = _date_first([sheet[at] for at in positions])
-    if looks_like_dates(column) or not (numerals := numerals_of(column, notation)).numeric:
+    if looks_like_dates(column) or not (numerals := Numerals(column, notation)).numeric:
         timeline = Timeline(*read_stamps(column, order))
     else:
-        numbers = read_numbers([numerals], sheet.separator, sheet.notes)[:, 0]
-        timeline = _from_numbers(sheet, column, numbers, expect_dates)
+        timeline = _from_numbers(sheet, column, read_numbers([numerals], sheet.separator)[:, 0], expect_dates)
     if not clock:
         return timeline
     if not timeline.dated or len(clock) > 3:
         raise InputError(
             f"{column.cite(0)} and the columns named with it make no time. Name a date and a time of day, "
-            "or year, month, day, hour, minute and second, as far as the table has them."
+            "or columns called year, month, day, hour, minute and second, as far as the table has them."
         )
-    fields = [pc.utf8_lpad(_whole(each), 2, "0") for each in clock] if len(clock) > 1 else [clock[0].plain]
-    fields = [pc.if_else(matches(each.text, "^$"), each.text, text) for each, text in zip(clock, fields, strict=True)]
+    fields = [_whole(each) for each in clock] if len(clock) > 1 else [clock[0].plain]
     return replace(timeline, local=timeline.local + read_clocks(joined(fields, ":")))
 
 
@@ -76,27 +90,28 @@ def require_times(sheet: Sheet, positions: Sequence[int], timeline: Timeline) ->
         others = "".join(f" with {quote(sheet[at].text[row].as_py())}" for at in positions[1:])
         raise InputError(
             f"{sheet[positions[0]].cite(row)}{others} is not a time, or is spelled unlike the rest. "
-            "Write times as 2024-01-31 or 2024-01-31 18:00, or remove the row."
+            "Write times as 2024-01-31, 2024-01-31 18:00 or 2024-01-31 18:00+01:00, or remove the row."
         )
 
 
 def _date_first(columns: list[Column]) -> list[Column]:
-    """The date as one column, and then those of the time of day. Names, where all are usual ones, give the order."""
-    if len(columns) == 1:
+    """The date as one column, and then those of the time of day."""
+    parts = {_part(each): each for each in columns}
+    if len(columns) == 1 or None in parts or len(parts) < len(columns) or "year" not in parts:
+        return sorted(columns, key=lambda each: not holds_dates(each)) if len(columns) > 1 else columns
+    fields = []
+    for part in PARTS:
+        if part in ("quarter", "week") and part in parts:
+            fields.append(pc.replace_substring_regex(_whole(parts[part]), r"^[qw]?(\d)", part[0] + r"\1"))
+        elif part in parts and part not in CLOCK_PARTS:
+            fields.append(_whole(parts[part]))
+    if "day" in parts and "month" not in parts:
         return columns
-    ranks = [at for each in columns for at, names in enumerate(PARTS) if re.fullmatch(names, key(each.name))]
-    if len(ranks) == len(columns):
-        columns = [columns[at] for at in np.argsort(ranks, kind="stable")]
-    if matches(_whole(columns[0]), r"^[12]\d{3}$").mean() <= 0.5:
-        return sorted(columns, key=lambda each: not holds_dates(each))
-    year, part = columns[:2]
-    letter = next((letter for letter, names in YEAR_PARTS.items() if re.search(names, key(part.name))), None)
-    if letter:
-        date = joined([_whole(year), pc.utf8_ltrim(_whole(part), letter)], f"-{letter}")
-        return [year.respelled(date), *columns[2:]]
-    if re.fullmatch("|".join(PARTS[3:]), key(part.name)):
-        return columns
-    return [year.respelled(joined([*map(_whole, columns[:3]), *["1"] * (len(columns) == 2)], "-")), *columns[3:]]
+    return [parts["year"].respelled(joined(fields, "-")), *(parts[part] for part in CLOCK_PARTS if part in parts)]
+
+
+def _part(column: Column) -> str | None:
+    return next((part for part, names in PARTS.items() if re.fullmatch(names, key(column.name))), None)
 
 
 def _whole(column: Column) -> pa.Array:
@@ -107,15 +122,11 @@ def _from_numbers(sheet: Sheet, column: Column, numbers: np.ndarray, expect_date
     """Serial dates, dates with no separators if every number is one, or else the numbers themselves."""
     no_zone, known = np.full(len(numbers), NEVER), ~np.isnan(numbers)
     if _holds_serial_dates(column, expect_dates):
-        example = sheet.epoch + np.timedelta64(45292, "D")
-        sheet.notes.append(f'"{column.name}" is read as serial dates, in which 45292 is {example}.')
         return Timeline(sheet.epoch + np.round(numbers * 86_400).astype("timedelta64[s]").astype(NEVER.dtype), no_zone)
     if known.any() and ((numbers >= 1e5) & (numbers < 1e14) & (numbers % 1 == 0))[known].all():
         digits = pa.array(numbers, from_pandas=True).cast(pa.int64()).cast(pa.large_string())
         dates = Timeline(*read_stamps(column.respelled(spell_out(digits)), "ymd"))
         if not dates.unknown[known].any():
-            row = int(known.argmax())
-            sheet.notes.append(f'"{column.name}" is read as dates, in which {digits[row]} is {dates[row]}.')
             return dates
     return Timeline(numbers, no_zone)
 

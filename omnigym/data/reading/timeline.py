@@ -60,7 +60,7 @@ class Timeline(Sequence[str]):
     def select(self, rows: np.ndarray | slice) -> Self:
         return replace(self, local=self.local[rows], offset=self.offset[rows])
 
-    def within(self, start: object, end: object, order: str | None, notes: list[str]) -> np.ndarray:
+    def within(self, start: object, end: object, order: str | None) -> np.ndarray:
         """Which rows are not known to lie outside the window. Both of its ends belong to it."""
         inside = np.ones(len(self), bool)
         if self.unknown.all():
@@ -68,10 +68,7 @@ class Timeline(Sequence[str]):
         for keyword, value in ("start", start), ("end", end):
             if value is not None:
                 times, first, last = self._bound(option(keyword), value, order)
-                outside = times < first if keyword == "start" else times > last
-                inside &= ~outside
-                if not self.dated and not outside.any():  # the numbers may stand for dates in a way not known here
-                    notes.append(f"{option(keyword, value)} leaves out no row. The times are numbers {self._span()}.")
+                inside &= ~(times < first if keyword == "start" else times > last)
         if not (inside & ~self.unknown).any():
             raise InputError(
                 f"No row lies between {option('start')} and {option('end')}. The times run {self._span()}."
@@ -116,6 +113,8 @@ class Timeline(Sequence[str]):
                 number = real_number(name, float(given))
             except ValueError:
                 raise InputError(f'{name} must be a number, as the time column is, not "{given}".') from None
+            if 1700 <= number < 2100 and np.nanmin(self.local) >= 100_000:
+                raise InputError(f"{name} {given} looks like a year, but the times are plain numbers {self._span()}.")
             return self.local, number, number
         text = spell_out(pa.array([given]))[0].as_py() if given.isascii() else given
         if period := re.fullmatch(r"\d{4}(-0[1-9]|-1[0-2])?", text):

@@ -80,3 +80,23 @@ def test_a_scaled_game_is_the_same_whatever_the_sizes_of_the_series(scale, templ
     low, high = tomllib.loads(made := text([40, 7000]))["outcomes"]["y"]
     assert made == text([1, 1]) and "series of size 1" in made
     assert 0 < low < 0.5 and 1.45 < high < 2
+
+
+@pytest.mark.parametrize(
+    ("marks", "names", "classes"),
+    [([2, 0, 1], "a,b,c", "012"), ([1, 2, 2], "p1,p2,p3", "123"), ([10, 9, 9], "p_10,p_9", ["9", "10"])],
+)
+def test_whole_numbers_with_a_chance_for_each_are_classes(marks, names, classes):
+    frame = pd.DataFrame({"mark": marks} | dict.fromkeys(names.split(","), 1 / len(classes)))
+    tagged = "0=a,1=b,2=c" if names == "a,b,c" else names
+    made = tomllib.loads(starter(frame, "mark", predictions=tagged).text)
+    assert (made["outcomes"], made["format"]) == ({"mark": list(classes)}, 3)
+
+
+def test_a_template_asks_for_a_scale_where_most_series_would_cross_no_level():
+    size = np.repeat([3, 8, 5000], 20)
+    frame = pd.DataFrame({"unique_id": size, "size": size, "y": size * np.tile(np.linspace(0.7, 1.3, 20), 3)})
+    with pytest.raises(InputError, match=r"2 of 3 would never cross.*scale=.*levels="):
+        starter(frame, "y", template="capacity")
+    for settled in {"scale": "size"}, {"levels": "5,10,7000"}:
+        assert "planner" in starter(frame, "y", template="capacity", **settled).text
