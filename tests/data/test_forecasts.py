@@ -160,7 +160,7 @@ def test_a_percent_sign_on_only_one_of_an_outcome_and_its_forecast_is_refused():
 
 
 def test_an_outcome_is_not_its_own_feature():
-    with pytest.raises(InputError, match='"y" is an outcome.*features='):
+    with pytest.raises(InputError, match=r'"y" is an outcome.*features='):
         log_of(y=[1, 2], x=[3, 4], features="x,y")
 
 

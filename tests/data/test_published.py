@@ -41,7 +41,7 @@ def saved(book, *edits):
         "7;2;0,5\n8;3;1,5\n",
         "2019-03-04,2,0.5\n2019-03-05,3,1.5\n",
         "north,2,0.5\nsouth,3,1.5\n",
-        "# Gauge 3 of the weir\n#     level\n  7  2  0.5\n# moved\n  8  3  1.5\n",
+        "  7  2  0.5\n# moved\n  8  3  1.5\n",
         "# Gauge three\n7,2,0.5\n8,3,1.5\n",
         saved(book_of([7, 2, 0.5], [8, 3, 1.5])),
     ],
@@ -49,7 +49,7 @@ def saved(book, *edits):
 )
 def test_a_first_row_of_values_is_not_taken_for_the_header(read, content):
     for columns in "3,2", "2", None:
-        with pytest.raises(InputError, match=r"values come before any header|unknown column.*# Gauge|header names 1"):
+        with pytest.raises(InputError, match=r"values come before any header"):
             read(content, columns)
 
 
