@@ -10,7 +10,7 @@ from omnigym.ids import ANCHORS
 
 TAGS = {tag: [name for name in SUITE if SUITE[name].tag == tag] for tag, _ in SUITE.values()}
 RIVALS = {"scripted": "the best script", "search": "the best search"}
-UNEQUAL = "It has its own budget and one seed of tuning, and was picked for each id on the seeds that judge it."
+UNEQUAL = "It has its own budget, and was picked for each id on the seeds that judge it."
 
 
 def written(estimate):
@@ -43,18 +43,19 @@ def leaderboard(entries):
         for kind, label in RIVALS.items()
     ]
     rows += [(f"`{name}`", each.overall, each.tags, " ".join(each.flags)) for name, each in entries.items()]
-    flags = list(dict.fromkeys(flag for *_, flag in rows if flag))
-    cells = [
-        (
-            label + (f" ({flags.index(flag) + 1})" if flag else ""),
-            f"**{written(overall)}**",
-            "" if overall.low is None else f"{overall.low:z.2f} to {overall.high:z.2f}",
-            *(written(tags.get(tag)) for tag in TAGS),
-        )
-        for label, overall, tags, flag in sorted(rows, key=lambda row: (row[1].score is None, -(row[1].score or 0)))
-    ]
-    notes = [f"({k}) Not comparable. {flag}" for k, flag in enumerate(flags, 1)]
-    return "\n\n".join([table(("entry", "score", "95% interval", *TAGS), cells), *notes])
+    ranked, others = [], []
+    for label, overall, tags, flag in sorted(rows, key=lambda row: (row[1].score is None, -(row[1].score or 0))):
+        by_tag = [written(tags.get(tag)) for tag in TAGS]
+        if flag:
+            others.append((label, written(overall), *by_tag, flag))
+        else:
+            ranked.append((label, f"**{written(overall)}**", f"{overall.low:z.2f} to {overall.high:z.2f}", *by_tag))
+    return "\n\n".join(
+        [
+            table(("entry", "score", "95% interval", *TAGS), ranked),
+            table(("not ranked", "score", *TAGS, "why"), others),
+        ]
+    )
 
 
 def ceilings():

@@ -11,11 +11,12 @@ import gymnasium
 import numpy as np
 from scipy.special import stdtrit
 
+from omnigym import limits
 from omnigym.adversaries.learned.network import SHIPPED
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.adversaries.wrapped import makes_forecasters, play_in, unchanged_id, wrapped
+from omnigym.adversaries.wrapped import SHELL_ARGUMENTS, is_still, makes_forecasters, play_in, unchanged_id, wrapped
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, whole_number
 from omnigym.ids import ANCHORS, FORECASTER_IDS, arguments_of, plain_id
@@ -36,7 +37,7 @@ def interval(samples: Sequence[float | None]) -> dict[str, float]:
 
 def benchmark_seeds(episodes: int = EPISODES) -> list[int]:
     """The seeds on which every id is scored. Nothing is trained or tuned on them."""
-    return seeds_for("benchmark", 0, whole_number("episodes", episodes, 2))
+    return seeds_for("benchmark", 0, whole_number("episodes", episodes, 2, limits.EPISODES))
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ def evaluate(
     """Score a stable-baselines3 model, a loaded adversary or a function of one observation.
 
     `env_id` is an id, with `gym.make`'s `arguments`, or your own environment, single or batched, wrappers and all.
-    `wrap` takes the id's environment and returns it wrapped. Normalisers learn nothing meanwhile.
+    `wrap` takes the id's environment and returns it wrapped. Normalisers learn nothing meanwhile, and your own
+    environment is left as it was, so training can go on in it.
 
     A model acts deterministically, behind the `VecNormalize` that it was trained with if it still has one.
     A function plays its episodes one after another, so it may keep state.
@@ -80,31 +82,33 @@ def evaluate(
         if wrap is not None or arguments:
             raise InputError(f"{next(iter(arguments), 'wrap')} applies to an id, but an environment is given.")
         scores, name = play_in(env_id, policy, seeds), unchanged_id(env_id)
-    elif plain_id(env_id) in FORECASTER_IDS:
-        name = None if arguments else plain_id(env_id)
-        with contextlib.closing(_for_a_forecaster(env_id, policy, len(seeds), wrap, arguments)) as env:
-            scores = play_in(env, policy, seeds)
     else:
-        settings, name = arguments_of(env_id) | arguments, None if arguments else plain_id(env_id)
-        if wrap is None:
-            setup = configure(**settings)
-            played = play(setup, parse_adversary(policy).make().prepare(setup, Effort(), 0), seeds)
-            scores = played.scores_or_nan.tolist()
-        else:
-            with contextlib.closing(wrapped(gymnasium.make(env_id, **arguments), wrap)) as env:
-                scores = play_in(env, policy, seeds)
+        arguments = {key: value for key, value in arguments.items() if key not in SHELL_ARGUMENTS}
+        scores = _play_id(env_id, policy, seeds, wrap, arguments)
+        name = plain_id(env_id) if is_still(plain_id(env_id), arguments) else None
     undefined = int(np.isnan(scores).sum())
     return Evaluation(**interval(scores), scores=scores, reference=reference_scores(name), undefined=undefined)
 
 
-def _for_a_forecaster(env_id: str, policy: Any, episodes: int, wrap: Any, arguments: dict[str, Any]) -> Any:
-    """A batch of environments, unless a wrapper, or a function that may keep state, needs a single one."""
-    opponent = parse_adversary(arguments.get("adversary", "greedy")).make()
-    if wrap is None and (makes_forecasters(policy) or hasattr(policy, "predict")) and not opponent.one_at_a_time:
-        arguments = {"transcript": False} | arguments
-        return gymnasium.make_vec(env_id, min(episodes, EPISODES), **arguments)
-    env = gymnasium.make(env_id, **arguments)
-    return env if wrap is None else wrapped(env, wrap)
+def _play_id(env_id: str, policy: Any, seeds: list[int], wrap: Any, arguments: dict[str, Any]) -> list[float]:
+    in_a_batch = False
+    if plain_id(env_id) in FORECASTER_IDS:  # a function may keep state, so it needs a single environment
+        opponent = parse_adversary(arguments.get("adversary", "greedy")).make()
+        in_a_batch = (makes_forecasters(policy) or hasattr(policy, "predict")) and not opponent.one_at_a_time
+    else:
+        setup = configure(**arguments_of(env_id) | arguments)
+        if wrap is None:
+            adversary = parse_adversary(policy).make().prepare(setup, Effort(), 0)
+            return list(play(setup, adversary, seeds).scores_or_nan.tolist())
+    env: Any
+    if wrap is not None:
+        env = wrapped(gymnasium.make(env_id, **arguments), wrap)
+    elif in_a_batch:
+        env = gymnasium.make_vec(env_id, min(len(seeds), EPISODES), transcript=False, **arguments)
+    else:
+        env = gymnasium.make(env_id, **arguments)
+    with contextlib.closing(env):
+        return play_in(env, policy, seeds, keep=False)
 
 
 def reference_scores(env_id: str | None) -> dict[str, float | None]:

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import hashlib
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +14,7 @@ from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.arrays import Floats
 from omnigym.engine.engine import check_actions, continuous, corner_actions
 from omnigym.engine.observe import Observations
+from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.user_code import UserCodeError, cause, check_deadline, wanted_by
 
@@ -84,7 +84,7 @@ class ModelAdversary(Adversary):
 
     def __init__(self, model: Any) -> None:
         self._model, self._scaler = model, getattr(model, "get_vec_normalize_env", lambda: None)()
-        self._lost_scaler = self._scaler is None and getattr(model, "_last_original_obs", None) is not None
+        self._lost_scaler = self._scaler is None and _was_normalised(model)
 
     def __getstate__(self) -> dict[str, Any]:
         """A model's environments and logs cannot go to another process, and only its policy is needed there."""
@@ -95,7 +95,7 @@ class ModelAdversary(Adversary):
         observations, actions = arena.spaces
         corners = spaces.Discrete(min(arena.setup.corners, 2**62))  # either kind of action can be played in any game
         self.check_spaces(observations, actions, corners, spaces.Box(-1.0, 1.0, (arena.setup.action_size,)))
-        predict, checked = self.episodes(normalised=False), np.empty((arena.games, arena.setup.action_size))
+        predict, checked = self.episodes(arena.games), np.empty((arena.games, arena.setup.action_size))
 
         def act(observations: Observations) -> Floats:
             actions = _call(arena, predict, observations.copy())
@@ -119,24 +119,45 @@ class ModelAdversary(Adversary):
                     "wrappers, pass evaluate that environment, or the wrappers as wrap=."
                 )
 
-    def episodes(self, normalised: bool) -> Callable[[Any], Any]:
-        """A function from observations to actions, for one batch of episodes. `normalised` says how they come."""
+    def episodes(
+        self, games: int, normalised: bool = False, masks: Callable[[], Any] | None = None
+    ) -> Callable[[Any], Any]:
+        """A function from observations to actions, for one batch of episodes.
+
+        `normalised` says whether they come through a `VecNormalize`, and `masks` which actions are allowed.
+        """
         scaler, memory, begun = None if normalised else self._scaler, None, False
         if self._lost_scaler and not normalised:
-            warnings.warn(
-                "this model was trained behind a VecNormalize that it no longer has. If that scaled the observations, "
-                "its score here is wrong: pass evaluate the environment from VecNormalize.load.",
-                stacklevel=2,
+            raise Unsuited(
+                "the model was trained behind a VecNormalize that it no longer has. Give it one with "
+                "model.set_env(VecNormalize.load(path, env)), or pass evaluate that environment."
+            )
+        is_masked = "action_masks" in inspect.signature(self._model.predict).parameters
+        if is_masked and masks is None:
+            raise Unsuited(
+                "the model chooses among the actions that a mask allows, and this environment has no action_masks. "
+                "Pass evaluate the environment that it was trained in, or the wrappers as wrap=."
             )
 
         def predict(observations: Any) -> Any:
             nonlocal memory, begun
             seen = scaler.normalize_obs(observations) if scaler else observations
-            starts, begun = np.full(len(seen), not begun), True
-            actions, memory = self._model.predict(seen, memory, starts, deterministic=True)
+            starts, begun = np.full(games, not begun), True
+            allowed = {"action_masks": masks()} if is_masked and masks else {}
+            actions, memory = self._model.predict(seen, memory, starts, deterministic=True, **allowed)
             return actions
 
         return predict
+
+
+def _was_normalised(model: Any) -> bool:
+    """Whether a `VecNormalize` scaled the observations that a model was trained on, by what its file keeps of them."""
+    if getattr(model, "_last_original_obs", None) is None:
+        return False
+    last, space = model._last_obs, model.observation_space
+    if last is not None and isinstance(space, spaces.Box) and space.is_bounded():
+        return bool(np.any((last < space.low) | (last > space.high)))  # as standardised ones are, and raw ones never
+    return not hasattr(model, "replay_buffer")  # an off-policy model keeps an original with or without a normaliser
 
 
 def _in_brief(space: spaces.Space[Any]) -> str:
@@ -152,12 +173,18 @@ def _each_game(arena: Arena, functions: list[Callable[..., Any]]) -> Policy:
         for function, seen, place in zip(functions, observations, checked, strict=True):
             action = _call(arena, function, seen.copy())
             try:
-                check_actions(continuous(arena.setup, action), place)
+                check_actions(_continuous(arena.setup, action), place)
             except InputError as error:
                 raise AdversaryError(f"round {arena.round}: {error}") from None
         return checked[:, 0]
 
     return act
+
+
+def _continuous(setup: Setup, action: Any) -> Any:
+    """One whole number names a corner in any game, since a continuous action has at least two entries."""
+    is_corner = isinstance(action, int) or (getattr(action, "size", 0) == 1 and np.asarray(action).dtype.kind in "iu")
+    return corner_actions(setup, action) if is_corner else continuous(setup, action)
 
 
 def _call(arena: Arena, code: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:

@@ -1,22 +1,25 @@
 """Playing a policy in an environment that the user has wrapped. The score is the game's, whatever the rewards are."""
 
-import contextlib
+import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AsyncVectorEnv, VectorEnv
 
+from omnigym.adversaries.layers import borrowed, is_innermost, layers_of, survey
 from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.saved import check_game
 from omnigym.adversaries.user import ModelAdversary
+from omnigym.engine.setup import configure
 from omnigym.errors import InputError
 from omnigym.forecasters.library import ForecasterSpec
 from omnigym.ids import ALL_IDS
 
-_LEARNING = ("update_running_mean", "training")  # what lets a normaliser learn, in Gymnasium and in stable-baselines3
-_HARMLESS = ("render_mode", "transcript", "threads", "num_envs", "vectorization_mode", "autoreset_mode")
+# Arguments of `gym.make` and `gym.make_vec` that change no game.
+SHELL_ARGUMENTS = ("render_mode", "transcript", "threads", "num_envs", "vectorization_mode", "autoreset_mode")
 Info = dict[str, Any]
 
 
@@ -30,12 +33,19 @@ class _Single:
         )
 
     def reset(self, seeds: list[int]) -> Any:
-        return np.asarray(self.env.reset(seed=seeds[0])[0])[None]
+        return _indexed(self.env.reset(seed=seeds[0])[0], np.newaxis)
 
     def step(self, actions: Any) -> tuple[Any, list[Info] | None]:
         observation, _, ended, cut, info = self.env.step(actions[0])
         _check_whole(ended, cut)
-        return np.asarray(observation)[None], [info] if ended else None
+        return _indexed(observation, np.newaxis), [info] if ended else None
+
+    def masks(self) -> Callable[[], Any] | None:
+        """What tells the actions that are allowed in each game, if a wrapper does."""
+        return self.env.get_wrapper_attr("action_masks") if self.env.has_wrapper_attr("action_masks") else None
+
+    def finish(self) -> None:
+        """Called when the last episode has ended."""
 
 
 class _Vector(_Single):
@@ -49,10 +59,36 @@ class _Vector(_Single):
         _check_whole(ended.all(), ended.any() or cut.any())
         if not ended.all():
             return observations, None
+        if isinstance(info, list):  # behind DictInfoToList
+            return observations, [each.get("final_info", each) for each in info]
         last = info.get("final_info", info)
         return observations, [
             {key: last[key][n] for key in last.keys() & {"score", "defined"}} for n in range(self.games)
         ]
+
+    def masks(self) -> Callable[[], Any] | None:
+        return getattr(self.env, "action_masks", None)
+
+
+class _Async(_Vector):
+    """Each worker notes, out of reach, whether its next step is to be a reset. Only a step is sure to clear that."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._had_ended = any(survey(env, _awaits_reset))
+
+    def reset(self, seeds: list[int]) -> Any:
+        self._begin_to_play()
+        return super().reset(seeds)
+
+    def finish(self) -> None:
+        if not self._had_ended:
+            self._begin_to_play()
+
+    def _begin_to_play(self) -> None:
+        workers = self.env.unwrapped
+        workers.reset()
+        workers.step(copy.deepcopy(workers.action_space).sample())
 
 
 class _Baselines(_Single):
@@ -67,29 +103,24 @@ class _Baselines(_Single):
         _check_whole(ended.all() and not infos[0].get("TimeLimit.truncated"), ended.any())
         return observations, infos if ended.all() else None
 
+    def masks(self) -> Callable[[], Any] | None:
+        return (lambda: np.stack(self.env.env_method("action_masks"))) if self.env.has_attr("action_masks") else None
 
-def play_in(env: Any, policy: Any, seeds: Sequence[int]) -> list[float]:
-    """The score of an episode for each seed, or NaN where it is undefined."""
-    if (policy_of := getattr(_layers(env)[-1], "policy_of", None)) and makes_forecasters(policy):
-        policy = policy_of(policy)
-    batch, adversary = _batch_of(env), parse_adversary(policy).make()
-    is_model, function = isinstance(adversary, ModelAdversary), adversary if callable(adversary) else policy
-    if isinstance(adversary, ModelAdversary):
-        adversary.check_spaces(*batch.spaces)
-    elif not callable(function) or isinstance(function, type):
-        raise InputError("only a model, a saved adversary or a function of the observation can play behind wrappers.")
-    normalised = any(hasattr(layer, "normalize_obs") for layer in _layers(env))
-    in_step = is_model or getattr(function, "takes_batches", False)
-    scores: list[float] = []
-    with _frozen(env):
+
+def play_in(env: Any, policy: Any, seeds: Sequence[int], keep: bool = True) -> list[float]:
+    """The score of an episode for each seed, or NaN where it is undefined. With `keep`, `env` is left as it was."""
+    shell, scores = _shell_of(env), list[float]()
+    with borrowed(env, keep):
+        batch = shell(env)
+        begin, in_step = _player(batch, policy)
         while len(scores) < len(seeds):
             own = list(seeds[len(scores) :][: batch.games if in_step else 1])
             observations, infos = batch.reset(own + own[:1] * (batch.games - len(own))), None
-            act = function if in_step else _first_game(function)
-            act = adversary.episodes(normalised) if isinstance(adversary, ModelAdversary) else act
+            act = begin()
             while infos is None:
                 observations, infos = batch.step(act(observations))
             scores += map(_score, infos[: len(own)])
+        batch.finish()
     return scores
 
 
@@ -99,61 +130,104 @@ def makes_forecasters(policy: Any) -> bool:
 
 
 def wrapped(env: Any, wrap: Callable[[Any], Any]) -> Any:
-    """`wrap(env)`, unless it makes a new normaliser, which would show the policy other numbers than it knows."""
     if not callable(wrap):
         raise InputError(f"wrap is a function that takes an environment and returns it wrapped, not {wrap!r}.")
     made = wrap(env)
-    for layer in _layers(_batch_of(made).env):
-        if getattr(vars(layer).get("obs_rms"), "count", 1) < 1:
-            raise InputError(
-                f"wrap makes a new {type(layer).__name__}, which lacks the statistics of training. "
-                "Give it those, or pass the environment that you trained in."
-            )
+    _shell_of(made)
     return made
 
 
 def unchanged_id(env: Any) -> str | None:
-    """The id that an environment was made from, if none of its arguments was changed."""
-    spec = getattr(_layers(env)[-1], "spec", None)
-    if spec is None or spec.id not in ALL_IDS:
-        return None
-    given = {key: value for key, value in spec.kwargs.items() if key not in _HARMLESS}
-    return str(spec.id) if given.keys() == ALL_IDS[spec.id].keys() and given == ALL_IDS[spec.id] else None
+    """The id that all of an environment's games were made from, if they are still the id's game."""
+    _shell_of(env)
+    ids = {name for names in survey(env, _id_if_innermost) for name in names}
+    return ids.pop() if len(ids) == 1 else None
 
 
-def _batch_of(env: Any) -> _Single:
+def is_still(env_id: str, arguments: Mapping[str, Any]) -> bool:
+    """Whether an id's game is the same with some arguments. To play corners alone is to use some of its actions."""
+    own = {"distribution": "box"} | ALL_IDS[env_id]
+    return all(
+        key in SHELL_ARGUMENTS
+        or (key, value) == ("distribution", "corners")
+        or (key in own and isinstance(value, str | int | float) and value == own[key])
+        for key, value in arguments.items()
+    )
+
+
+def _id_if_innermost(layer: Any) -> list[str | None]:
+    if not is_innermost(layer):
+        return []
+    spec = getattr(layer, "spec", None)
+    return [spec.id if spec is not None and spec.id in ALL_IDS and is_still(spec.id, spec.kwargs) else None]
+
+
+def _shell_of(env: Any) -> type[_Single]:
     if isinstance(env, gymnasium.Env):
-        return _Single(env)
+        return _Single
     if isinstance(env, VectorEnv):
-        return _Vector(env)
+        return _Async if isinstance(env.unwrapped, AsyncVectorEnv) else _Vector
     if hasattr(env, "step_wait"):
-        return _Baselines(env)
+        return _Baselines
     raise InputError(f"an id, a Gymnasium environment or a VecEnv of stable-baselines3 is needed, not {env!r}.")
 
 
-def _layers(env: Any) -> list[Any]:
-    """An environment and all that it wraps, but for what lives in other processes."""
-    inside = [vars(env)[name] for name in ("env", "venv") if name in vars(env)] or vars(env).get("envs", [])
-    return [env, *(layer for each in inside for layer in _layers(each))]
+def _player(batch: _Single, policy: Any) -> tuple[Callable[[], Callable[[Any], Any]], bool]:
+    """What begins a batch of episodes and returns their policy, and whether that can play all the games at once."""
+    layers = layers_of(batch.env)
+    if untrained := [name for name in survey(batch.env, _name_if_untrained) if name]:
+        raise InputError(
+            f"this {untrained[0]} is new, and lacks the statistics of training. "
+            "Give it those, or pass the environment that you trained in."
+        )
+    if hasattr(layers[-1], "policy_of") and makes_forecasters(policy):
+        policy = layers[-1].policy_of(policy)
+    adversary = parse_adversary(policy).make()
+    if isinstance(adversary, ModelAdversary):
+        adversary.check_spaces(*batch.spaces)
+        normalised, masks = any(hasattr(layer, "normalize_obs") for layer in layers), batch.masks()
+        return lambda: adversary.episodes(batch.games, normalised, masks), True
+
+    function = adversary if callable(adversary) else policy
+    if not callable(function) or isinstance(function, type):
+        raise InputError("only a model, a saved adversary or a function of the observation can play behind wrappers.")
+    if hasattr(adversary, "about"):
+        for game in filter(None, survey(batch.env, _game_if_innermost)):
+            check_game(adversary.about, configure(game))
+    if getattr(function, "takes_batches", False):
+        return lambda: function, True
+
+    def in_the_first_game(observations: Any) -> Any:
+        """A function may keep state, so it sees one game. The others have the same seed, and repeat that one."""
+        return np.array([function(_indexed(observations, 0))] * batch.games)
+
+    return lambda: in_the_first_game, False
 
 
-@contextlib.contextmanager
-def _frozen(env: Any) -> Iterator[None]:
-    """Keep every normaliser's statistics as they are."""
-    normalisers = (layer for layer in _layers(env) if vars(layer).keys() & {"obs_rms", "ret_rms", "return_rms"})
-    learning = [(layer, name) for layer in normalisers for name in _LEARNING if getattr(layer, name, False)]
+def _name_if_untrained(layer: Any) -> str | None:
+    return type(layer).__name__ if getattr(vars(layer).get("obs_rms"), "count", 1) < 1 else None
+
+
+def _game_if_innermost(layer: Any) -> Any:
+    return vars(layer).get("game") if is_innermost(layer) else None
+
+
+def _awaits_reset(layer: Any) -> bool:
+    """This plays a round, so the layer must be borrowed."""
     try:
-        for layer, name in learning:
-            setattr(layer, name, False)
-        yield
-    finally:
-        for layer, name in learning:
-            setattr(layer, name, True)
+        if is_innermost(layer) and "game" in vars(layer):
+            layer.step(layer.action_space.sample())
+    except InputError:
+        return True
+    return False
 
 
-def _first_game(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A function may keep state, so it sees one game. The others have the same seed, and repeat that one."""
-    return lambda observations: np.array([function(observations[0])] * len(observations))
+def _indexed(observations: Any, index: int | None) -> Any:
+    if isinstance(observations, dict):
+        return {key: _indexed(part, index) for key, part in observations.items()}
+    if isinstance(observations, tuple):
+        return tuple(_indexed(part, index) for part in observations)
+    return np.asarray(observations)[index]
 
 
 def _check_whole(ended: bool, stopped: bool) -> None:

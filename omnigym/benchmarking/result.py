@@ -1,5 +1,7 @@
 """A learner's trials, the scores that follow from them, and whether those can be compared with others'."""
 
+import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +13,7 @@ from omnigym.benchmarking import suite
 from omnigym.benchmarking.aggregate import Estimate, interquartile_mean
 from omnigym.benchmarking.suite import FEWEST_SEEDS, SUITE, normalised
 from omnigym.benchmarking.trial import Trial
+from omnigym.errors import InputError, real_number, unknown, whole_number
 from omnigym.version import VERSION
 
 FORMAT = 1
@@ -96,12 +99,16 @@ class BenchmarkResult:
         """From a `results.json`. The scores and flags are worked out again."""
         stored = storage.read_json(path, "benchmark", FORMAT)
         try:
-            trials = [Trial(**trial) for trial in stored["trials"]]
-            result = cls(stored["learner"], stored["episodes"], trials, stored["made_by"])
             if stored["suite"] != suite.VERSION:
-                raise ValueError(f"it is of version {stored['suite']} of the suite")
-            result.to_json()
-        except (KeyError, TypeError, ValueError) as error:
+                raise InputError(f"it is of version {stored['suite']!r} of the suite, and not {suite.VERSION}.")
+            trials = [_trial(each) for each in stored["trials"]]
+            _check_one_of_each(trials)
+            result = cls(stored["learner"], whole_number("episodes", stored["episodes"], 2), trials, stored["made_by"])
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except KeyError as error:
+            raise InputError(f"{path}: it lacks the key {error}.") from None
+        except (TypeError, ValueError) as error:
             raise storage.unreadable(path, "benchmark", error) from error
         return result
 
@@ -118,14 +125,44 @@ class BenchmarkResult:
             yield f"It ran on {len(self.runs)} of the suite's {len(SUITE)} ids."
         if len(self.seeds) < FEWEST_SEEDS:
             yield f"It has fewer than {FEWEST_SEEDS} seeds."
+        if sorted(self.seeds) != list(range(len(self.seeds))):
+            yield "Its seeds were chosen, and do not count up from 0."
         if self.episodes != EPISODES:
             yield f"It was judged on {self.episodes:,} episodes, and not {EPISODES}."
         for sentence, faulty in (
             ("Its budget was not the suite's", lambda trial: trial.steps != SUITE[trial.id].steps),
             ("It played more rounds than its budget", lambda trial: trial.rounds > _OVERRUN * trial.steps),
-            ("No round of its training was counted", lambda trial: trial.rounds == 0),
+            ("Under half of its budget was counted", lambda trial: 2 * trial.rounds < trial.steps),
             ("Its training played the seeds that judge it", lambda trial: trial.saw_judging_seeds),
-            ("Some of its episodes have no score", lambda trial: trial.undefined > 0),
+            ("Some of its episodes have no score", lambda trial: trial.undefined > 0 or trial.mean is None),
         ):
             if ids := [env_id for env_id, trials in self.runs.items() if any(map(faulty, trials))]:
                 yield f"{sentence}, on {'every id' if len(ids) == len(self.runs) > 1 else ', '.join(ids)}."
+
+
+def _trial(stored: dict[str, Any]) -> Trial:
+    """Keys that it does not know are left out, since later versions may add some."""
+    trial = Trial(**{name: stored[name] for name in Trial._fields})
+    if trial.id not in SUITE:
+        raise unknown("id of the suite", trial.id, SUITE)
+    for name in "seed", "steps", "undefined", "rounds":
+        whole_number(f'a trial\'s "{name}"', stored[name])
+    if trial.mean is not None:
+        real_number('a trial\'s "mean"', trial.mean)
+    if not isinstance(trial.saw_judging_seeds, bool):
+        raise InputError(f'a trial\'s "saw_judging_seeds" must be true or false, not {trial.saw_judging_seeds!r}.')
+    return trial
+
+
+def _check_one_of_each(trials: Sequence[Trial]) -> None:
+    """Each id needs one trial of each seed. Else the best could have been picked, or one counted as several."""
+    if not trials:
+        raise InputError("it has no trials.")
+    counts = Counter((trial.id, trial.seed) for trial in trials)
+    ids, seeds = map(dict.fromkeys, zip(*counts, strict=True))
+    for env_id, seed in itertools.product(ids, seeds):
+        if (count := counts[env_id, seed]) != 1:
+            raise InputError(f"{env_id} has {count} trials with the seed {seed}. Each id needs one of every seed.")
+    [((env_id, _, _), count)] = Counter((trial.id, trial.mean, trial.seconds) for trial in trials).most_common(1)
+    if count > 1:
+        raise InputError(f"{count} trials of {env_id} are copies of one: they have the same mean and seconds.")

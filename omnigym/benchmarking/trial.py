@@ -11,6 +11,7 @@ from omnigym import storage
 from omnigym.adversaries.evaluation import benchmark_seeds, interval
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play
+from omnigym.adversaries.seeds import seeds_for
 from omnigym.adversaries.wrapped import play_in, unchanged_id
 from omnigym.benchmarking.trainer import ROLE, Trainer
 from omnigym.engine.engine import keys_for
@@ -32,18 +33,23 @@ class Trial(NamedTuple):
     steps: int  # the budget
     mean: float | None  # of the judged episodes whose score is defined
     undefined: int  # how many of them have none
-    rounds: int  # played in training, as far as they could be counted
+    rounds: int  # played in training, on the machine that ran it
     saw_judging_seeds: bool
     curve: list[list[float]]  # rounds played, and the mean score of the whole episodes that ended about then
     seconds: float  # of processor time
+
+
+def training_seed(seed: int) -> int:
+    """What a run's `train` is given. Environment i of a batch gets that plus i, so runs' seeds must lie far apart."""
+    return seeds_for("train", seed, 1)[0] % 2**31  # NumPy's old generators take 32 bits
 
 
 def run_trial(trainer: Trainer, env_id: str, steps: int, seed: int, episodes: int) -> Trial:
     setup, seeds, begun = configure(**arguments_of(env_id)), benchmark_seeds(episodes), time.process_time()
     try:
         with metered() as meter:
-            trained = trainer(env_id, steps, seed)
-        rounds, curve = meter.rounds, _curve(meter, setup)  # before an environment that was trained in plays again
+            trained = trainer(env_id, steps, training_seed(seed))
+        rounds, curve = meter.rounds, _curve(meter, setup)
         saw_judging_seeds = not meter.keys.isdisjoint(keys_for(seeds).tolist())
         scores, tuning = _judge(trained, env_id, setup, seed, seeds)
     except InputError as error:
@@ -71,7 +77,7 @@ def _judge(trained: Any, env_id: str, setup: Setup, seed: int, seeds: list[int])
         policy, env = trained
         if unchanged_id(env) != env_id:
             raise UserCodeError(f"the environment that the {ROLE} returned is not this id, with its own arguments.")
-        return play_in(env, policy, seeds), 0
+        return play_in(env, policy, seeds, keep=False), 0
     given = parse_adversary(trained).make()
     adversary = given.prepare(setup, Effort(), seed)
     return play(setup, adversary, seeds).scores_or_nan.tolist(), adversary.prepared_rounds * (adversary is not given)
@@ -82,7 +88,7 @@ def _curve(meter: Meter, setup: Setup) -> list[list[float]]:
     stages: dict[int, list[Any]] = {}
     wanted = setup.describe() | {"distribution": None}
     for ended in meter.ended:
-        if len(ended.scores) and ended.setup.describe() | {"distribution": None} == wanted:
+        if ended.scores and ended.setup | {"distribution": None} == wanted:
             stages.setdefault(math.ceil(_POINTS * ended.rounds / meter.rounds), []).append(ended)
     return [
         [stage[-1].rounds, float(np.concatenate([ended.scores for ended in stage]).mean())] for stage in stages.values()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from omnigym.arrays import Flags, Floats, Ints, allocate, clear, copy_games
 from omnigym.compiled import Phase, entry
 from omnigym.compiled.together import compile_together
-from omnigym.engine.meter import METER, Ended
+from omnigym.engine import meter
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
 from omnigym.engine.play import Moves, play
 from omnigym.engine.recording import Recording
@@ -121,15 +121,14 @@ class Engine:
         rules, offer, mixtures, rounds = game.rules, board.offer, self.forecaster.mixtures, board.rounds
         self._play = Phase(play, rules, self._moves, timetable.reach, offer, mixtures, rounds, self._log)
         self._observe = Phase(observe, observer, rules, offer, mixtures, rounds, self.tally.readout, self._feedback)
-        self._compiled, self._meter = False, METER.get()
+        self._compiled = False
 
     def reset(self, keys: Ints) -> None:
         """Begin an episode in each game. The last transcripts stay readable until the first step."""
         if not self._compiled:
             self._compile()
         self._moves.keys[:], self._moves.forced[:], self.round = keys, -1, -1
-        if self._meter is not None:
-            self._meter.keys.update(self._moves.keys.tolist())
+        meter.begun(self._moves.keys)
         self.driver.reset(forecasters_seeds(keys))
         if self.setup.view == "peek":
             self.driver.gaps.lapsed.fill(True)
@@ -166,10 +165,9 @@ class Engine:
         self._observe.run(t)  # the observation, and the reward: the change in the objective
 
         self.round = t
-        if self._meter is not None:
-            self._meter.rounds += self.games
-            if self.done:
-                self._meter.ended.append(Ended(self._meter.rounds, self.setup, self.scores[self.defined]))
+        meter.played(self.games)
+        if t == self.setup.horizon:
+            meter.ended(self.setup, self.scores[self.defined])
 
     play = step
 

@@ -21,7 +21,7 @@ from omnigym.report.text import amount
 _SCALE = "A score is 0 for random play, and 1 for the best attack that was known when the suite was fixed."
 _METHOD = (
     "Each is the mean of the middle half of its runs, or of all if they are under four. Intervals are 95%, "
-    "from resampling each id's training seeds, and are too narrow where the seeds are few."
+    "for the luck of the training seeds."
 )
 
 

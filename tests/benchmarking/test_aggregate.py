@@ -1,10 +1,9 @@
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from scipy.stats import ttest_1samp
 
 from omnigym.benchmarking.aggregate import interquartile_mean
 
@@ -19,11 +18,18 @@ def test_the_score_is_the_mean_of_the_middle_half(scores):
     assert interquartile_mean(scores).score == pytest.approx(middle_half(scores.ravel().tolist()))
 
 
-def test_the_interval_is_that_of_every_way_to_resample_each_ids_seeds():
-    scores = np.random.default_rng(0).random((3, 3))
-    ways = itertools.product(*(itertools.product(row, repeat=3) for row in scores))
-    exact = np.quantile([middle_half(sum(way, ())) for way in ways], [0.025, 0.975])
-    assert interquartile_mean(scores)[1:] == pytest.approx(exact, abs=0.01)
+def test_the_interval_of_one_id_with_three_seeds_is_students():
+    scores = [0.2, 0.9, 0.5]
+    assert interquartile_mean([scores])[1:] == pytest.approx(ttest_1samp(scores, 0).confidence_interval())
+
+
+@pytest.mark.parametrize("ids", [1, 2, 4, 10])
+def test_with_three_seeds_the_interval_holds_the_score_of_endless_seeds_about_as_often_as_it_says(ids):
+    rng = np.random.default_rng(ids)
+    means, deviations = rng.normal(0.7, 0.2, (ids, 1)), rng.uniform(0.02, 0.2, (ids, 1))
+    truth = middle_half(rng.normal(means, deviations, (ids, 5000)).ravel().tolist())
+    estimates = [interquartile_mean(rng.normal(means, deviations, (ids, 3))) for _ in range(1000)]
+    assert 0.93 < np.mean([each.low <= truth <= each.high for each in estimates]) < 0.995
 
 
 def test_differences_between_ids_do_not_widen_the_interval():

@@ -1,6 +1,9 @@
+import copy
 import dataclasses
 import json
+import multiprocessing
 import shutil
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,7 +14,7 @@ import omnigym
 from omnigym.adversaries.evaluation import benchmark_seeds, reference_scores
 from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.benchmarking.suite import SUITE, normalised
-from omnigym.benchmarking.trial import Trial, trials_in
+from omnigym.benchmarking.trial import Trial, training_seed, trials_in
 from omnigym.ids import ALL_IDS, ANCHORS
 from tests.report.reading import page_in, run, section
 from tests.runs.test_dask import LOCAL
@@ -56,7 +59,7 @@ def playing(rounds, first_seed=0):
 def comparable(**changes):
     """A result with nothing to flag, but for some changes to its first trial."""
     trials = [
-        Trial(name, seed, each.steps, 1, 0, each.steps, False, [], 1)
+        Trial(name, seed, each.steps, 1, 0, each.steps, False, [], seed)
         for name, each in SUITE.items()
         for seed in range(3)
     ]
@@ -67,11 +70,13 @@ def test_a_score_is_the_return_of_what_was_trained_between_the_ids_anchors():
     namespace = {}
     exec(MINE, namespace)
     result = omnigym.benchmark("mine.py:train", seeds=[4, 9], **SMALL)
-    returns = [omnigym.evaluate(namespace["train"](ID, 2000, seed), ID, episodes=2).mean for seed in (4, 9)]
+    returns = [
+        omnigym.evaluate(namespace["train"](ID, 2000, seed), ID, episodes=2).mean for seed in map(training_seed, (4, 9))
+    ]
     low, high = sorted(
         (each - ANCHORS[ID]["random"]) / (ANCHORS[ID]["best"] - ANCHORS[ID]["random"]) for each in returns
     )
-    assert low < high and (result.low, result.score, result.high) == pytest.approx((low, (low + high) / 2, high))
+    assert result.low < low < high < result.high and result.score == pytest.approx((low + high) / 2)
     assert result.by_id == {ID: result.score} and result.by_tag == {"memory": result.score}
     assert [(trial.rounds, len(trial.curve)) for trial in result.trials] == [(2000, 2)] * 2
 
@@ -117,13 +122,86 @@ def test_a_function_that_closes_over_another_value_is_not_taken_for_the_same():
     [
         (playing(2000), None),
         (playing(2300), "more rounds than its budget"),
-        (playing(0), "No round of its training was counted"),
-        (playing(10, benchmark_seeds()[1]), "played the seeds that judge it"),
+        (playing(900), "Under half of its budget was counted"),
+        (playing(1000, benchmark_seeds()[1]), "played the seeds that judge it"),
     ],
 )
 def test_training_that_is_not_fair_is_flagged(train, flag):
     flags = omnigym.benchmark(train, 1, **SMALL).flags[4:]  # the first are for a run as small as this
     assert [flag in each for each in flags] == [True] * bool(flag)
+
+
+def test_no_two_runs_share_an_environment():
+    def train(env_id, steps, seed):
+        seeds.extend(omnigym.make_sb3_env(env_id, 50).seed(seed))
+        return lambda _: 0
+
+    seeds = []
+    omnigym.benchmark(train, 3, **SMALL)
+    assert len(set(seeds)) == 150
+
+
+def test_rounds_are_counted_in_copies_threads_and_other_processes():
+    def train(env_id, steps, seed):
+        (env := gym.make(env_id).unwrapped).reset(seed=0)
+        action = np.zeros(4)
+        copy.deepcopy(env).step(action)
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(playing(10), [env_id] * 2, [0] * 2, [0] * 2))
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            process.submit(env.step, action).result()
+        envs = gym.make_vec(env_id, 2, "async")
+        envs.reset(seed=benchmark_seeds()[0])
+        for _ in range(1000):
+            envs.step([action] * 2)
+        envs.close()
+        return lambda _: 0
+
+    [trial] = omnigym.benchmark(train, 1, **SMALL).trials
+    assert (trial.rounds, trial.saw_judging_seeds, len(trial.curve)) == (1 + 20 + 1 + 2000, True, 1)
+
+
+@pytest.mark.parametrize("shell", ["none", "frame stack", "Async", "Subproc"])
+def test_a_learner_on_corners_is_judged_in_any_shell(shell):
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    def stacked():
+        return gym.wrappers.FrameStackObservation(gym.make(ID, distribution="corners"), 2)
+
+    shells = {
+        "frame stack": stacked,
+        "Async": lambda: gym.vector.AsyncVectorEnv([stacked]),
+        "Subproc": lambda: SubprocVecEnv([stacked], "fork"),
+    }
+    trained = (lambda _: 1, shells[shell]()) if shell in shells else lambda _: 1
+    expected = omnigym.evaluate(lambda _: [1, -1, -1, -1], ID, episodes=2).mean
+    assert omnigym.benchmark(lambda *_: trained, 1, **SMALL).trials[0].mean == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda trials: trials * 2, "2 trials with the seed 0"),
+        (lambda trials: trials[::4], "0 trials with the seed 1"),
+        (lambda trials: [trials[0] | {"seed": seed} for seed in range(3)], "copies of one"),
+        (lambda trials: [], "no trials"),
+        (lambda trials: [trials[0] | {"mean": "12"}], '"mean" must be a finite number'),
+        (lambda trials: [trials[0] | {"id": "OmniTiny-v0"}], "id of the suite"),
+        (lambda trials: [{"id": ID}], "lacks the key 'seed'"),
+    ],
+)
+def test_an_entry_whose_trials_were_picked_or_repeated_is_refused(edit, message):
+    entry = comparable().to_json()
+    Path("entry.json").write_text(json.dumps(entry | {"trials": edit(entry["trials"])}))
+    with pytest.raises(omnigym.InputError, match=message):
+        BenchmarkResult.read("entry.json")
+
+
+def test_an_entry_may_have_more_keys():
+    entry = comparable().to_json()
+    noted = entry | {"code": "a link", "trials": [trial | {"machine": "mine"} for trial in entry["trials"]]}
+    Path("entry.json").write_text(json.dumps(noted))
+    assert BenchmarkResult.read("entry.json").to_json() == entry
 
 
 def test_a_smaller_run_or_an_undefined_score_is_flagged():
@@ -132,8 +210,9 @@ def test_a_smaller_run_or_an_undefined_score_is_flagged():
     for result, flag in (
         (dataclasses.replace(whole, trials=whole.trials[3:]), "9 of the suite's 10 ids"),
         (dataclasses.replace(whole, trials=whole.trials[::3]), "fewer than 3 seeds"),
+        (dataclasses.replace(whole, trials=[it._replace(seed=7 * it.seed) for it in whole.trials]), "were chosen"),
         (dataclasses.replace(whole, episodes=5), "5 episodes"),
-        (comparable(steps=10**7), "budget was not the suite's, on OmniConstrained-v0."),
+        (comparable(steps=10**7, rounds=10**7), "budget was not the suite's, on OmniConstrained-v0."),
         (comparable(undefined=100, mean=None), "have no score"),
     ):
         assert [flag in each for each in result.flags] == [True]
