@@ -7,8 +7,7 @@ from typing import Any
 
 from omnigym import storage
 from omnigym.adversaries.evaluation import interval
-from omnigym.adversaries.learned.learners import Learner
-from omnigym.adversaries.learned.settings import CHECKPOINT
+from omnigym.adversaries.learned.learners import CHECKPOINT, Learner
 from omnigym.adversaries.library import names_of, parse_adversary
 from omnigym.adversaries.protocol import play
 from omnigym.adversaries.seeds import seeds_for

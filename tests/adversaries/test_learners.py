@@ -4,6 +4,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -16,13 +17,13 @@ import omnigym
 from omnigym import storage
 from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds
 from omnigym.adversaries.learned import checkpoint
-from omnigym.adversaries.learned.export import network_of
+from omnigym.adversaries.learned.inputs import Memory
 from omnigym.adversaries.learned.network import SHIPPED
 from omnigym.adversaries.learned.training import Training
 from omnigym.adversaries.library import names_of, parse_adversary
-from omnigym.adversaries.protocol import Unsuited, play
+from omnigym.adversaries.protocol import Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import Engine
+from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.setup import configure
 from omnigym.ids import IDS
 from omnigym.scoring.verdict import judge
@@ -56,13 +57,14 @@ def training(name, steps, horizon=20, overrides=(), **arguments):
     ],
 )
 def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(name, overrides, tmp_path):
-    trained = training(name, 1500, overrides=overrides | {"targets": False})
+    trained = training(name, 1500, overrides=overrides | {"lags": 2})
     trained.run()
-    model = trained.model
+    (trainee,) = trained.trainees
+    model, inputs = trainee.model, Memory(trainee.inputs, trained.about["slices"], 1)
     with torch.no_grad():  # so that the actions depend on the observation, however little was learnt
         for weights in model.policy.parameters():
-            weights += 0.3 * torch.randn(weights.shape)
-    network_of(model, trained.about).save(tmp_path / "saved.npz")
+            weights.copy_(torch.randn(weights.shape) * (0.3 if weights.ndim > 1 else 0.03))
+    trainee.network().save(tmp_path / "saved.npz")
 
     env, seen, expected = gym.make("OmniConstrained-v0", horizon=20), [], []
     env.action_space.seed(0)
@@ -70,10 +72,12 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
         observation, memory = env.reset(seed=seed)[0], None
         for _ in range(20):
             action, memory = model.predict(
-                model.get_vec_normalize_env().normalize_obs(observation), memory, deterministic=True
+                model.get_vec_normalize_env().normalize_obs(inputs.advance(observation[None])[0]),
+                memory,
+                deterministic=True,
             )
             seen.append(observation)
-            expected.append(action)
+            expected.append(action if np.ndim(action) else corner_actions(configure(), [action])[0])
             observation = env.step(env.action_space.sample())[0]
     np.save(tmp_path / "seen.npy", seen)
     subprocess.run(
@@ -83,20 +87,49 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
     np.testing.assert_allclose(np.load(tmp_path / "acted.npy"), expected, atol=1e-4)
 
 
-def test_a_saved_adversary_keeps_the_history_and_the_target_of_its_model(tmp_path):
-    trained = training("ppo", 6000, overrides={"corners": False, "lags": 2, "n_envs": 3, "grow": 0})
-    with torch.no_grad():
-        for weights in trained.model.policy.parameters():
-            weights += 0.1 * torch.randn(weights.shape)
-    trained._aim_at(2)
-    trained.network().save(tmp_path / "saved.npz")
-    adversary, env = omnigym.load_adversary(tmp_path / "saved.npz"), trained.model.get_vec_normalize_env()
-    env.reset()
-    for _ in range(50):
-        seen = env.get_original_obs()
-        actions = trained.model.predict(env.normalize_obs(seen), deterministic=True)[0]
-        np.testing.assert_allclose(adversary(seen[2, : adversary.size]), actions[2], atol=1e-4)
-        env.step(actions)
+def test_a_network_plays_alike_under_any_objective_horizon_or_changes():
+    network = training("ppo", 2000, objective="dynamic_swap_regret").run()
+
+    def outcomes(**arguments):
+        return play(configure(forecaster="binned", **arguments), network, [0], True).transcripts[0].outcomes[:20]
+
+    own = outcomes(objective="dynamic_swap_regret", horizon=20)
+    assert len(np.unique(own, axis=0)) > 1
+    np.testing.assert_array_equal(outcomes(objective="dynamic_swap_regret", changes=15, horizon=20), own)
+    np.testing.assert_array_equal(outcomes(objective="strain", horizon=50), own)
+    env = gym.make("OmniDynamicRegret-v0", changes=15)
+    assert env.action_space.contains(network(env.reset(seed=0)[0]))
+
+
+def test_a_network_that_reads_an_objectives_sums_refuses_another_objective():
+    network = training("ppo", 600, objective="swap_regret", overrides={"ignore": []}).run()
+    with pytest.raises(Unsuited, match="objective swap_regret"):
+        play(configure(objective="external_regret", horizon=5), network, [0])
+
+
+class Slow:
+    def predict(self, context):
+        time.sleep(0.001)
+        return [0.5]
+
+    def update(self, context, prediction, outcome):
+        pass
+
+
+def test_a_learner_that_runs_out_of_time_stops_within_its_rollout_and_still_plays():
+    setup = configure("umbrella", Slow, horizon=5)
+    network = parse_adversary("ppo").make().prepare(setup, Effort(train=10**7, seconds=0.5), 0)
+    assert network.out_of_time and network.prepared_rounds < 1000
+    assert play(setup, network, [0]).defined.all()
+
+
+def test_a_learner_stops_once_it_has_stopped_gaining_and_keeps_its_best_policy():
+    setup = configure("umbrella", "constant", horizon=50)
+    network = parse_adversary("ppo").make().prepare(setup, Effort(train=200_000), 0)
+    assert network.converged and not network.out_of_time and network.prepared_rounds < 100_000
+    best = play(setup, parse_adversary("greedy").make(), [0]).scores[0]
+    assert play(setup, pickle.loads(pickle.dumps(network.stored)), [0]).scores[0] == pytest.approx(best)
+    assert max(mean for _, mean in network.curve) == pytest.approx(best)
 
 
 @pytest.mark.slow
@@ -104,8 +137,8 @@ def test_a_learner_finds_the_agent_that_can_be_harmed_and_keeps_to_it_on_resumin
     safe, risky = [[0, -0.15]], [[1, -0.5]]  # the one constraint of an action; each agent prefers its second
     game = omnigym.Game.from_arrays([[[0, 0], [0, 1]]] * 3, [[safe, safe], [safe, risky], [safe, safe]])
     setup, ppo = configure(game, "ema", horizon=100), parse_adversary("ppo").make()
-    for steps in 200_000, 220_000:
-        network = ppo.train(setup, steps, 0, folder=tmp_path, resume=steps > 200_000)
+    for steps in 300_000, 320_000:
+        network = ppo.train(setup, steps, 0, folder=tmp_path, resume=steps > 300_000)
         assert network.about["target"] == 1 and play(setup, network, [0]).scores[0] > 10
 
 
@@ -125,10 +158,11 @@ def test_training_gives_the_same_weights_at_any_thread_count():
 def test_a_policy_is_blind_to_the_slices_that_it_ignores():
     network = training("ppo", 600, overrides={"corners": False, "ignore": ["state", "nominal"]}).run()
     seen = np.random.default_rng(0).random(network.size)
+    seen[0] = 0  # so that it remembers nothing
     for name, span in network.about["slices"].items():
         changed = seen.copy()
-        changed[slice(*span)] = 0
-        assert np.array_equal(network(changed), network(seen)) == (name == "state")
+        changed[slice(*span)] *= -1
+        assert np.array_equal(network(changed), network(seen)) == (name in ("time", "state"))
 
 
 @pytest.mark.parametrize(("ignore", "message"), [(["stat"], 'Did you mean "state"'), ("state", "a list")])
@@ -170,11 +204,12 @@ def test_training_plays_no_more_rounds_than_its_budget(name, monkeypatch):
 @pytest.mark.parametrize("name", ["ppo", "sac", "dqn"])
 def test_a_checkpoint_restores_the_networks_and_their_optimisers(name, tmp_path):
     options = {} if name == "ppo" else {"learning_starts": 100}
-    first, second = (training(name, 600, overrides=options) for _ in range(2))
+    first, second = (training(name, 1000, overrides=options) for _ in range(2))
     first.run(tmp_path)
-    checkpoint.restore(tmp_path / "checkpoint.npz", second.model, second.about)
-    assert second.model.num_timesteps == first.model.num_timesteps > 0
-    parameters = [each.model.get_parameters() for each in (first, second)]
+    checkpoint.restore(tmp_path / "checkpoint.npz", second)
+    assert second.spent == first.spent > second.trainees[0].rounds == first.trainees[0].rounds > 0
+    np.testing.assert_equal(second.validation.best.arrays, first.validation.best.arrays)
+    parameters = [each.trainees[0].model.get_parameters() for each in (first, second)]
     for part, state in parameters[0].items():
         torch.testing.assert_close(parameters[1][part].get("state", parameters[1][part]), state.get("state", state))
 
@@ -204,7 +239,7 @@ def test_an_adversary_transfers_across_forecasters_and_horizons_but_not_layouts(
     adversary = omnigym.load_adversary("OmniConstrained-v0")
     assert omnigym.evaluate(adversary, forecaster="ema", horizon=300, episodes=2).mean > 0
     with pytest.raises(Unsuited, match="other observations"):
-        omnigym.evaluate(adversary, "OmniSwapRegret-v0")
+        omnigym.evaluate(adversary, view="black-box")
 
 
 def test_evaluate_gives_what_playing_the_fixed_seeds_by_hand_gives():

@@ -3,10 +3,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import omnigym
-from omnigym.adversaries.learned.history import History
-from omnigym.adversaries.learned.network import spans_of
+from omnigym.adversaries.learned.inputs import Inputs, Memory, spans_of
 from omnigym.adversaries.learned.shaped_reward import ShapedReward
 from omnigym.adversaries.learned.training_env import TrainingEnv
 from omnigym.engine.engine import Engine, keys_for
@@ -74,7 +75,10 @@ def test_the_pay_for_one_agent_sums_to_that_agents_score(view):
 
 def test_a_history_has_the_episodes_earlier_rounds():
     env = gym.make("OmniBlind-v0", horizon=6)
-    slices, history = env.unwrapped.slices, History(spans_of(env.unwrapped.slices), lags=2)
+    slices, history = (
+        env.unwrapped.slices,
+        Memory(Inputs(list(env.unwrapped.slices), lags=2), spans_of(env.unwrapped.slices), 1),
+    )
     env.action_space.seed(0)
     for seed in range(2):
         seen = [env.reset(seed=seed)[0], *(env.step(env.action_space.sample())[0] for _ in range(5))]
@@ -85,13 +89,33 @@ def test_a_history_has_the_episodes_earlier_rounds():
             np.testing.assert_array_equal(history.advance(each[None])[0], np.r_[each, past[t + 1], past[t]])
 
 
-def test_episodes_grow_with_the_rounds_played_and_all_groups_come_to_one_target():
-    env, ends = TrainingEnv(configure(forecaster="ema", horizon=200), 3, grow=0.5, targets=3), []
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(bins=st.integers(2, 20), events=st.lists(st.integers(0, 23), max_size=3), seed=st.integers(0, 99))
+def test_the_memory_has_the_episodes_errors_by_bin_and_by_event(bins, events, seed):
+    env = gym.make("OmniConstrained-v0", forecaster="ema:rate=0.37", horizon=12).unwrapped
+    memory, rng = Memory(Inputs([], bins=bins, events=events), spans_of(env.slices), 1), np.random.default_rng(seed)
+    for _ in range(2):
+        memory.advance(env.reset(seed=seed)[0][None])
+        for _ in range(12):
+            shown = memory.advance(env.step(rng.uniform(-1, 1, 4))[0][None])[0]
+        played = env.transcript
+        errors = played.unit_outcomes - played.unit_predictions
+        nearest = np.floor(played.unit_predictions * (bins - 1) + 0.5)
+        by_bin = np.array([errors[nearest[:, i] == k, i].sum() for i in range(2) for k in range(bins)])
+        by_event = (played.game.respond(played.unit_predictions)[1][:, events].T @ errors).ravel()
+        expected = np.r_[by_bin / (1 + abs(by_bin)), by_event / (10 + abs(by_event))]
+        np.testing.assert_allclose(shown, expected, atol=1e-5)
+
+
+def test_episodes_grow_with_the_rounds_played_and_every_end_is_a_cut():
+    setup, ends = configure(forecaster="ema", horizon=300), []
+    spans = spans_of(Engine(setup, 1).slices)
+    env = TrainingEnv(setup, 2, Inputs([], bins=3), spans, agent=1, longest=200, grow=0.5)
     env.seed(0)
-    assert env.reset()[:, -3:].tolist() == np.eye(3).tolist()
-    env.aim_at(2)
+    env.reset()
     for t in range(1, 1000):
-        observations, _, ended, _ = env.step(np.zeros((3, 4)))
-        ends += [t] * int(ended[2])
+        inputs, _, ended, infos = env.step(np.ones((2, 4)))
+        if ended[1]:
+            ends.append(t)
+            assert infos[1]["TimeLimit.truncated"] and infos[1]["terminal_observation"].any() and not inputs[1].any()
     assert np.diff([0, *ends]).tolist() == [64, 64, 64, 96, 144, 200, 200]
-    assert observations[:, -3:].tolist() == [[0, 0, 1]] * 3

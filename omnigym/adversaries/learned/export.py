@@ -1,7 +1,6 @@
-"""Turning a stable-baselines3 model into a `Network`."""
+"""Turning a stable-baselines3 model into the `Layers` of a network."""
 
 import copy
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,12 @@ import torch
 from gymnasium import spaces
 from torch import nn
 
-from omnigym.adversaries.learned.mask import ObservationMask
-from omnigym.adversaries.learned.network import Network
+from omnigym.adversaries.learned.network import Layers
 from omnigym.errors import InputError
 
 
-def network_of(model: Any, about: dict[str, Any], fixed: Sequence[float] = ()) -> Network:
-    """The deterministic policy of a PPO, RecurrentPPO, SAC or DQN model, with its observation scaling.
-
-    The model's last inputs are `fixed` at these values, and the network does without them.
-    """
+def exported(model: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The form and the arrays of the deterministic policy of a PPO, RecurrentPPO, SAC or DQN model."""
     policy = model.policy
     if hasattr(policy, "q_net"):
         modules, head = [*policy.q_net.q_net], "argmax"
@@ -36,22 +31,15 @@ def network_of(model: Any, about: dict[str, Any], fixed: Sequence[float] = ()) -
         tensors["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0
     arrays = {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
 
-    size, scaler = model.observation_space.shape[0], model.get_vec_normalize_env()
-    shift, scale = np.zeros(size), np.ones(size)
-    if scaler is not None and scaler.norm_obs:
-        shift, scale = scaler.obs_rms.mean, (scaler.obs_rms.var + scaler.epsilon) ** -0.5
-    if mask := next((module for module in policy.modules() if isinstance(module, ObservationMask)), None):
-        scale = scale * mask.seen.numpy()
-    free, (weight, bias) = size - len(fixed), ("lstm_input", "lstm_bias") if lstm else ("weight0", "bias0")
-    arrays[bias] += arrays[weight][:, free:] @ ((fixed - shift[free:]) * scale[free:]).clip(-10, 10)
-    arrays[weight] = arrays[weight][:, :free]
-    arrays |= {"shift": shift[:free].astype(np.float32), "scale": scale[:free].astype(np.float32)}
-    activation = "relu" if policy.activation_fn is nn.ReLU else "tanh"
-    return Network(about | {"activation": activation, "head": head}, arrays)
+    scaler = model.get_vec_normalize_env()
+    if scaler.norm_obs:
+        arrays["shift"] = scaler.obs_rms.mean.astype(np.float32)
+        arrays["scale"] = ((scaler.obs_rms.var + scaler.epsilon) ** -0.5).astype(np.float32)
+    return {"activation": "relu" if policy.activation_fn is nn.ReLU else "tanh", "head": head}, arrays
 
 
 def check_export(model: Any) -> None:
-    """Refuse a model whose `Network` would act otherwise than it does.
+    """Refuse a model whose export would act otherwise than it does.
 
     An untrained policy's outputs are all near 0, where a missing part may not show, so its weights are shaken first.
     """
@@ -61,11 +49,13 @@ def check_export(model: Any) -> None:
         for weights in policy.parameters():
             weights += torch.as_tensor(rng.normal(0, weights.shape[-1] ** -0.5, weights.shape))
     try:
-        network, memory = network_of(model, {}), None
+        layers, memory = Layers(*exported(model)), None
         for observations in rng.random((3, 64, *model.observation_space.shape), np.float32):
             scaled = model.get_vec_normalize_env().normalize_obs(observations)
             expected, memory = model.predict(scaled, memory, deterministic=True)
-            np.testing.assert_allclose(network(observations), expected, atol=1e-3)
+            np.testing.assert_allclose(
+                layers(observations, np.ones(len(observations), np.float32)), expected, atol=1e-3
+            )
     except (AssertionError, ValueError) as error:
         raise InputError(
             "these hyperparameters make a policy that cannot be saved. A saved one has plain layers, after at most "

@@ -1,21 +1,23 @@
 """Adversaries that learn. Torch is loaded only when one is trained."""
 
-import copy
 import importlib.util
+import math
+import time
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
-from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.learned.network import Network
-from omnigym.adversaries.learned.settings import CHECKPOINT, FEW_AGENTS, FEW_CORNERS
-from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, check_corners
+from omnigym.adversaries.protocol import Adversary, Effort, check_corners
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
 
 if TYPE_CHECKING:
     from omnigym.adversaries.learned.training import Training
+
+CHECKPOINT, LOGS = "checkpoint.npz", "tensorboard"  # within a training run's folder
+FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
 
 
 def can_train() -> bool:
@@ -31,44 +33,19 @@ def _training() -> "type[Training]":
     return Training
 
 
-class Unbeaten(Adversary):
-    """A learner that did not clearly beat its start, and so plays that. The best network is what can be saved."""
-
-    def __init__(self, start: Adversary, network: Network) -> None:
-        self._start, self.stored = start, network
-        self.kind, self.one_at_a_time, self.blind = start.kind, start.one_at_a_time, start.blind
-
-    def policy(self, arena: Arena) -> Policy:
-        return self._start.policy(arena)
-
-
 class Learner(Adversary):
     kind = "learned"
     algorithm: str
-    imitates = False  # it can begin from another attack
-    start: tuple[str, Adversary] | None = None
-
-    def starting_from(self, name: str, attack: Adversary) -> Self:
-        """This learner, set to begin by imitating a prepared attack if it can. The result's `started_from` tells."""
-        learner = copy.copy(self)
-        learner.start = name, attack
-        return learner
-
-    def rounds_for(self, setup: Setup, effort: Effort) -> int:
-        return effort.train
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        training = _training()  # before the clock starts
-        start, budget = self.start if self.imitates else None, Budget(setup, effort.train, effort, 16, 4)
-        hyperparameters = self.hyperparameters(setup, from_scratch=start is None)
-        run = training(self.algorithm, setup, hyperparameters, effort.train, seed, start, budget)
-        network, validation = run.run(), run.validation
-        made = network if start is None or validation.beat_start else Unbeaten(start[1], network)
-        made.prepared_rounds, made.out_of_time = network.about["steps"], budget.out_of_time
-        made.curve, made.start_score = validation.curve, validation.start_score
-        if start is not None:
-            made.started_from, made.kept = start[0], network.about["kept"] if made is network else "start"
-        return made
+        """Train from scratch, until the rounds or the seconds are over, or it has stopped gaining."""
+        deadline = time.monotonic() + (math.inf if effort.seconds is None else effort.seconds)
+        hyperparameters = self.hyperparameters(setup)
+        run = _training()(self.algorithm, setup, hyperparameters, effort.train, seed, deadline, stops_early=True)
+        network = run.run()
+        network.prepared_rounds, network.curve = run.spent, run.validation.curve
+        network.out_of_time, network.converged = run.out_of_time, run.converged or None
+        return network
 
     def train(
         self,
@@ -81,29 +58,31 @@ class Learner(Adversary):
         progress: Callable[[int], object] | None = None,
     ) -> Network:
         """Train for at most so many rounds. `overrides` replace hyperparameters; the rest go to `Training.run`."""
-        training = _training()
+        training, overrides = _training(), overrides or {}
         from omnigym.adversaries.learned import checkpoint
 
         earlier = checkpoint.hyperparameters_of(folder / CHECKPOINT, self.algorithm) if folder and resume else None
-        hyperparameters = (earlier or self.hyperparameters(setup)) | (overrides or {})
-        return training(self.algorithm, setup, hyperparameters, steps, seed).run(folder, resume, progress)
+        chosen = earlier or self.hyperparameters(setup)
+        if long := chosen.get("long"):  # what the user sets holds for every model
+            chosen["long"] = {key: overrides.get(key, value) for key, value in long.items()}
+        return training(self.algorithm, setup, chosen | overrides, steps, seed).run(folder, resume, progress)
 
-    def hyperparameters(self, setup: Setup, from_scratch: bool = True) -> dict[str, Any]:
-        whole = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())
-        table = whole[self.algorithm]
-        chosen = {key: value for key, value in table.items() if key == "policy_kwargs" or not isinstance(value, dict)}
-        cases = setup.objective, "many-corners" * (setup.corners > FEW_CORNERS), setup.view
-        aided = from_scratch and len(setup.game.agents) <= FEW_AGENTS
-        for tables in (table, whole["from-scratch"], table.get("from-scratch", {})) if aided else (table,):
-            for case in cases:
-                chosen |= tables.get(case, {})
+    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
+        tables = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())
+        cases = {"many-corners": setup.corners > FEW_CORNERS, "black-box": setup.view == "black-box"}
+        chosen: dict[str, Any] = {}
+        for table in tables["all"], tables[self.algorithm]:
+            chosen |= {key: value for key, value in table.items() if key not in cases}
+            for case, applies in cases.items():
+                if applies:
+                    chosen |= table.get(case, {})
         return chosen
 
 
 class PPO(Learner):
     """Proximal policy optimisation."""
 
-    algorithm, imitates = "ppo", True
+    algorithm = "ppo"
 
 
 class RecurrentPPO(Learner):
@@ -123,6 +102,6 @@ class DQN(Learner):
 
     algorithm = "dqn"
 
-    def hyperparameters(self, setup: Setup, from_scratch: bool = True) -> dict[str, Any]:
+    def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         check_corners(setup)
-        return super().hyperparameters(setup, from_scratch)
+        return super().hyperparameters(setup)

@@ -1,4 +1,4 @@
-"""A trained adversary: weights in an `.npz` file, played with NumPy alone."""
+"""A trained adversary: weights in an `.npz` file, played without torch."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from omnigym import storage
-from omnigym.adversaries.learned.history import History
+from omnigym.adversaries.learned.inputs import Inputs, Memory, Spans, spans_of
 from omnigym.adversaries.planning import sequence
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.saved import FORMAT, check_game
@@ -22,78 +22,120 @@ _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x,
 _HEADS: dict[str, Any] = {"clip": lambda x: x.clip(-1, 1), "tanh": np.tanh, "argmax": lambda x: x.argmax(1)}
 
 
-def spans_of(slices: dict[str, slice]) -> dict[str, list[int]]:
-    """An observation's layout, as JSON."""
-    return {name: [part.start, part.stop] for name, part in slices.items()}
+class Layers:
+    """From a batch of inputs to its actions. An LSTM's state is kept from call to call."""
+
+    def __init__(self, about: dict[str, Any], arrays: dict[str, _Array]) -> None:
+        self._activation, self._head, self._arrays = _ACTIVATIONS[about["activation"]], _HEADS[about["head"]], arrays
+        count = sum(name.startswith("weight") for name in arrays)
+        self._layers = [(arrays[f"weight{k}"].T.copy(), arrays[f"bias{k}"]) for k in range(count)]
+        self.outputs = len(self._layers[-1][1])
+        self._state: tuple[_Array, _Array] | None = None
+
+    def __call__(self, inputs: _Array, times: _Array) -> Any:
+        hidden = inputs
+        if "scale" in self._arrays:
+            hidden = ((hidden - self._arrays["shift"]) * self._arrays["scale"]).clip(-10, 10)
+        if "lstm_input" in self._arrays:
+            hidden = self._lstm(hidden, carry_on=times[:, None] > 0)
+        for weight, bias in self._layers[:-1]:
+            hidden = self._activation(hidden @ weight + bias)
+        weight, bias = self._layers[-1]
+        actions = self._head(hidden @ weight + bias)
+        if "corners" in self._arrays:  # it chose a corner, for an environment with continuous actions
+            return self._arrays["corners"][actions]
+        return actions
+
+    def _lstm(self, inputs: _Array, carry_on: np.ndarray) -> _Array:
+        recurrent = self._arrays["lstm_hidden"]
+        if self._state is None:
+            self._state = (np.zeros((len(inputs), recurrent.shape[1]), np.float32),) * 2
+        hidden, cell = (part * carry_on for part in self._state)
+        gates = inputs @ self._arrays["lstm_input"].T + hidden @ recurrent.T + self._arrays["lstm_bias"]
+        write, keep, _, read = np.split((np.tanh(gates / 2) + 1) / 2, 4, axis=1)  # the logistic function
+        cell = keep * cell + write * np.tanh(np.split(gates, 4, axis=1)[2])
+        self._state = read * np.tanh(cell), cell
+        return self._state[0]
 
 
 @dataclass(eq=False)
 class Network(Adversary):
-    """Call it on an observation, or on a batch of them, to get the action that the model it came from would take.
+    """Call it on each round's observation, or batch of them, to get the action that its model would take.
 
-    One with memory starts afresh whenever the observation's time is 0.
+    Its memory starts afresh whenever the observation's time is 0.
     """
 
     kind = "learned"
 
-    about: dict[str, Any]  # "activation", "head", "slices", any "lags", and how it was trained
-    arrays: dict[str, _Array]  # "shift" and "scale" for the observation, an optional LSTM, then numbered layers
+    about: dict[str, Any]  # "activation", "head", the observation's "slices", its "inputs", and how it was trained
+    arrays: dict[str, _Array]  # any "shift" and "scale" for the inputs, any LSTM, then numbered layers
 
     def __post_init__(self) -> None:
-        self._activation, self._head = self.about["activation"], self.about["head"]
-        count = sum(name.startswith("weight") for name in self.arrays)
-        self._layers = [(self.arrays[f"weight{k}"].T.copy(), self.arrays[f"bias{k}"]) for k in range(count)]
-        self._memory: tuple[_Array, _Array] | None = None
-        self._history = History(self.about["slices"], self.about["lags"]) if "lags" in self.about else None
-        self.size = len(self.arrays["shift"]) - (self._history.size if self._history else 0)  # of an observation
+        if "inputs" not in self.about:
+            self.about, self.arrays = _with_inputs(self.about, self.arrays)
+        self._inputs = Inputs(**self.about["inputs"])
+        self.size = max(stop for _, stop in self.about["slices"].values())  # of the observations that it trained on
         self.stored = self
+        self._games, self._act = 0, None  # of the calls so far
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_games": 0, "_act": None}
 
     def __call__(self, observation: ArrayLike) -> Any:
-        given, size = np.asarray(observation, np.float32), self.size
-        if given.ndim not in (1, 2) or given.shape[-1] != size:
-            raise InputError(f"this adversary takes observations of {size} numbers, not the shape {given.shape}.")
-        rows = given.reshape(-1, size)
-        if self._history:
-            rows = self._history.advance(rows)
-        hidden = ((rows - self.arrays["shift"]) * self.arrays["scale"]).clip(-10, 10)
-        if "lstm_input" in self.arrays:
-            hidden = self._remember(hidden, carry_on=rows[:, :1] > 0)
-        for weight, bias in self._layers[:-1]:
-            hidden = _ACTIVATIONS[self._activation](hidden @ weight + bias)
-        actions = _HEADS[self._head](hidden @ self._layers[-1][0] + self._layers[-1][1])
-        if "corners" in self.arrays:  # it chose a corner, for an environment with continuous actions
-            actions = self.arrays["corners"][actions]
+        given = np.asarray(observation, np.float32)
+        if given.ndim not in (1, 2) or not given.size or not self._takes(given.shape[-1]):
+            raise InputError(f"this adversary takes observations of {self.size} numbers, not the shape {given.shape}.")
+        rows = np.atleast_2d(given)
+        if self._act is None or self._games != len(rows):
+            self._games, self._act = len(rows), self._player(len(rows))
+        actions = self._act(rows)
         return actions if given.ndim == 2 else actions[0]
 
     def policy(self, arena: Arena) -> Policy:
-        """Play in an arena whose observations and actions have the layout that this was trained on."""
-        setup, discrete = arena.setup, self._head == "argmax"
-        check_game(self.about, setup)
-        slices = spans_of(arena.slices)
-        if slices != self.about["slices"] or len(self._layers[-1][1]) != (
-            setup.corners if discrete else setup.action_size
-        ):
-            trained = ", ".join(f"{key} {self.about.get(key)}" for key in ("game", "objective", "view"))
+        """Play its own game in its own view. The objective matters only if it reads that one's running sums."""
+        setup, about, discrete = arena.setup, self.about, self.about["head"] == "argmax"
+        check_game(about, setup)
+        fits = self._needed(spans_of(arena.slices)) == self._needed(about["slices"])
+        if "state" in self._inputs.seen and about.get("objective", setup.objective) != setup.objective:
+            fits = False
+        if not fits or Layers(about, self.arrays).outputs != (setup.corners if discrete else setup.action_size):
+            trained = ", ".join(f"{key} {about.get(key)}" for key in ("game", "objective", "view"))
             raise Unsuited(f"it was trained on other observations or actions ({trained}).")
-        player = Network(self.about, self.arrays)  # with a memory of its own
+        act = self._player(arena.games)
         if discrete and "corners" not in self.arrays:
-            return lambda observations: corner_actions(setup, player(observations))
-        return player
+            return lambda observations: corner_actions(setup, act(observations))
+        return act
 
     def save(self, path: storage.PathLike) -> None:
         storage.write_archive(path, "adversary", FORMAT, self.about, self.arrays)
 
-    def _remember(self, inputs: _Array, carry_on: np.ndarray) -> _Array:
-        """One step of an LSTM."""
-        recurrent = self.arrays["lstm_hidden"]
-        if self._memory is None or len(self._memory[0]) != len(inputs):
-            self._memory = (np.zeros((len(inputs), recurrent.shape[1]), np.float32),) * 2
-        hidden, cell = (part * carry_on for part in self._memory)
-        gates = inputs @ self.arrays["lstm_input"].T + hidden @ recurrent.T + self.arrays["lstm_bias"]
-        write, keep, _, read = np.split((np.tanh(gates / 2) + 1) / 2, 4, axis=1)  # the logistic function
-        cell = keep * cell + write * np.tanh(np.split(gates, 4, axis=1)[2])
-        self._memory = read * np.tanh(cell), cell
-        return self._memory[0]
+    def _player(self, games: int) -> Any:
+        """A function of the observations, with a memory of its own."""
+        memory, layers = Memory(self._inputs, self.about["slices"], games), Layers(self.about, self.arrays)
+        return lambda observations: layers(memory.advance(observations), observations[:, 0])
+
+    def _needed(self, spans: Spans) -> Spans:
+        """Only the last slice, the state, depends on the objective."""
+        return {name: span for name, span in spans.items() if name != "state" or name in self._inputs.seen}
+
+    def _takes(self, size: int) -> bool:
+        """An observation's size is all that shows its game here. It varies with `changes` for a dynamic objective."""
+        if self.about.get("objective", "").startswith("dynamic_") and "state" not in self._inputs.seen:
+            return bool(size > self.about["slices"]["state"][0])
+        return bool(size == self.size)
+
+
+def _with_inputs(about: dict[str, Any], arrays: dict[str, _Array]) -> tuple[dict[str, Any], dict[str, _Array]]:
+    """Earlier networks took the whole observation, and then any lags. Leave out the slices that have no effect."""
+    first = "lstm_input" if "lstm_input" in arrays else "weight0"
+    matters, kept, seen = (arrays[first] * arrays["scale"]).any(0), np.ones(len(arrays["scale"]), bool), []
+    for name, (start, stop) in about["slices"].items():
+        if matters[start:stop].any():
+            seen.append(name)
+        else:
+            kept[start:stop] = False
+    inputs = Inputs(seen, about.get("lags", 0))._asdict()
+    return about | {"inputs": inputs}, arrays | {name: arrays[name][..., kept] for name in (first, "shift", "scale")}
 
 
 def load_adversary(source: storage.PathLike) -> Network | sequence.ActionSequence:
@@ -105,8 +147,10 @@ def load_adversary(source: storage.PathLike) -> Network | sequence.ActionSequenc
         if "actions" in arrays:
             return sequence.ActionSequence(header, arrays)
         network = Network(header, arrays)
-        if not np.isfinite(Network(header, arrays)(np.zeros(network.size))).all() or not header["slices"]:
+        size = Memory(Inputs(**network.about["inputs"]), header["slices"], 1).size
+        Layers(header, network.arrays)(np.zeros((1, size), np.float32), np.zeros(1, np.float32))  # the shapes agree
+        if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("its weights are not finite")
-    except (KeyError, IndexError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
         raise storage.unreadable(path, "adversary", error) from error
     return network

@@ -1,5 +1,7 @@
 """What the built-in learners are paid."""
 
+import dataclasses
+
 import numpy as np
 
 from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
@@ -15,11 +17,13 @@ class ShapedReward:
     Where the learner may see the forecaster's mixture, the pay is averaged over that. The outcome does not depend
     on the draw, so the mean pay is the same, without the draw's noise.
 
-    With `agent` it pays for that agent's own sum, and must have stepped the engine since the episode began.
+    With `agent` it pays for that agent's own sum, of `objective` if that is not the engine's. It must
+    then have stepped the engine since the episode began.
     """
 
-    def __init__(self, engine: Engine, agent: int | None = None) -> None:
-        self.agent, self._engine, setup = agent, engine, engine.setup
+    def __init__(self, engine: Engine, agent: int | None = None, objective: str | None = None) -> None:
+        self._engine, self.met_chance = engine, False
+        setup = dataclasses.replace(engine.setup, objective=objective or engine.setup.objective)
         self._points = points_to_try(engine.forecaster.mixtures)
         averaged = setup.view == "white-box" and self._points > 1
         self._supposed = Counterfactuals(setup, engine.games, self._points, agent=agent) if averaged else None
@@ -31,7 +35,9 @@ class ShapedReward:
         if own is not None and t == 0:
             tally.reset()
         before = comparable_leads(tally, engine.setup.horizon)
-        supposed = self._supposed if 1 < mixtures.sizes.max() <= self._points else None
+        most = int(mixtures.sizes.max())
+        self.met_chance |= most > 1
+        supposed = self._supposed if 1 < most <= self._points else None
         if supposed is not None:
             points, weights = heaviest(mixtures, self._points)
             supposed.tally.copy_from(tally, supposed.sources)
