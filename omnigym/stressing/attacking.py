@@ -117,8 +117,7 @@ def _is_far_over(setup: Setup, score: float) -> bool:
 def _trained_from_start(job: Job, learner: Adversary) -> Adversary | None:
     if isinstance(learner, Learner) and job.starts:
         with contextlib.suppress(user.AdversaryError):  # a user's adversary fails no row but its own
-            (start,) = job.starts
-            return learner.starting_from(start.name, start.make()).prepare(job.setup, job.effort, job.seed)
+            return learner.prepare(job.setup, job.effort, job.seed)
     return None
 
 

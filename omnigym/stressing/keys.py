@@ -87,7 +87,7 @@ def _preparation(job: Job) -> object:
         return [adversary.about, adversary.arrays]
     if isinstance(adversary, Learner):
         with contextlib.suppress(Unsuited):  # such a job is skipped
-            return [job.effort.train, *(adversary.hyperparameters(job.setup, fresh) for fresh in (True, False))]
+            return [job.effort.train, adversary.hyperparameters(job.setup)]
     return job.effort.search
 
 
