@@ -9,9 +9,9 @@ from omnigym.engine.setup import Setup
 from omnigym.forecasters.batch import Mixtures
 from omnigym.game.contexts import Contexts
 from omnigym.game.rules import Rules
+from omnigym.scoring.ruled import Ruled
 from omnigym.scoring.scores import make_tally
 from omnigym.scoring.transcript import Rounds, complete
-from omnigym.scoring.user_tally import UserTally
 
 
 @entry
@@ -23,7 +23,8 @@ def complete_all(rules: Rules, rounds: Rounds, t: int) -> None:
 class Counterfactuals:
     """An array of copies of the objective, whose first axis counts the games. Copy `sources` into `tally` first.
 
-    With `agent`, it is that agent's own score.
+    With `agent`, it is that agent's own score. The copies hold the state of the agents' rule. If that draws, each place
+    on the last axis has luck of its own, which is fresh in every round and is never the real agents'.
     """
 
     def __init__(self, setup: Setup, *shape: int, agent: int | None = None) -> None:
@@ -31,16 +32,18 @@ class Counterfactuals:
         self.sources, self.shape = np.repeat(np.arange(shape[0]), np.prod(shape[1:])), shape
         self._horizon, self._rounds = setup.horizon, Rounds.blank(game, len(self.sources))
         self.tally = make_tally(setup.objective, game, self._rounds, setup.terms)
+        self._rng = np.random.default_rng(0) if setup.rule.draws else None
         self._complete = Phase(complete_all, game.rules, self._rounds)
 
     def leads(self, contexts: Contexts, predictions: Floats, outcomes: Floats) -> Floats:
         """Each copy's leading sum after a round. The arrays' first axes broadcast to the copies' shape."""
         t, labels, features, members = contexts
-        if isinstance(self.tally, UserTally):
-            self.tally.labels = np.broadcast_to(labels, self.shape).ravel()
-            if features is not None and features.size:
-                each = np.broadcast_to(features, (*self.shape, features.shape[-1]))
-                self.tally.features = each.reshape(len(self.sources), -1)
+        if self.tally.needs_contexts:
+            known = np.zeros(0) if features is None else features
+            each = np.broadcast_to(known, (*self.shape, known.shape[-1])).reshape(len(self.sources), known.shape[-1])
+            self.tally.tell(np.broadcast_to(labels, self.shape).ravel(), each)
+        if self._rng and isinstance(self.tally, Ruled):
+            self.tally.agents.keys.reshape(self.shape)[:] = self._rng.integers(2**63, size=self.shape[-1])
         self._rounds.predictions.reshape(*self.shape, -1)[:] = predictions
         self._rounds.outcomes.reshape(*self.shape, -1)[:] = outcomes
         self._rounds.members.reshape(*self.shape, -1)[:] = members

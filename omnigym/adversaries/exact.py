@@ -46,6 +46,8 @@ def _check(setup: Setup) -> None:
     check_copyable(setup)
     if not setup.forecaster.built_in:
         raise Unsuited("it works on built-in forecasters alone.")
+    if setup.rule.draws:
+        raise Unsuited(f'agents who follow "{setup.rule}" may draw, and its tree holds only the forecaster\'s draws.')
     if setup.horizon > 64 or setup.corners**setup.horizon > MOST_POSITIONS:
         raise Unsuited(f"{setup.corners} corners over {setup.horizon:,} rounds make over {MOST_POSITIONS:,} positions.")
 

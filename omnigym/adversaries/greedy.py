@@ -9,6 +9,7 @@ from omnigym.engine.observe import Observations
 from omnigym.game.contexts import Contexts
 from omnigym.game.domain import Domain, Number
 
+_DRAWS = 8  # of the agents' actions that it averages over, under a built-in rule that draws
 _FEW = 8  # with more vertices, it tries changing each outcome of its last one alone
 
 
@@ -62,7 +63,9 @@ class _Trials:
         self._arena, setup, d = arena, arena.setup, arena.d
         self._scales, self._shifts, self._groups = _changes(setup.game.domain)
         self._points = 1 if setup.view == "black-box" else points_to_try(arena.mixtures)
-        self._counterfactuals = Counterfactuals(setup, arena.games, setup.contexts, len(self._scales), self._points)
+        self._draws = _DRAWS if setup.rule.draws and setup.rule.built_in else 1
+        shape = arena.games, setup.contexts, len(self._scales), self._points * self._draws
+        self._counterfactuals = Counterfactuals(setup, *shape)
         self._corners = 2 * setup.game.domain.best_vertices(arena.rng.choice([-1.0, 1.0], (arena.games, d))) - 1
 
     def act(self, observations: Observations) -> Floats:
@@ -80,6 +83,8 @@ class _Trials:
         """(games, contexts, corners): the expected leading sum after one more round."""
         arena, supposed = self._arena, self._counterfactuals
         points, weights = self._forecasts(observations)
+        if self._draws > 1:
+            points, weights = points.repeat(self._draws, 2), weights.repeat(self._draws, 2) / self._draws
         outcomes = _outcomes(arena, observations, corners)
         arena.copy_tally(supposed.sources, supposed.tally)
         labels, members, features = arena.offer

@@ -11,7 +11,7 @@ from omnigym.compiled.together import compile_together
 from omnigym.engine import meter
 from omnigym.engine.observe import Feedback, Observations, Observer, lay_out, observe, slices_of
 from omnigym.engine.play import Moves, play
-from omnigym.engine.recording import Recording
+from omnigym.engine.recording import TRANSCRIPTS, Recording
 from omnigym.engine.setup import Setup
 from omnigym.engine.timetable import Timetable
 from omnigym.errors import InputError, whole_number
@@ -19,6 +19,7 @@ from omnigym.forecasters.batch import Board
 from omnigym.forecasters.driver import Driver
 from omnigym.scoring.luck import episode_keys as episode_keys
 from omnigym.scoring.luck import keys_for as keys_for
+from omnigym.scoring.ruled import Ruled
 from omnigym.scoring.scores import make_tally
 from omnigym.scoring.transcript import Transcript
 
@@ -88,6 +89,9 @@ class Engine:
         self.driver = Driver(setup.forecaster.batch, board)
         self.forecaster = self.driver.forecaster
         self.tally = make_tally(setup.objective, game, board.rounds, setup.terms)
+        self.agents = self.tally.agents if isinstance(self.tally, Ruled) else None  # unless they best respond
+        rows = len(self._log.labels) if self.agents else 0
+        self._taken = allocate(TRANSCRIPTS, rows, games, len(game.agents), dtype=np.int8)
         self.layout = lay_out(setup, self.tally.readout.summary.shape[1] * shows_state)
         self.slices = slices_of(self.layout)
 
@@ -114,6 +118,7 @@ class Engine:
             keys=self._moves.keys,
             nominal=timetable.nominal,
             ranges=timetable.ranges,
+            weights=self.agents.shown if self.agents else np.zeros((games, 0, 0)),
             values=values,
             actions=responses,
             events=events,
@@ -127,7 +132,8 @@ class Engine:
         """Begin an episode in each game. The last transcripts stay readable until the first step."""
         if not self._compiled:
             self._compile()
-        self._moves.keys[:], self._moves.forced[:], self.round = keys, -1, -1
+        self._moves.forced[:], self.round = -1, -1
+        self._draw_with(keys)
         meter.begun(self._moves.keys)
         self.driver.reset(forecasters_seeds(keys))
         if self.setup.view == "peek":
@@ -150,12 +156,14 @@ class Engine:
             self._moves.forced[:] = drawn
         t, self.round = self.round, -1  # if a user's code raises, only a reset can follow
 
-        self._play.run(t)  # the prediction and the outcome are drawn, and the agents respond
+        self._play.run(t)  # the prediction and the outcome are drawn, and the agents' best responses found
         if self.tally.needs_contexts:
             offer = self.board.offer
             self.tally.tell(offer.labels[np.arange(self.games), self.board.chosen], offer.features)
-        self.tally.advance.run(t)  # the objective takes the round in
-        self.driver.learn()  # and so does the forecaster
+        self.tally.advance.run(t)  # the objective takes the round in, once the agents have followed any other rule
+        if self.agents and t < len(self._taken):
+            self._taken[t] = self.agents.taken[:, 0]
+        self.driver.learn()  # the forecaster takes it in
         self._logged = t = t + 1
 
         if self._timetable.changes:
@@ -168,8 +176,6 @@ class Engine:
         meter.played(self.games)
         if t == self.setup.horizon:
             meter.ended(self.setup, self.scores[self.defined])
-
-    play = step
 
     def preview(self) -> None:
         """Have the forecaster propose for the coming round, and make the observations."""
@@ -229,6 +235,8 @@ class Engine:
             members=log.members,
             gaps=log.gaps if self.forecaster.solves else None,
             features=log.features if self.setup.game.features else None,
+            rule=self.setup.rule.name,
+            taken=self._taken[: self._logged, game].astype(np.int64) if self.agents else None,
         )
 
     def forget(self) -> None:
@@ -245,8 +253,14 @@ class Engine:
         copy_games(other.tally.readout, games, self.tally.readout)
         copy_games(other.board.rounds, games, self.board.rounds)
         self._logged = 0
-        self.scores[:], self._moves.keys[:], self.round = other.scores[games], keys, other.round
+        self.scores[:], self.round = other.scores[games], other.round
+        self._draw_with(keys)
         self._timetable.fill(self.round)
+
+    def _draw_with(self, keys: Ints) -> None:
+        self._moves.keys[:] = keys
+        if self.agents:
+            self.agents.keys[:] = keys
 
     def _compile(self) -> None:
         driver = self.driver

@@ -17,7 +17,7 @@ from omnigym.scoring.tally import Readout
 from omnigym.scoring.transcript import Rounds
 
 Observations = NDArray[np.float32]
-_SHARES = ("time", "preview_events", "label", "subsequences")  # these run from 0 to 1
+_SHARES = ("time", "preview_events", "label", "subsequences", "rule")  # these run from 0 to 1
 
 
 class Layout(NamedTuple):
@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     features: int
     nominal: int
     label: int
+    rule: int
     last_prediction: int
     last_outcome: int
     score: int
@@ -45,6 +46,7 @@ class Observer(NamedTuple):
     keys: Ints  # (N,), read only to peek
     nominal: Floats  # (R, d): the data file's rows, with round t in row t % R
     ranges: Floats  # (F, 2): of the game's features
+    weights: Floats  # (N, agents, A): those of the agents' rule, or (N, 0, 0) if it keeps none
     values: Floats  # (M,), scratch
     actions: Ints  # (agents,), scratch
     events: Flags  # (M,), scratch
@@ -67,6 +69,7 @@ def lay_out(setup: Setup, state: int) -> Layout:
         len(game.features),
         with_data * game.d,
         with_data * len(game.contexts) * (len(game.contexts) > 1),
+        setup.rule.has_weights * len(game.agents) * max(len(agent.actions) for agent in game.agents),
         game.d,
         game.d,
         2,
@@ -145,7 +148,7 @@ def _coming(observer: Observer, offer: Offer, n: int, t: int, out: Observations)
     show_features(observer.ranges, offer.features[n], out[at.features :])
     for i in range(at.label - at.nominal):
         out[at.nominal + i] = 2 * observer.nominal[now, i] - 1
-    if at.last_prediction > at.label:
+    if at.rule > at.label:
         out[at.label + offer.labels[n, 0]] = 1.0
 
 
@@ -170,6 +173,9 @@ def observe(
             _coming(observer, offer, n, t, out)
             for c in range(offer.labels.shape[1] if at.preview_events > at.preview_mean else 0):
                 _preview(observer, rules, mixtures, n, c, t, out)
+        agents, width = observer.weights.shape[1:]
+        for k in range(agents * width):
+            out[at.rule + k] = min(observer.weights[n, k // width, k % width], 1.0)
         show_past(rounds, readout, observer.scale, n, t, out[at.last_prediction :])
         score = value if value > -np.inf else 0.0
         feedback.rewards[n], feedback.scores[n] = score - feedback.scores[n], score

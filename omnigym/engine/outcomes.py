@@ -4,8 +4,8 @@ import numpy as np
 
 from omnigym.arrays import Floats
 from omnigym.compiled import entry, kernel
-from omnigym.forecasters.batch import pick
 from omnigym.game.geometry import Shape, clip, coordinate_at, onto_chain, position
+from omnigym.scoring.luck import pick
 
 
 @kernel

@@ -6,11 +6,11 @@ from omnigym.arrays import Floats, Ints
 from omnigym.compiled import entry, kernel
 from omnigym.engine.outcomes import draw_number, draw_part
 from omnigym.engine.recording import Recording, record
-from omnigym.forecasters.batch import Mixtures, Offer, pick
+from omnigym.forecasters.batch import Mixtures, Offer
 from omnigym.forecasters.driver import fill_in
 from omnigym.game.geometry import Shape, clip, is_box
 from omnigym.game.rules import Rules
-from omnigym.scoring.luck import uniform
+from omnigym.scoring.luck import pick, uniform
 from omnigym.scoring.transcript import Rounds
 
 

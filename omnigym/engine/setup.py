@@ -15,8 +15,10 @@ from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_fo
 from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring.certificate import DELTA
+from omnigym.scoring.decision_rules import DEFAULT_RULE, Rule, RuleLike, parse_rule
 from omnigym.scoring.scores import parse_objective, tally_of
 from omnigym.scoring.tally import CHANGES, Terms
+from omnigym.scoring.transcript import BEST_RESPONSE
 from omnigym.scoring.user_score import ScoreLike, UserScore
 
 VIEWS = ("white-box", "black-box", "peek")
@@ -40,6 +42,7 @@ class Setup:
     delta: float = DELTA
     series: Series | None = None
     radius: float = 1.0
+    rule: Rule = DEFAULT_RULE  # how the agents decide. `built_in` says whose code it is, and `source` where
 
     def __post_init__(self) -> None:
         for kind, value, known in (
@@ -52,6 +55,7 @@ class Setup:
         if isinstance(self.objective, UserScore):
             self.objective.factory()
         self.forecaster.factory()
+        self.rule.factory()
         real_number("radius", self.radius, 0, 1)
         self.terms  # noqa: B018  # checks the horizon, changes and delta
         if self.series is not None and self.horizon > len(self.series):
@@ -67,19 +71,20 @@ class Setup:
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms(self.game, self.horizon, self.changes, self.delta)
+        return Terms(self.game, self.horizon, self.changes, self.delta, rule=self.rule)
 
     def describe(self) -> dict[str, Any]:
         """The setup in brief, as JSON, to be stored beside what was made in it."""
         plain = {key: getattr(self, key) for key in ("horizon", "view", "distribution", "changes", "delta")}
         game = {"game": self.game.name, "margin": self.declared.margin, "tolerance": self.declared.tolerance}
         data = {} if self.series is None else {"data": self.series.name, "radius": self.radius}
-        return game | {"forecaster": self.forecaster.name, "objective": str(self.objective)} | plain | data
+        rule = {} if self.rule.is_best_response else {"rule": self.rule.name}
+        return game | {"forecaster": self.forecaster.name, "objective": str(self.objective)} | plain | data | rule
 
     @property
     def is_compiled(self) -> bool:
-        """Whether the forecaster and the objective are both built in."""
-        return self.forecaster.built_in and not isinstance(self.objective, UserScore)
+        """Whether the forecaster, the agents' rule and the objective are all built in."""
+        return self.forecaster.built_in and self.rule.built_in and not isinstance(self.objective, UserScore)
 
     @property
     def contexts(self) -> int:
@@ -149,20 +154,22 @@ def configure(
     delta: float = DELTA,
     data: Any = None,
     radius: float | None = None,
+    rule: RuleLike = BEST_RESPONSE,
     **table: Any,
 ) -> Setup:
     """A setup from an environment's arguments."""
-    for key in table.keys() - TABLE_OPTIONS:
-        raise unknown_argument("the environment", key, [*inspect.signature(configure).parameters, *TABLE_OPTIONS])
+    if strangers := [key for key in table if key not in TABLE_OPTIONS]:
+        known = [*inspect.signature(configure).parameters, *TABLE_OPTIONS]
+        raise unknown_argument("the environment", strangers[0], known)
     table = {key: value for key, value in table.items() if value is not None and value is not False}
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     if data is None:
-        for key in [*table, *["radius"] * (radius is not None)]:
-            raise InputError(f"{key} applies to a data file, but none is given.")
+        if table or radius is not None:
+            raise InputError(f"{next(iter(table), 'radius')} applies to a data file, but none is given.")
         series, radius, rows = None, 1.0, HORIZON
     else:
         series = read_series(loaded, data, **table)
         loaded, radius, rows = series.game, RADIUS if radius is None else radius, len(series)
     horizon = rows if horizon is None else whole_number("horizon", horizon, 1)
     spec, score = parse_forecaster(forecaster), parse_objective(objective)
-    return Setup(loaded, spec, score, horizon, view, distribution, changes, delta, series, radius)
+    return Setup(loaded, spec, score, horizon, view, distribution, changes, delta, series, radius, parse_rule(rule))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from types import UnionType
 
-from omnigym.arrays import Floats
+from omnigym.arrays import Floats, Ints
 from omnigym.game.domain import Categorical, Number
 from omnigym.game.game import Game
 from omnigym.game.reading_back import probabilities
@@ -22,6 +22,7 @@ class Frame:
     scores: Floats  # after each round so far
     prediction: Floats | None = None
     outcome: Floats | None = None
+    actions: Ints | None = None  # (agents,): what they did
     mixture: tuple[Floats, Floats] | None = None  # points and weights
     given: str | None = "strain"  # the certificate that the bound rests on, if any
 
@@ -32,15 +33,16 @@ class Frame:
     def text(self) -> str:
         game, rounds = self.game, len(self.scores)
         lines = [f"{game.name}: {rounds:,} of {self.terms.horizon:,} rounds played"]
-        if self.prediction is None or self.outcome is None:
+        if self.prediction is None or self.outcome is None or self.actions is None:
             return lines[0] + "\n"
         if self.mixture is not None:
             lines += [
                 f"  {f'{weight:.0%} on':<10} {self._point(point)}" for point, weight in zip(*self.mixture, strict=True)
             ]
         lines += [f"  forecast   {self._point(self.prediction)}", f"  outcome    {self._outcome(self.outcome)}"]
-        actions = game.respond(self.prediction[None])[0][0]
-        lines += [f"  {agent.name} plays {agent.actions[a]}" for agent, a in zip(game.agents, actions, strict=True)]
+        lines += [
+            f"  {agent.name} plays {agent.actions[a]}" for agent, a in zip(game.agents, self.actions, strict=True)
+        ]
         bounds = self.bounds(rounds)
         bound = "" if bounds.worst_case is None else f", bound {bounds.worst_case:.4g}{' (vacuous)' * bounds.vacuous}"
         return "\n".join([*lines, f"  {self.objective} {self.scores[-1]:.4g}{bound}", ""])

@@ -32,8 +32,9 @@ class _Panel:
 class _Regions(_Panel):
     """One agent's regions over the first two outcomes, with any others held at the prediction."""
 
-    def __init__(self, axes: Axes, game: Game) -> None:
-        super().__init__(axes, game)
+    def __init__(self, axes: Axes, game: Game, agent: int) -> None:
+        super().__init__(axes, game.only(agent))
+        self._agent, game = agent, self._game
         low, high = self._place(np.zeros(game.d), 0.0)[0], self._place(np.ones(game.d), 1.0)[0]
         extent = low[0], high[0], low[1], high[1]
         self._regions = axes.imshow(np.zeros((1, 1, 4)), origin="lower", extent=extent, aspect="auto")
@@ -51,8 +52,8 @@ class _Regions(_Panel):
     def show(self, frame: Frame) -> None:
         agent, nothing = self._game.agents[0], np.zeros((0, self._game.d))
         title = agent.name
-        if frame.prediction is not None:
-            title += f": {agent.actions[self._game.respond(frame.prediction[None])[0][0, 0]]}"
+        if frame.prediction is not None and frame.actions is not None:
+            title += f": {agent.actions[frame.actions[self._agent]]}"
             if self._game.d > 2:
                 self._shade(frame.prediction)
         self._axes.set_title(title)
@@ -91,13 +92,13 @@ class _Coordinates(_Panel):
         axes.set(xlim=(-0.5, game.d - 0.5), ylim=(0, 1), ylabel="chance, or share of the stretch")
 
     def show(self, frame: Frame) -> None:
-        if frame.prediction is None or frame.outcome is None:
+        if frame.prediction is None or frame.outcome is None or frame.actions is None:
             self._axes.set_title("")
             self.prediction.set_data([], [])
             self.outcome.set_data([], [])
             self.mixture.set_offsets(np.zeros((0, 2)))
             return
-        pairs = zip(self._game.agents[:_AGENTS], self._game.respond(frame.prediction[None])[0][0], strict=False)
+        pairs = zip(self._game.agents[:_AGENTS], frame.actions, strict=False)
         self._axes.set_title(";  ".join(f"{agent.name}: {agent.actions[a]}" for agent, a in pairs), pad=10)
         self.prediction.set_data(self._places, frame.prediction)
         self.outcome.set_data(self._places, frame.outcome)
@@ -120,7 +121,7 @@ class Painter:
             edges = {"left": 0.08, "right": 0.97, "top": 0.89, "bottom": 0.09, "wspace": 0.35, "hspace": 0.45}
             cells = figure.add_gridspec(2, shown, height_ratios=(3, 2), **edges)
             self._panels: list[_Regions | _Coordinates] = (
-                [_Regions(figure.add_subplot(cells[0, k]), game.only(k)) for k in range(shown)]
+                [_Regions(figure.add_subplot(cells[0, k]), game, k) for k in range(shown)]
                 if game.domain.is_box
                 else [_Coordinates(figure.add_subplot(cells[0, :]), game)]
             )

@@ -50,6 +50,7 @@ class OmniEnv(gymnasium.Env[Observations, Any]):
     - `game`, `forecaster`, `objective`, `horizon`: see `omnigym list`. Your own objective is a class or "file.py:Name".
     - `view`: "white-box"; "black-box", with no preview; or "peek", which shows the draw and so cheats.
     - `distribution`: "box" or "corners".
+    - `rule`: how the agents decide, as for `omnigym.score`. One that keeps weights shows them in the slice `rule`.
     - `margin`, `tolerance`: replace the game's. `changes`, `delta`: as for `omnigym.score`.
     - `data`, `columns`, `radius`: keep outcomes within `radius` of a table's rows. `time`, `context`,
       `features`, `start`, `end`, `na`, `clip`, `decimal` and `date_order` say how to read it.

@@ -56,7 +56,12 @@ class Viewer:
             None if engine.forecaster.told_the_mean else (mixtures.points[n, c, :size], mixtures.weights[n, c, :size])
         )
         return replace(
-            blank, scores=scores, prediction=rounds.predictions[n, 0], outcome=rounds.outcomes[n, 0], mixture=mixture
+            blank,
+            scores=scores,
+            prediction=rounds.predictions[n, 0],
+            outcome=rounds.outcomes[n, 0],
+            actions=(engine.agents.taken if engine.agents else rounds.actions)[n, 0],
+            mixture=mixture,
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -133,18 +133,6 @@ Maker = Callable[[Board], BatchForecaster]
 
 
 @kernel
-def pick(weights: Floats, size: int, uniform: float) -> int:
-    """The point of a mixture that a uniform number in [0, 1) draws."""
-    last = 0
-    for k in range(size):
-        if weights[k] > 0:
-            last, uniform = k, uniform - weights[k]
-            if uniform < 0:
-                break
-    return last
-
-
-@kernel
 def mean_of(mixtures: Mixtures, n: int, c: int, i: int) -> float:
     """One coordinate of one mixture's mean."""
     total = 0.0

@@ -6,8 +6,9 @@ import numpy as np
 
 from omnigym.arrays import Flags, Floats, Ints, clear, copy_games
 from omnigym.compiled import Phase, entry, kernel, row
-from omnigym.forecasters.batch import BatchForecaster, Board, Maker, Offer, Step, pick
+from omnigym.forecasters.batch import BatchForecaster, Board, Maker, Offer, Step
 from omnigym.game.rules import Rules
+from omnigym.scoring.luck import pick
 from omnigym.scoring.transcript import Rounds, complete
 
 

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from omnigym.arrays import Floats
 from omnigym.errors import InputError
-from omnigym.forecasters.batch import pick
 from omnigym.game.columns import in_order, labelled
 from omnigym.game.contexts import Context
 from omnigym.game.domain import Domain, as_floats
 from omnigym.game.forecasts import Quantiles, Samples
+from omnigym.scoring.luck import pick
 from omnigym.user_code import UserCodeError
 
 

@@ -1,12 +1,19 @@
 """One decision maker: its actions, its utility and its constraints."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from omnigym.arrays import Floats
 from omnigym.game.domain import Domain, read_only
+
+
+class Payoffs(NamedTuple):
+    """What one agent's actions bring, in the game's own units. For many outcomes, each has a further axis in front."""
+
+    utility: Floats  # (A,)
+    constraints: Floats  # (A, J): over 0 is a breach. Buffers are left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,12 @@ class Agent:
     def forms(self) -> Floats:
         """(A + A*J, d + 1): the utilities, then the constraints, in the order of the agent's events."""
         return np.concatenate([self.utility, self.costs.reshape(-1, self.utility.shape[1])])
+
+    def payoffs(self, points: Floats) -> Payoffs:
+        """At a point (d,) of the domain, or at many (T, d)."""
+        forms = self.forms
+        utility, costs = self.split(points @ forms[:, :-1].T + forms[:, -1])
+        return Payoffs(self.utility_offset + self.utility_scale * utility, self.cost_scales * costs)
 
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values in the order of `forms`, as those of the utilities (..., A) and the constraints (..., A, J)."""

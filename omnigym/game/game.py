@@ -14,7 +14,7 @@ from omnigym import limits
 from omnigym.arrays import Flags, Floats, Ints, allocate
 from omnigym.errors import InputError, real_number, whole_number
 from omnigym.game import forecasts, reading_back
-from omnigym.game.agent import Agent
+from omnigym.game.agent import Agent, Payoffs
 from omnigym.game.columns import in_order
 from omnigym.game.contexts import EVERY_ROUND, Membership, Subsequence
 from omnigym.game.domain import Domain, Number, as_floats
@@ -131,6 +131,18 @@ class Game:
     def events(self, prediction: Any) -> Flags:
         """Which events hold, in the order of `event_names`, for one prediction or many."""
         return self._respond(prediction)[1]
+
+    def payoffs(self, outcome: Any) -> list[Payoffs]:
+        """Each agent's `utility` (actions,) and `constraints` (actions, constraints), in the game's own units.
+
+        It takes one outcome or a row for each of many. Given forecasts, as `decide` is, it gives the expected payoffs.
+
+        >>> from omnigym import load_game
+        >>> load_game("umbrella").payoffs([0.5])[0].utility
+        array([8. , 6.5, 2. ])
+        """
+        points = self._in_domain(outcome)
+        return [agent.payoffs(points) for agent in self.agents]
 
     def encode(self, outcomes: Any) -> Floats:
         """The prediction that is sure of an outcome, or a row for each of many. A class is its name or its index."""
@@ -260,23 +272,25 @@ class Game:
         """Room for what `rules.respond` gives: the forms' values, the actions and the events."""
         return np.zeros(self.n_events), np.zeros(len(self.agents), np.int64), np.zeros(self.n_events, bool)
 
-    def payoffs(self, outcomes: Floats) -> Floats:
+    def unit_payoffs(self, outcomes: Floats) -> Floats:
         """(T, M): every utility and constraint, for outcomes (T, d)."""
         values = allocate("the payoffs", len(outcomes), self.n_events)
         evaluate_all(self.rules, np.array(outcomes, order="C"), values)
         return values
 
     def _respond(self, prediction: Any) -> tuple[Ints, Flags]:
+        unit = self._in_domain(prediction)
+        actions, events = self.respond(unit.reshape(-1, self.d))
+        return (actions, events) if unit.ndim == 2 else (actions[0], events[0])
+
+    def _in_domain(self, prediction: Any) -> Floats:
         if self.domain.is_box and not forecasts.holds_distributions(prediction):  # it may lie outside the ranges
             given = in_order(self.domain, "the prediction", prediction, {}, one=True)
             points = np.atleast_1d(as_floats("the prediction", given))
             if points.ndim > 2 or points.shape[-1] != self.d:
                 raise InputError(f"a prediction has {self.d} numbers in this game, not the shape {points.shape}.")
-            unit = self.to_unit(points)
-        else:
-            unit = self._forecasts(prediction)
-        actions, events = self.respond(unit.reshape(-1, self.d))
-        return (actions, events) if unit.ndim == 2 else (actions[0], events[0])
+            return self.to_unit(points)
+        return self._forecasts(prediction)
 
     def _forecasts(self, given: Any) -> Floats:
         """One forecast (d,) or many (T, d), in the domain."""

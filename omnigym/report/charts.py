@@ -143,7 +143,7 @@ def _terms(witness: Witness, played: Transcript) -> Floats:
     if witness.event is not None:
         held = events[:, witness.event - played.game.rules.blocks[k, 0]]
         return np.asarray(held * (played.predictions - played.encoded_outcomes)[:, witness.outcome])
-    costs = agent.split(alone.payoffs(played.unit_outcomes))[1]
+    costs = agent.split(alone.unit_payoffs(played.unit_outcomes))[1]
     return np.asarray((costs[np.arange(len(played)), actions[:, 0]] * agent.cost_scales)[:, witness.constraint])
 
 

@@ -43,7 +43,7 @@ def agent_effects(transcript: Transcript, scale: Floats | None = None) -> tuple[
 def round_by_round(transcript: Transcript, k: int, scale: Floats | None = None) -> tuple[Floats, Floats]:
     """What agent k earned in each round (T,), in the user's units, and its normalised constraints (T, J)."""
     agent, taken = transcript.game.agents[k], (np.arange(len(transcript)), transcript.actions[:, k])
-    utilities, costs = agent.split(transcript.game.only(k).payoffs(transcript.unit_outcomes))
+    utilities, costs = agent.split(transcript.game.only(k).unit_payoffs(transcript.unit_outcomes))
     earned = agent.utility_offset + agent.utility_scale * utilities[taken]
     return earned if scale is None else earned * scale, costs[taken]
 
@@ -96,7 +96,7 @@ def budgets(played: Transcript, k: int, chance: Flags) -> list[float | None]:
         forms = np.column_stack([slopes * (corners[1] - corners[0]), constants + slopes @ corners[0]])
         lowest, highest = game.domain.extremes(forms)
         low, high = lowest.min(), highest.max()
-        seen = agent.split(game.payoffs(played.unit_outcomes[:: 1 + len(played) // 5000]))[1][:, :, j]
+        seen = agent.split(game.unit_payoffs(played.unit_outcomes[:: 1 + len(played) // 5000]))[1][:, :, j]
         values = np.concatenate([lowest, highest, seen.ravel()])
         if low <= 0 < high and np.all(np.isclose(values, low) | np.isclose(values, high)):
             found[j] = round(float(-low / (high - low)), 12) + 0.0

@@ -206,5 +206,7 @@ def _pay_all(
 def payoffs_of(bets: Bets, game: Game, predictions: Floats, outcomes: Floats) -> Floats:
     """(T, n): what each bet pays in each round, or NaN where it is not placed."""
     out = allocate("the bets' payoffs", len(predictions), len(bets.rates)) + np.nan
-    _pay_all(bets, game.rules, np.array(predictions, order="C"), game.payoffs(outcomes), *game.blank_response(), out)
+    _pay_all(
+        bets, game.rules, np.array(predictions, order="C"), game.unit_payoffs(outcomes), *game.blank_response(), out
+    )
     return out

@@ -16,10 +16,10 @@ import numpy as np
 from omnigym.arrays import Floats, Ints
 from omnigym.data.chronology import Chronology, groups
 from omnigym.scoring.certificate import DELTA
-from omnigym.scoring.decision_rules import BEST_RESPONSE, Rule
+from omnigym.scoring.decision_rules import RuleLike
 from omnigym.scoring.scores import STRAINS, Scores
 from omnigym.scoring.tally import CHANGES, Terms
-from omnigym.scoring.transcript import Timing, Transcript
+from omnigym.scoring.transcript import BEST_RESPONSE, Timing, Transcript
 from omnigym.scoring.witness import Score
 
 FEWEST_ROUNDS = 30  # in weight: a series or a lead with less could show next to nothing, so it gets no share of delta
@@ -67,7 +67,7 @@ class LogScores(Scores):
         parts: Sequence[Part],
         changes: int = CHANGES,
         delta: float = DELTA,
-        rule: Rule = BEST_RESPONSE,
+        rule: RuleLike = BEST_RESPONSE,
         seed: int = 0,
         *,
         brief: bool = False,

@@ -15,11 +15,11 @@ from omnigym.game.domain import as_floats
 from omnigym.game.labels import feature_rows, labels_and_members
 from omnigym.game.library import GameLike, load_game
 from omnigym.scoring.certificate import DELTA
-from omnigym.scoring.decision_rules import BEST_RESPONSE, Rule
+from omnigym.scoring.decision_rules import RuleLike
 from omnigym.scoring.overlap import LogScores, parts_of
 from omnigym.scoring.scores import Scores
 from omnigym.scoring.tally import CHANGES
-from omnigym.scoring.transcript import Transcript
+from omnigym.scoring.transcript import BEST_RESPONSE, Transcript
 
 
 def score(
@@ -32,7 +32,7 @@ def score(
     *,
     features: ArrayLike | None = None,
     horizon: int | None = None,
-    rule: Rule = BEST_RESPONSE,
+    rule: RuleLike = BEST_RESPONSE,
     seed: int = 0,
     time: ArrayLike | None = None,
     series: ArrayLike | None = None,

@@ -1,13 +1,12 @@
 """Every score of a transcript, each worked out when it is first asked for."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from omnigym.arrays import Floats, Ints
+from omnigym.arrays import Floats
 from omnigym.errors import InputError, unknown, whole_number
 from omnigym.game.game import Game
 from omnigym.game.names import positions_of
@@ -17,8 +16,9 @@ from omnigym.scoring.certificate import CERTIFICATES, DELTA
 from omnigym.scoring.certificates import combined, hedge  # noqa: F401  # they enter CERTIFICATES
 from omnigym.scoring.certificates.bias import Strain
 from omnigym.scoring.certificates.harm import HarmStrain
-from omnigym.scoring.decision_rules import BEST_RESPONSE, DECISION_RULES, Rule, following
+from omnigym.scoring.decision_rules import DEFAULT_RULE, Rule, RuleLike, parse_rule
 from omnigym.scoring.given_comparators import regret_against
+from omnigym.scoring.ruled import Ruled, following, make_agents
 from omnigym.scoring.scan import BriefCase
 from omnigym.scoring.tables import table_of
 from omnigym.scoring.tally import CHANGES, Case, Finding, Tally, Terms
@@ -82,6 +82,19 @@ def tally_of(name: str) -> type[Tally]:
 
 
 def make_tally(objective: str, game: Game, rounds: Rounds, terms: Terms) -> Tally:
+    """The score of agents who follow `terms.rule`. `game` is the whole game, or has one of its agents."""
+    if terms.rule.is_best_response:
+        return _plain_tally(objective, game, rounds, terms)
+    agents = make_agents(game, rounds, terms, first=terms.game.agents.index(game.agents[0]))
+    return Ruled(agents, _plain_tally(objective, game, rounds._replace(actions=agents.taken), terms))
+
+
+def covered(name: str, rule: Rule) -> bool:
+    """Whether a bound or a promise on a built-in score holds under a rule. Those on harm assume best responses."""
+    return rule.is_best_response or not issubclass(tally_of(name), harm.Harm | breaches.Breaches)
+
+
+def _plain_tally(objective: str, game: Game, rounds: Rounds, terms: Terms) -> Tally:
     if isinstance(objective, UserScore):
         return UserTally(game, rounds, terms, objective)
     return tally_of(objective)(game, rounds, terms)  # type: ignore[call-arg]
@@ -95,6 +108,8 @@ def worst_case_bounds(name: str, game: Game, terms: Terms, rounds: int, given: s
     trivial = max(tally.trivial_bound(each, terms, rounds) for each in alone)
     if name in CERTIFICATES:
         return Bounds(None, 1.0 if name in terms.certificate(given).strains() else None, trivial)
+    if not covered(name, terms.rule):
+        return Bounds(None, None, trivial)
     certificate = terms.unweighted(given, tally.on_intervals)
     bounds = [tally.worst_case(each, terms, rounds, certificate) for each in alone if certificate]
     return Bounds(None, max((bound for bound in bounds if bound is not None), default=None), trivial)
@@ -103,7 +118,8 @@ def worst_case_bounds(name: str, game: Game, terms: Terms, rounds: int, given: s
 class Scores:
     """`scores.swap_regret` or `scores["swap_regret"]` is a float with a `witness`, or None if undefined.
 
-    `scores[MyScore]` is the same for a class of your own. A string never runs code.
+    `scores[MyScore]` is the same for a class of your own. A string never runs code. The agents did what the
+    transcript says, unless a `rule` is given.
     """
 
     def __init__(
@@ -111,20 +127,18 @@ class Scores:
         transcript: Transcript,
         changes: int = CHANGES,
         delta: float = DELTA,
-        rule: Rule = BEST_RESPONSE,
+        rule: RuleLike | None = None,
         seed: int = 0,
         *,
         brief: bool = False,  # settle sooner for a lower bound
     ) -> None:
-        if not callable(rule) and rule not in (BEST_RESPONSE, *DECISION_RULES):
-            raise unknown("decision rule", rule, [BEST_RESPONSE, *DECISION_RULES])
         if not len(transcript):
             raise InputError("there are no rounds to score.")
-        self.transcript = transcript
-        self.terms = Terms(transcript.game, transcript.horizon, changes, delta, transcript.timing)
-        self._rule, self._seed = rule, whole_number("seed", seed)
+        seed = whole_number("seed", seed)
+        self.transcript = played = transcript if rule is None else following(parse_rule(rule), transcript, seed)
+        followed = DEFAULT_RULE if played.taken is None else Rule(played.rule)
+        self.terms = Terms(played.game, played.horizon, changes, delta, played.timing, followed)
         self._case_type = BriefCase if brief else Case
-        self._actions: dict[int, Ints | None] = {}  # by agent, so that a rule runs once
         self._found: dict[ScoreLike, tuple[list[Score | None], Floats]] = {}
 
     def __getitem__(self, name: ScoreLike) -> Score | None:
@@ -163,7 +177,7 @@ class Scores:
         of rounds in the sum. Violation and regret are NaN where the `benchmark` is empty.
         """
         agents = range(len(self.transcript.game.agents))
-        cases = [Case(self.transcript, self.terms, k) if name == "bias" else self._case(k) for k in agents]
+        cases = [self._case(k) for k in agents]
         return table_of(name, cases)
 
     def by_length(self, name: str) -> "pd.DataFrame":
@@ -174,7 +188,7 @@ class Scores:
         import pandas as pd
 
         sizes, agents = lengths.lengths_up_to(len(self.transcript)), range(len(self.transcript.game.agents))
-        cases = (Case(self.transcript, self.terms, k) if name == "bias" else self._case(k) for k in agents)
+        cases = map(self._case, agents)
         worst = np.max([lengths.worst_by_length(name, case, sizes) for case in cases], axis=0)
         return pd.DataFrame({"length": sizes, "worst": np.where(worst > -np.inf, worst, np.nan)})
 
@@ -195,11 +209,7 @@ class Scores:
         """
         game, found = self.transcript.game, self[name]
         bounds = worst_case_bounds(name, game, self.terms, len(self.transcript), given)
-        if name not in compiled_scores():
-            return bounds
-        if self._rule != BEST_RESPONSE and issubclass(tally_of(name), harm.Harm):
-            return bounds._replace(worst_case=None)
-        if found is None:
+        if name not in compiled_scores() or not covered(name, self.terms.rule) or found is None:
             return bounds
         if name in CERTIFICATES:
             return bounds._replace(measured=1.0)
@@ -211,12 +221,7 @@ class Scores:
         self._found[name] = _of_curve(name, curve)
 
     def _case(self, agent: int) -> Case:
-        case = self._case_type(self.transcript, self.terms, agent)
-        if self._rule == BEST_RESPONSE:
-            return case
-        if agent not in self._actions:
-            self._actions[agent] = following(self._rule, case, self._seed).actions
-        return dataclasses.replace(case, actions=self._actions[agent])
+        return self._case_type(self.transcript, self.terms, agent)
 
     def _find(self, name: Any) -> tuple[list[Score | None], Floats]:
         if name not in self._found and (callable(name) or isinstance(name, UserScore)):

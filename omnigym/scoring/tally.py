@@ -15,6 +15,7 @@ from omnigym.errors import unknown, whole_number
 from omnigym.game.game import Game
 from omnigym.registry import look_up
 from omnigym.scoring.certificate import CERTIFICATES, DELTA, Certificate
+from omnigym.scoring.decision_rules import DEFAULT_RULE, Rule
 from omnigym.scoring.transcript import Rounds, Timing, Transcript
 from omnigym.scoring.witness import Score, Witness
 
@@ -27,9 +28,16 @@ class Terms:
     """What a score depends on besides the rounds. These come from the whole game, even to score one agent."""
 
     def __init__(
-        self, game: Game, horizon: int, changes: int = CHANGES, delta: float = DELTA, timing: Timing | None = None
+        self,
+        game: Game,
+        horizon: int,
+        changes: int = CHANGES,
+        delta: float = DELTA,
+        timing: Timing | None = None,
+        rule: Rule = DEFAULT_RULE,
     ) -> None:
         self.game, self.horizon, self.delta, self.timing = game, horizon, delta, timing
+        self.rule = rule  # how the agents decide
         self.changes = whole_number("changes", changes, 0, MOST_CHANGES)
         Certificate(game, horizon, delta)  # checks delta
         self._certificates: dict[str | type[Certificate], Certificate] = {}
@@ -73,7 +81,6 @@ class Case:
     transcript: Transcript
     terms: Terms
     agent: int
-    actions: Ints | None = None  # (T, 1), if the agent followed some rule other than the best response
 
     @cached_property
     def game(self) -> Game:
@@ -81,7 +88,8 @@ class Case:
 
     @cached_property
     def rounds(self) -> Rounds:
-        return Rounds.whole(self.game, self.transcript, self.actions)
+        taken = self.transcript.taken
+        return Rounds.whole(self.game, self.transcript, None if taken is None else taken[:, [self.agent]])
 
     @property
     def first_event(self) -> int:

@@ -12,6 +12,8 @@ from omnigym.compiled import kernel
 from omnigym.game.game import Game
 from omnigym.game.rules import Rules, evaluate, respond
 
+BEST_RESPONSE = "best-response"
+
 
 class Timing(NamedTuple):
     """How rows overlap, where some outcome was not yet known when a later row was forecast."""
@@ -33,6 +35,8 @@ class Transcript:
     gaps: Floats | None = None  # (T,): each round's minimax gap, for a forecaster that solves one
     timing: Timing | None = None
     features: Floats | None = None  # (T, F), in their own units
+    rule: str = BEST_RESPONSE  # the name of the one that the agents followed
+    taken: Ints | None = None  # (T, agents): their actions, under any other rule
 
     @cached_property
     def predictions(self) -> Floats:
@@ -50,12 +54,12 @@ class Transcript:
 
     @cached_property
     def actions(self) -> Ints:
-        """(T, agents): each agent's constrained best response."""
-        return self.game.respond(self.unit_predictions)[0]
+        """(T, agents): what each agent did. Unless it followed another `rule`, that is its best response."""
+        return self.game.respond(self.unit_predictions)[0] if self.taken is None else self.taken
 
     def rows(self, kept: Ints) -> Self:
         """Some of the rounds, in the order given. They keep the horizon, and lose the timing."""
-        names = "unit_predictions", "unit_outcomes", "contexts", "members", "gaps", "features"
+        names = "unit_predictions", "unit_outcomes", "contexts", "members", "gaps", "features", "taken"
         arrays: dict[str, Any] = {name: each[kept] for name in names if (each := getattr(self, name)) is not None}
         return dataclasses.replace(self, **arrays, timing=None)
 
@@ -91,7 +95,7 @@ class Rounds(NamedTuple):
         responses, events = game.respond(transcript.unit_predictions)
         played = responses if actions is None else actions
         parts = transcript.unit_predictions, transcript.unit_outcomes, transcript.members, played, events
-        payoffs = game.payoffs(transcript.unit_outcomes)
+        payoffs = game.unit_payoffs(transcript.unit_outcomes)
         return cls._make(np.require(part, requirements=["C", "W"])[None] for part in (*parts, payoffs))
 
 

@@ -20,7 +20,7 @@ from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.witness import Piece, Witness
 from omnigym.user_code import UserCodeError, cause, check_deadline, wanted_by
 
-_ARGUMENTS = "predictions", "outcomes", "contexts"
+_ARGUMENTS = "predictions", "outcomes", "contexts", "actions"  # the last only to a score that names it
 STATE_RULE = "Keep each episode's state in arrays whose first axis counts the episodes, and draw nothing at random."
 
 
@@ -65,9 +65,10 @@ class UserTally(Tally):
         features = self.features.copy() if self.features.size else None
         contexts = Contexts(t, self.labels.copy(), features, played.members[:, 0].copy())
         given = domain.from_unit(played.predictions[:, 0]), domain.decode(played.outcomes[:, 0]), contexts
+        named = {name: (*given, played.actions[:, 0].copy())[k] for name, k in self._named}
         check_deadline()
         try:
-            answer = self._model(**{name: given[k] for name, k in self._named}) if self._named else self._model(*given)
+            answer = self._model(**named) if named else self._model(*given)
         except (Exception, SystemExit) as error:
             raise self._error(t, f"it raised {cause(error)}") from error
         self.readout.values[:, 0] = self.readout.standing[:, 0] = self._checked(answer, t)
@@ -110,7 +111,7 @@ class UserTally(Tally):
 
 
 def _named_by(model: Callable[..., Any]) -> list[tuple[str, int]]:
-    """The arguments to pass by name, each with its place. If it needs any other, all three go in order instead."""
+    """The arguments to pass by name, each with its place. If it needs any other, the first three go in order."""
     named = wanted_by(model, {name: k for k, name in enumerate(_ARGUMENTS)})
     try:
         inspect.signature(model).bind(**named)
@@ -128,6 +129,7 @@ def curve_of(score: UserScore, played: Transcript, terms: Terms, features: Float
     for t in range(len(played)):
         rounds.predictions[:], rounds.outcomes[:] = played.unit_predictions[t], played.unit_outcomes[t]
         rounds.members[:], tally.labels = played.members[t], played.contexts[t : t + 1]
+        rounds.actions[:] = played.actions[t]
         if features is not None:
             tally.features = features[t : t + 1]
         tally.run(t)

@@ -1,6 +1,6 @@
 """One episode of an attack, stored whole so that it can be scored again anywhere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.user_tally import curve_of
 from omnigym.scoring.witness import Witness
 
-FORMAT = 4
+FORMAT = 5
 # As `about["scoring"]`. An attack without it has 0 for an undefined score, and a harm strain that counts the declining
 # of an action that breached.
 SCORING = 2
@@ -25,7 +25,10 @@ SCORING = 2
 
 @dataclass(frozen=True, eq=False)
 class Attack:
-    """`about` holds `Setup.describe()`, the adversary's name, the episode's seed, and its `score` and strains."""
+    """`about` holds `Setup.describe()`, the adversary's name, the episode's seed, and its `score` and strains.
+
+    Under another rule than the best response, the agents' actions are stored too, so scoring runs none of its code.
+    """
 
     transcript: Transcript
     about: dict[str, Any]
@@ -77,6 +80,7 @@ class Attack:
             "contexts": played.contexts,
             "members": played.members,
             "gaps": played.gaps,
+            "taken": played.taken,
             "features": self.features,
             "times": self.times,
             "curve": self.curve,
@@ -103,6 +107,8 @@ class Attack:
             transcript = Transcript(
                 game, horizon, points[0], points[1], labels, members, arrays.get("gaps"), features=own
             )
+            if "taken" in arrays or "rule" in header["about"]:
+                transcript = _under_a_rule(transcript, header["about"]["rule"], arrays["taken"])
             attack = cls(transcript, dict(header["about"]), *map(arrays.get, ("features", "times", "curve")))
             _check_objective(attack.about["objective"], attack.curve, rounds)
             whole_number("its seed", attack.about.get("seed"))
@@ -117,6 +123,15 @@ class Attack:
         except (LookupError, TypeError, ValueError) as error:
             raise storage.unreadable(path, "attack", error) from error
         return attack
+
+
+def _under_a_rule(played: Transcript, rule: object, taken: np.ndarray) -> Transcript:
+    counts = [len(agent.actions) for agent in played.game.agents]
+    if not isinstance(rule, str) or taken.dtype.kind not in "iu" or taken.shape != (len(played), len(counts)):
+        raise ValueError("its agents' rule or actions do not match its rounds")
+    if not np.all((taken >= 0) & (taken < counts)):
+        raise ValueError("an action is not one of its agent's")
+    return replace(played, rule=rule, taken=taken.astype(np.int64))
 
 
 def _check_objective(name: str, curve: Floats | None, rounds: int) -> None:

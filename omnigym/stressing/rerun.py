@@ -12,13 +12,13 @@ from omnigym.compiled import Phase
 from omnigym.data.series import Series
 from omnigym.engine.engine import forecasters_seeds, keys_for
 from omnigym.engine.play import draw_predictions
-from omnigym.engine.referee import Referee
 from omnigym.errors import InputError
 from omnigym.forecasters.adapters.checks import draws_its_own_point
 from omnigym.forecasters.batch import Board
 from omnigym.forecasters.driver import Driver
 from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.game.contexts import Subsequence
+from omnigym.scoring.scores import make_tally
 from omnigym.scoring.tally import Terms
 from omnigym.stressing.attack import Attack
 
@@ -72,9 +72,9 @@ class Rerun:
         )
         driver = Driver(self.forecaster.batch, board)
         terms = Terms(self._game, stored.horizon, attack.about["changes"], attack.about["delta"])
-        referee = Referee(driver, self.score, terms, transcript=False)
+        tally = make_tally(self.score, self._game, board.rounds, terms)  # no rule changes a strain
         driver.reset(forecasters_seeds(keys))
-        referee.tally.reset()
+        tally.reset()
         live, rounds = driver.mixtures, board.rounds
         drawing = Phase(draw_predictions, keys, live, rounds)
         for t, stored_round in enumerate(order.tolist()):
@@ -86,9 +86,9 @@ class Rerun:
                 rounds.predictions[:] = rounds.outcomes
             size, gap = live.sizes[0, 0], float(live.gaps[0, 0])
             mixture = live.points[0, 0, :size].copy(), live.weights[0, 0, :size].copy()
-            referee.judge(t)
-            driver.learn()
-            yield Round(mixture, rounds.predictions[0, 0].copy(), gap, referee.tally.readout.values[:, 0].copy())
+            driver.learn_from(rounds.predictions[:, 0], rounds.outcomes[:, 0])
+            tally.advance.run(t)
+            yield Round(mixture, rounds.predictions[0, 0].copy(), gap, tally.readout.values[:, 0].copy())
 
     def members(self, order: Ints) -> Flags:
         """The subsequences that hold each round, when the stored rounds are played in `order`."""

@@ -10,6 +10,8 @@ from omnigym.arrays import Ints
 from omnigym.errors import InputError
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.scoring.certificate import refutes, rounds_to_refute
+from omnigym.scoring.decision_rules import DECISION_RULES, parse_rule
+from omnigym.scoring.ruled import following
 from omnigym.scoring.transcript import Transcript
 from omnigym.stressing.attack import SCORING, Attack
 from omnigym.stressing.rerun import ROUNDING, Rerun, forecaster_of
@@ -64,6 +66,8 @@ def shrink(attack: Attack, named: ForecasterLike | None = None) -> Shrunk:
             return stopped("each round is tied to a row of the data. A re-run gave the same forecasts.")
         if any(each.function for each in attack.transcript.game.subsequences):
             return stopped("a subsequence is a Python function, which is not stored. A re-run gave the same forecasts.")
+        if attack.transcript.rule.partition(":")[0] not in DECISION_RULES:
+            return stopped("the agents' rule is Python code, which is not stored. A re-run gave the same forecasts.")
         if found := _searched(rerun, len(prefix)):
             return found
     played = rerun.play(np.arange(len(strains)), _fresh(attack, FRESH_SEEDS))
@@ -91,6 +95,7 @@ def _searched(rerun: Rerun, length: int) -> Shrunk | None:
         members=rerun.members(kept),
         gaps=None if original.gaps is None else np.array([each.gap for each in played]),
     )
+    transcript = following(parse_rule(original.rule), transcript, rerun.attack.about["seed"])
     explanation = "Rounds were deleted, and the forecaster was re-run from the start on each attempt. " + (
         "Each round left is needed." if finished else "The search used up its budget, so a shorter one may exist."
     )

@@ -1,5 +1,7 @@
 """The other decision rules, a round at a time. Each gives the chances (T, A) of an agent's actions."""
 
+import functools
+
 import numpy as np
 
 from tests.oracles.game import affine, best_response, first_best
@@ -22,6 +24,16 @@ def elimination(agent, predictions, outcomes, tolerance):
         played.append(first_best(affine(agent.utility, p), alive) if alive else best_response(agent, p, tolerance))
         alive = [a for a in alive if all(affine(agent.costs[a], y) + agent.buffers[a] <= 0)]
     return np.eye(len(agent.actions))[played]
+
+
+def quantal(agent, predictions, outcomes, tolerance, temperature=0.05):
+    plays = []
+    for p in predictions:
+        feasible = (affine(agent.costs, p) + agent.buffers <= tolerance).all(1)
+        weights = feasible * np.exp(affine(agent.utility, p) / temperature)
+        sure = np.eye(len(feasible))[best_response(agent, p, tolerance)]
+        plays.append(weights / weights.sum() if feasible.any() else sure)
+    return np.array(plays)
 
 
 def virtual_queue(agent, predictions, outcomes, tolerance):
@@ -52,6 +64,28 @@ def lyapunov(agent, predictions, outcomes, tolerance):
 RULES = {
     "unconstrained": unconstrained,
     "elimination": elimination,
+    "quantal": quantal,
+    "quantal:temperature=0.5": functools.partial(quantal, temperature=0.5),
     "virtual-queue": virtual_queue,
     "lyapunov": lyapunov,
 }
+
+
+def luck(seed, agent, t):
+    """SplitMix64 on Python's integers: what draws an agent's action in the first episode of a seed."""
+
+    def mix(bits):
+        bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % 2**64
+        return bits ^ bits >> 31
+
+    key = int(np.random.default_rng(seed).integers(2**63)) ^ agent
+    return (mix((mix(key) + 128 * (t + 1) * 0x9E3779B97F4A7C15) % 2**64) >> 11) / 2**53
+
+
+def actions_under(rule, game, predictions, outcomes, tolerance, seed):
+    """(T, agents), from points of the unit box."""
+    chances = [RULES[rule](agent, predictions, outcomes, tolerance).cumsum(1) for agent in game.agents]
+    return np.array(
+        [[np.sum(row <= luck(seed, k, t)) for t, row in enumerate(each)] for k, each in enumerate(chances)]
+    ).T

@@ -5,47 +5,98 @@ import numpy as np
 import pytest
 
 import omnigym
-from omnigym.scoring.decision_rules import DECISION_RULES, following
-from omnigym.scoring.tally import Case
-from tests.oracles.decision_rules import RULES
+from omnigym.scoring.decision_rules import DECISION_RULES
+from tests.oracles.decision_rules import RULES, actions_under
 from tests.scoring.cases import random_case, same
 
 
-def sides(scores):
-    return [Case(scores.transcript, scores.terms, k) for k in range(len(scores.transcript.game.agents))]
+def test_every_built_in_rule_has_an_oracle():
+    assert set(DECISION_RULES) <= {"best-response", *RULES}
 
 
-@pytest.mark.parametrize("rule", DECISION_RULES)
+def case_for(rule, seed, length):
+    case = random_case(seed, length)._replace(horizon=length)
+    if rule == "lyapunov":  # its gradient jumps where constraints tie, so rounding must not decide
+        return case._replace(outcomes=np.random.default_rng(seed).uniform(-2, 6, case.outcomes.shape))
+    return case
+
+
+def expected_actions(rule, case, seed):
+    oracle = case.oracle()
+    return actions_under(rule, case.game, oracle.p, oracle.y, oracle.tolerance, seed)
+
+
+@pytest.mark.parametrize("rule", RULES)
 def test_rule_equals_its_oracle(rule):
     for seed in range(40):
-        case = random_case(seed, length=25)._replace(horizon=25)
-        if rule == "lyapunov":  # its gradient jumps where constraints tie, so rounding must not decide
-            case = case._replace(outcomes=np.random.default_rng(seed).uniform(-2, 6, case.outcomes.shape))
-        oracle = case.oracle()
-        for agent, side in zip(case.game.agents, sides(case.scores()), strict=True):
-            expected = RULES[rule](agent, oracle.p, oracle.y, oracle.tolerance)
-            np.testing.assert_allclose(DECISION_RULES[rule](side), expected, atol=1e-9, err_msg=str(seed))
+        case = case_for(rule, seed, 60)
+        assert (
+            case.scores(rule=rule, seed=seed).transcript.actions.tolist() == expected_actions(rule, case, seed).tolist()
+        )
 
 
-@pytest.mark.parametrize("rule", DECISION_RULES)
+@pytest.mark.parametrize("rule", RULES)
 def test_scores_under_a_rule_are_those_of_its_actions(rule):
-    for seed in range(12):
-        case = random_case(seed)
-        scores = case.scores(rule=rule, seed=seed)
-        oracle = case.oracle(actions=np.hstack([following(rule, side, seed).actions for side in sides(scores)]))
+    for seed in range(8):
+        case = case_for(rule, seed, 1 + seed)
+        scores, oracle = case.scores(rule=rule, seed=seed), case.oracle(actions=expected_actions(rule, case, seed))
         assert all(same(scores[name], oracle.score(name)) for name in scores), seed
 
 
-@pytest.mark.parametrize("rule", DECISION_RULES)
+@pytest.mark.parametrize("rule", RULES)
 def test_no_theorem_is_claimed_for_another_rule(rule):
     bounds = omnigym.score("umbrella", [0.9] * 50, [0.9] * 50, rule=rule).bounds("violation")
     assert (bounds.measured, bounds.worst_case, bounds.vacuous) == (None, None, True)
 
 
-def test_actions_are_drawn_with_the_rules_chances():
-    (side,) = sides(omnigym.score("umbrella", np.zeros(4000), np.random.default_rng(0).random(4000)))
-    drawn = following("virtual-queue", side, seed=1).actions.ravel()
-    assert np.bincount(drawn, minlength=3) == pytest.approx(DECISION_RULES["virtual-queue"](side).sum(0), abs=130)
+def test_a_quantal_agent_plays_each_feasible_action_with_its_logit_chance():
+    """At rain 1/2 walking is ruled out. The umbrella is worth 6.5 and the taxi 2, on a scale of 8."""
+    actions = omnigym.score("umbrella", [0.5] * 4000, [0] * 4000, rule="quantal:temperature=0.5").transcript.actions
+    taxi = 1 / (1 + np.exp(4.5 / 8 / 0.5))
+    assert np.bincount(actions.ravel()) / 4000 == pytest.approx([0, 1 - taxi, taxi], abs=0.025)
+
+
+def test_a_cold_quantal_agent_best_responds():
+    cold, best = (
+        omnigym.score("grid", FORECASTS, HAPPENED, rule=r) for r in ("quantal:temperature=1e-9", "best-response")
+    )
+    np.testing.assert_equal(cold.transcript.actions, best.transcript.actions)
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        ("quantel", 'Did you mean "quantal"'),
+        ("quantal:temperature=0", "temperature must be"),
+        ("elimination:temperature=1", "unknown option"),
+        ("absent.py:Rule", "no file absent.py"),
+        (3, "unknown decision rule"),
+    ],
+)
+def test_a_bad_rule_is_named(rule, message):
+    with pytest.raises(omnigym.InputError, match=message):
+        omnigym.score("umbrella", [0.5], [0.5], rule=rule)
+
+
+def test_payoffs_are_those_of_the_game_file():
+    operator, farm, _ = omnigym.load_game("grid").payoffs([1400, 300])
+    assert operator.utility == pytest.approx([66, 50.5, 35, 10])
+    assert operator.constraints[:, 0] == pytest.approx([200, -50, -300, -1000])
+    many = omnigym.load_game("grid").payoffs([[800, 0], [1400, 300]])[1]
+    assert many.constraints[1] == pytest.approx(farm.constraints)
+    assert many.utility[0] == pytest.approx([0, 16, -4, -18])
+
+
+@pytest.mark.parametrize("name", ["grid", "triage", "inventory"])
+def test_a_rule_written_with_payoffs_is_the_built_in(name):
+    def reckless(prediction, game):
+        return game.payoffs(prediction)[0].utility.argmax()
+
+    game = omnigym.load_game(name)
+    points = game.domain.nearest(np.random.default_rng(0).random((2, 30, game.d)))
+    rounds = game.from_unit(points[0]), game.domain.decode(points[1])
+    mine, built_in = (omnigym.score(game, *rounds, rule=rule).transcript for rule in (reckless, "unconstrained"))
+    np.testing.assert_equal(mine.actions, built_in.actions)
 
 
 def test_elimination_has_linear_dynamic_regret_when_the_safe_action_changes():
@@ -84,7 +135,7 @@ def test_a_users_class_is_made_once_for_each_agent_and_sees_only_earlier_outcome
             seen.append([])
 
         def __call__(self, prediction, history):
-            assert not history.base[len(history) :].any()
+            assert not history.base[0, len(history) :].any()
             seen[-1].append(history.copy())
             return 0
 

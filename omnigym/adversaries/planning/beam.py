@@ -90,7 +90,7 @@ class Beam:
 
     def _options(self, games: Engine) -> Options:
         """What a corner brings about can depend on the round, so each is played in a game of its own."""
-        self._scout.play(self._actions)
+        self._scout.step(self._actions)
         board = self._scout.board
         return Options(
             self._actions, board.chosen, board.rounds.outcomes[:, 0], games.board.offer, games.forecaster.mixtures

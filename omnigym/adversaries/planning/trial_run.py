@@ -23,6 +23,8 @@ def check_plannable(setup: Setup, budget: Budget, rounds: int, seeds: list[int])
     randomise only when they are attacked.
     """
     check_copyable(setup)
+    if setup.rule.draws:
+        raise Unsuited(f'agents who follow "{setup.rule}" may draw, so a plan would only pick lucky draws.')
     domain = setup.game.domain
     if setup.series is not None and setup.radius < 1 and len(domain.numbers) < len(domain.outcomes):
         raise Unsuited("near data a class can only be made likely, so no sequence of outcomes can be planned.")

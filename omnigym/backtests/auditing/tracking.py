@@ -79,7 +79,7 @@ def _values(log: Log, given: Transcript, followed: Tracked) -> tuple[Floats, Flo
 def _breaches(given: Transcript, followed: Tracked) -> Floats:
     """(rows, actions): 1 where the action would have breached the budget's constraint."""
     alone = given.game.only(followed.agent)
-    costs = alone.agents[0].split(alone.payoffs(given.unit_outcomes))[1]
+    costs = alone.agents[0].split(alone.unit_payoffs(given.unit_outcomes))[1]
     return breached(alone, costs[:, :, followed.constraint]).astype(float)
 
 
