@@ -90,7 +90,7 @@ class Chronology:
 
     def in_words(self, ahead: int) -> str:
         """A lead with its unit, such as "7 days"."""
-        return f"{ahead} {self.unit}{'s' * int(ahead != 1)}" if self.unit else str(ahead)
+        return f"{ahead} {self.unit}{'' if ahead == 1 else 's'}" if self.unit else str(ahead)
 
     @property
     def starts(self) -> Ints:

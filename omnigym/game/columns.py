@@ -197,4 +197,4 @@ def _order_by_words(labels: list[str], slots: list[_Slot]) -> list[int] | None:
 
 
 def _listed(labels: Sequence[Any]) -> str:
-    return ", ".join(f'"{label}"' for label in labels[:12]) + ", ..." * (len(labels) > 12)
+    return ", ".join(f'"{label}"' for label in labels[:12]) + (", ..." if len(labels) > 12 else "")

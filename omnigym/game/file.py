@@ -99,7 +99,7 @@ def _outcome(name: str, values: object) -> Number | Categorical:
         limits.check_limit(f"{where}: classes", len(values), limits.COORDINATES)
         return Categorical(name, tuple(values))
     if not isinstance(values, list) or len(values) != 2 or all(isinstance(each, str) for each in values):
-        hint = " It belongs above the first [table]." * misplaced
+        hint = " It belongs above the first [table]." if misplaced else ""
         raise InputError(f"{where} must be [lowest, highest], or its classes in quotes, not {values!r}.{hint}")
     return number_in(where, name, values)
 
@@ -153,7 +153,8 @@ def _agent(declared: _Declared, domain: Domain, form: Callable[[Term], Floats]) 
             row[-1 if term is None else slice(None)] += multiple if term is None else multiple * form(term)
     costs = forms[len(actions) :].reshape(*buffers.shape, forms.shape[1])
     sizes = np.abs(costs).max((0, 2))
-    for a, j in np.argwhere((sizes > 0) & (buffers / limits.LARGEST > sizes))[:1]:  # rescaling could overflow
+    if len(huge := np.argwhere((sizes > 0) & (buffers / limits.LARGEST > sizes))):  # rescaling could overflow
+        a, j = huge[0]
         where = f'agent "{name}", action "{actions[a]}": constraints.{constraints[j]}.buffer'
         raise InputError(f"{where} dwarfs the constraint. Give it in the constraint's own units.")
     return Agent(name, actions, constraints, forms[: len(actions)], costs, buffers, np.ones(len(constraints))).rescaled(

@@ -54,9 +54,11 @@ class Quantiles:
         if values.ndim not in (1, 2) or len(values) != len(levels):
             raise InputError(f"there are {len(levels)} levels, but the quantiles have the shape {values.shape}.")
         self.levels, self.values = np.sort(levels), values[levels.argsort()].reshape(len(levels), -1)
-        for k, i in np.argwhere(np.diff(self.values, axis=0) < 0)[:1]:
+        if len(crossed := np.argwhere(np.diff(self.values, axis=0) < 0)):
+            k, i = crossed[0]
+            whose = f" of outcome {i}" if values.ndim == 2 else ""
             raise InputError(
-                f"the quantiles{f' of outcome {i}' * (values.ndim == 2)} cross: the {self.levels[k]:g} quantile is "
+                f"the quantiles{whose} cross: the {self.levels[k]:g} quantile is "
                 f"{self.values[k, i]:g}, but the {self.levels[k + 1]:g} quantile is {self.values[k + 1, i]:g}."
             )
 
@@ -160,21 +162,21 @@ def rows_in(domain: Domain, what: Place, rows: Floats, strict: bool) -> Floats:
     for outcome, part in zip(domain.outcomes, () if domain.is_box else domain.parts, strict=False):
         own = unit[:, part]
         if isinstance(outcome, Categorical):
-            for t in np.flatnonzero(
-                (np.abs(own.sum(1) - 1) > SLACK + 0.005 * (own.shape[1] - 2)) | (own.min(1) < -1e-9)
-            )[:1]:
+            wrong = (np.abs(own.sum(1) - 1) > SLACK + 0.005 * (own.shape[1] - 2)) | (own.min(1) < -1e-9)
+            if wrong.any():
+                t = wrong.argmax()
                 raise InputError(
                     f'{_place(what, t, rows)}: the chances of "{outcome.name}" must be at least 0 and sum to 1, but '
                     f"{', '.join(f'{each:g}' for each in own[t])} sum to {own[t].sum():g}."
                 )
             own /= np.where(np.abs(own.sum(1) - 1) > 1e-12, own.sum(1), 1)[:, None]
-        else:
-            for t, i in np.argwhere(np.diff(own.clip(0, 1)) > SLACK)[:1]:
-                first, second = (domain.coordinates[part.start + i + k].name for k in range(2))
-                raise InputError(
-                    f'{_place(what, t, rows)}: no distribution of "{outcome.name}" gives {first} the value '
-                    f"{rows[t, part.start + i]:g} and {second} the value {rows[t, part.start + i + 1]:g}."
-                )
+        elif len(rising := np.argwhere(np.diff(own.clip(0, 1)) > SLACK)):
+            t, i = rising[0]
+            first, second = (domain.coordinates[part.start + i + k].name for k in range(2))
+            raise InputError(
+                f'{_place(what, t, rows)}: no distribution of "{outcome.name}" gives {first} the value '
+                f"{rows[t, part.start + i]:g} and {second} the value {rows[t, part.start + i + 1]:g}."
+            )
     nearest = domain.nearest(unit)
     inside = np.abs(nearest - unit).max(1, keepdims=True) < 1e-12  # then leave it: a border may be that near
     return np.where(inside, unit.clip(0, 1), nearest)
@@ -182,7 +184,7 @@ def rows_in(domain: Domain, what: Place, rows: Floats, strict: bool) -> Floats:
 
 def needs(domain: Domain) -> str:
     """What a forecast must hold, as the end of an error."""
-    full = f", or {len(domain.coordinates)} numbers in the order of game.coordinates" * (not domain.is_box)
+    full = "" if domain.is_box else f", or {len(domain.coordinates)} numbers in the order of game.coordinates"
     return f"it needs a value for each of {_names(domain)}{full}"
 
 
@@ -191,7 +193,8 @@ def _marked(domain: Domain, what: str, rows: Floats) -> Floats:
     for outcome in domain.outcomes:
         own, rest = np.split(rest, [len(outcome.classes) if isinstance(outcome, Categorical) else 1], axis=1)
         if isinstance(outcome, Categorical):
-            for t in np.flatnonzero(~np.isin(own, (0, 1)).all(1) | (own.sum(1) != 1))[:1]:
+            if (wrong := ~np.isin(own, (0, 1)).all(1) | (own.sum(1) != 1)).any():
+                t = wrong.argmax()
                 raise InputError(
                     f'{_place(what, t, rows)}: one class of "{outcome.name}" must be marked 1 and the others 0, '
                     f"not {', '.join(f'{each:g}' for each in own[t])}."
@@ -204,7 +207,8 @@ def _marked(domain: Domain, what: str, rows: Floats) -> Floats:
 def _check_ranges(what: Place, rows: Floats, ranges: list[tuple[float, float, str]]) -> None:
     low, high = np.array([each[:2] for each in ranges]).T
     room = 1e-9 * (high - low)
-    for t, i in np.argwhere((rows < low - room) | (rows > high + room))[:1]:
+    if len(outside := np.argwhere((rows < low - room) | (rows > high + room))):
+        t, i = outside[0]
         raise InputError(
             f'{_place(what, t, rows)}: {rows[t, i]:g} is outside the range of "{ranges[i][2]}", '
             f"{low[i]:g} to {high[i]:g}."

@@ -48,9 +48,9 @@ def positions_of(
     given = [label for label in different if label not in found]
     meanings = _meanings(given, names, kind, usage) if given else {}
     found |= {number: meanings.get(number) for number in given}
-    for t, label in enumerate(labels) if None in found.values() else ():
-        if found[label] is None:
-            raise _refusal(label, names, kind, place(t), usage)
+    if None in found.values():
+        t = next(t for t, label in enumerate(labels) if found[label] is None)
+        raise _refusal(labels[t], names, kind, place(t), usage)
     return np.array([found[label] for label in labels], np.int64)
 
 
@@ -130,5 +130,5 @@ def _refusal(label: Any, names: tuple[str, ...], kind: str, place: str, usage: U
         meaning = "Other numbers given for it are names, so all are taken as names"
     else:
         meaning = f"A number here is a position, from 0 to {len(names) - 1}, and a name is a string"
-    listed = ", ".join(f'"{name}"' for name in names[:30]) + ", ..." * (len(names) > 30)
-    return InputError(f"{place}{': ' * bool(place)}unknown {kind} {label}. {meaning}: {listed}.")
+    listed = ", ".join(f'"{name}"' for name in names[:30]) + (", ..." if len(names) > 30 else "")
+    return InputError(f"{place}{': ' if place else ''}unknown {kind} {label}. {meaning}: {listed}.")

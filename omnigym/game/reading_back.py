@@ -72,8 +72,9 @@ def _quantiles_of(number: Number, chains: Floats, levels: Floats, within: float)
     doubts = np.maximum(values - least, most - values)
     if doubts.max(initial=0) > within * (number.high - number.low):
         t, k = np.unravel_index(doubts.argmax(), doubts.shape)
+        row = f" in row {t}" if len(chains) > 1 else ""
         raise InputError(
-            f'the knots of "{number.name}" cannot tell its {levels[k]:g} quantile{f" in row {t}" * (len(chains) > 1)}: '
+            f'the knots of "{number.name}" cannot tell its {levels[k]:g} quantile{row}: '
             f"it may be anything from {least[t, k]:.6g} to {most[t, k]:.6g}. "
             "game.means and game.probabilities are exact. Give the game more knots, or accept a larger "
             "share of the range as the error, with within=."

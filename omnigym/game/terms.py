@@ -65,7 +65,8 @@ def _with_knots(number: Number, terms: set[Term]) -> Number:
     knots, steps = {term.value for term in own} - {number.low}, {term.value for term in own if term.kind == ">"}
     limits.check_limit(f'outcome "{number.name}": knots', len(knots), limits.COORDINATES)
     places = np.array([number.low, *sorted(knots), number.high])
-    for k in np.flatnonzero(np.diff(places) <= 1e-9 * np.abs(places).max())[:1]:
+    if (close := np.diff(places) <= 1e-9 * np.abs(places).max()).any():
+        k = close.argmax()
         raise InputError(
             f'outcome "{number.name}": {places[k]:.17g} and {places[k + 1]:.17g} are too close to tell apart.'
         )

@@ -44,11 +44,11 @@ def test_a_typed_frame_reads_as_its_text_does(values, number, date, label):
 
 
 def test_a_typed_frames_rows_are_not_turned_into_text(monkeypatch):
-    spelled, as_text = [], sheet._as_text
-    monkeypatch.setattr(sheet, "_as_text", lambda cells: spelled.append(len(cells)) or as_text(cells))
+    spelled, spell = [], sheet._spell
+    monkeypatch.setattr(sheet, "_spell", lambda cell: spelled.append(cell) or spell(cell))
     frame = backtest(4000).astype({"unique_id": "string"})  # pandas 2 would keep Python objects, which have no type
     assert len(read_table(frame, **OPTIONS).outcomes) == 4000
-    assert 0 < max(spelled) <= 1000
+    assert 0 < len(spelled) < 1000
 
 
 def test_a_polars_frame_reads_as_a_pandas_frame_does():

@@ -97,7 +97,7 @@ def check_options(template: str | None, options: Mapping[str, Any]) -> None:
     if template is not None and str(template) not in TEMPLATES:
         raise unknown("template", template, TEMPLATES)
     own = options_of(TEMPLATES[template]) if template else {}
-    for name in (name for name in options if name not in own):
+    if name := next((name for name in options if name not in own), None):
         takers = " or ".join(option("template", each) for each in TEMPLATES if name in options_of(TEMPLATES[each]))
         raise InputError(f"{option(name)} applies only with {takers}.")
     if missing := [name for name, default in own.items() if default is inspect.Parameter.empty and name not in options]:

@@ -114,7 +114,7 @@ def _file(
     for i, each in enumerate(outcomes):
         values = map(string, each.classes) if isinstance(each, Categorical) else map(number, (each.low, each.high))
         column = table.columns[i] if table else each.name
-        renamed = f"  # the column {string(column)}: name the columns with --columns" * (each.name != column)
+        renamed = f"  # the column {string(column)}: name the columns with --columns" if each.name != column else ""
         lines.append(f"{key(each.name)} = [{', '.join(values)}]{renamed}")
     if len(contexts) > 1:
         lines.append("\n# Forecasts are judged on all rounds, and on each of these sets of rounds alone.")

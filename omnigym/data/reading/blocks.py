@@ -109,7 +109,8 @@ def outcomes_from(sheet: Sheet, blocks: Sequence[Block], values: Values) -> np.n
     columns = []
     for block in blocks:
         own = np.column_stack([values[at] for at in block.positions])
-        for row in np.flatnonzero(~marks_one(own))[:1] if block.about else ():
+        if block.about and not (marked := marks_one(own)).all():
+            row = marked.argmin()
             cells = ", ".join(
                 f"{quote(sheet.header[at])} is {each:g}" for at, each in zip(block.positions, own[row], strict=True)
             )
@@ -155,7 +156,8 @@ def _chances(sheet: Sheet, block: Block, own: np.ndarray, percent: set[int]) -> 
     if signed or (abs(np.nanmedian(own.sum(1)) - 100) < 2 if own.shape[1] > 1 else in_percent(own)):
         own = own / 100
         note_percentages(sheet, block.positions)
-    for row, at in np.argwhere(np.abs(own - 0.5) > 0.5 + 1e-9)[:1]:
+    if len(outside := np.argwhere(np.abs(own - 0.5) > 0.5 + 1e-9)):
+        row, at = outside[0]
         raise InputError(f"{sheet[block.positions[at]].cite(row)} is no chance: it must lie from 0 to 1.")
     chances = np.repeat(1 - own[:, :1], len(block.classes), axis=1)
     chances[:, block.about] = own
@@ -181,10 +183,10 @@ def _by_class(sheet: Sheet, named: Sequence[Named], classes: Classes, keyword: s
     positions, tags = zip(*named, strict=True)
     about = match_classes([sheet.header[at] for at in positions], tags, classes, keyword, in_turn)
     if not all(tags):
-        which = ", ".join(quote(classes[k]) for k in about)
-        sheet.notes.append(
-            f"{_listed(sheet, positions)}: taken to be about the class{'es' * (len(about) > 1)} {which}."
+        pairs = (
+            f"{quote(sheet.header[at])} is about {quote(classes[k])}" for at, k in zip(positions, about, strict=True)
         )
+        sheet.notes.append(f"Of the classes, {', '.join(pairs)}.")
     return Block(positions, classes, about)
 
 

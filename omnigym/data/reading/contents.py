@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -51,19 +52,24 @@ class Expected(NamedTuple):
     highest: tuple[float, ...] = ()  # the top of each outcome's range, unless the table is to give the ranges
 
 
-class Contents(NamedTuple):
-    """As in `Table`."""
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """A class is its position among its outcome's classes.
 
-    columns: tuple[str, ...]
-    classes: tuple[Classes, ...]
-    outcomes: np.ndarray
-    predictions: np.ndarray | None
-    levels: np.ndarray | None
-    compared: dict[str, np.ndarray]
-    compared_levels: dict[str, np.ndarray]
+    A model's forecasts have a column for each outcome; or one for each number and each class's chance; or one for each
+    of the expected coordinates.
+    """
+
+    columns: tuple[str, ...]  # of each outcome, as the source spells them
+    classes: tuple[Classes, ...]  # of each outcome
+    outcomes: np.ndarray  # (rows, outcomes)
+    predictions: np.ndarray | None  # (rows, columns), or for quantiles and samples, (rows, how many, outcomes)
+    levels: np.ndarray | None  # rising, if the predictions are quantiles
+    compared: dict[str, np.ndarray]  # further models' forecasts, NaN in their gaps
+    compared_levels: dict[str, np.ndarray]  # of those that are quantiles
     feature_names: tuple[str, ...]
-    features: np.ndarray | None
-    scale: np.ndarray | None
+    features: np.ndarray | None  # (rows, features)
+    scale: np.ndarray | None  # (rows,)
 
 
 class _Model(NamedTuple):
@@ -236,7 +242,7 @@ def _classes(
     columns = [sheet[each.position] for each in named]
     if expected is not None:
         if len(named) not in (len(expected.classes), width(expected.classes)):
-            marks = ", or a 0/1 column for each class" * any(expected.classes)
+            marks = ", or a 0/1 column for each class" if any(expected.classes) else ""
             given = ", ".join(column.name for column in columns)
             raise InputError(f"{sheet.name}: {expected.described}{marks}, but the columns named are: {given}.")
         return expected.classes
@@ -263,15 +269,18 @@ def _columns_of_a_model(named: dict[str, list[Named]], classes: Sequence[Classes
             f"points beside them, name those with {option('compare')}."
         )
     given = len(named["predictions"])
-    each = "one for each outcome" + " or each class" * any(classes)
     sizes = list(dict.fromkeys([len(classes), width(classes), coordinates]))
     if given and given not in sizes:
-        each += ", or each of the game's coordinates" * (coordinates > width(classes))
+        whole = ", or each of the game's coordinates" if coordinates > width(classes) else ""
         raise InputError(
-            f"{option('predictions')} needs {each.replace('one', 'one column', 1)}, in the same order: "
+            f"{option('predictions')} needs one column for {_each(classes)}{whole}, in the same order: "
             f"{' or '.join(map(str, sizes))}, not {given}."
         )
     return [size for size in (given, width(classes), len(classes)) if size]
+
+
+def _each(classes: Sequence[Classes]) -> str:
+    return "each outcome or each class" if any(classes) else "each outcome"
 
 
 def _models_to_compare(
@@ -286,9 +295,9 @@ def _models_to_compare(
             ]
             continue
         if not (fitting := [size for size in sizes if len(own) % size == 0]):
-            each = "one for each outcome" + " or each class" * any(classes)
             raise InputError(
-                f"{option('compare')} needs {sizes[0]} columns for each model, {each}, but names {len(own)}."
+                f"{option('compare')} needs {sizes[0]} columns for each model, one for {_each(classes)}, "
+                f"but names {len(own)}."
             )
         for first in range(0, len(own), fitting[0]):
             models.append(
@@ -319,7 +328,8 @@ def _complete_rows(
         lacking = list(dict.fromkeys(quote(sheet.header[at]) for at, rows in gaps.items() if rows.any()))
         if lacking and keyword != "compare":
             dropped = np.logical_or.reduce(list(gaps.values()))
-            cause = f"a missing {ROLES[keyword]} in {' or '.join(lacking[:3])}{' or others' * (len(lacking) > 3)}"
+            listed = " or ".join(lacking if len(lacking) <= 3 else [*lacking[:3], "others"])
+            cause = f"a missing {ROLES[keyword]} in {listed}"
             complete &= ~dropped
             if not complete.any():
                 raise InputError(f"{sheet.name}: no row is left once those with {cause} are dropped.")

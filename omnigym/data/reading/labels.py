@@ -36,8 +36,8 @@ def read_series_codes(columns: Sequence[Column]) -> tuple[np.ndarray, tuple[str,
     which = combinations([column.distinct[1] for column in columns])
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
     parts = ([column.distinct[0][k] for k in column.distinct[1][firsts].tolist()] for column in columns)
-    spellings = [unicodedata.normalize("NFC", " / ".join(row)) * all(row) for row in zip(*parts, strict=True)]
-    names = sorted(set(spellings) - {""}, key=lambda name: (len(name) * name.isdigit(), name))
+    spellings = [unicodedata.normalize("NFC", " / ".join(row)) if all(row) else "" for row in zip(*parts, strict=True)]
+    names = sorted(set(spellings) - {""}, key=lambda name: (len(name) if name.isdigit() else 0, name))
     _refuse_twins(columns[0], names, "series")
     code = {name: at for at, name in enumerate(names)}
     return np.array([code.get(spelling, -1) for spelling in spellings], np.int64)[which], tuple(names)

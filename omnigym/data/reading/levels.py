@@ -32,7 +32,7 @@ def widen(
     again = pd.Index(forecasts * len(levels) + which).duplicated()
     _refuse(sheet, rows[again], firsts[forecasts[again]], "repeats a level of the forecast that begins at")
     for each in named["columns"]:
-        outcomes = sheet[each.position].distinct[1]
+        outcomes = sheet[each.position].codes
         differs = outcomes[rows] != outcomes[firsts[forecasts]]
         _refuse(sheet, rows[differs], firsts[forecasts[differs]], "has another outcome than the same forecast at")
 
@@ -66,10 +66,7 @@ def ask_for_level(
     for at in unused:
         if _levels_in(head[at], notation) is None or (levels := _levels_in(sheet[at], notation)) is None:
             continue
-        values, outcomes = (
-            _numbers_in(forecast, notation),
-            [sheet[each.position].distinct[1] for each in named["columns"]],
-        )
+        values, outcomes = _numbers_in(forecast, notation), [sheet[each.position].codes for each in named["columns"]]
         rows = pd.DataFrame({"group": combinations([*keys, *outcomes]), "level": levels, "value": values}).dropna()
         counts = rows.groupby(["group", "level"]).size().unstack(fill_value=0)
         even = counts.min(axis=1) == counts.max(axis=1)

@@ -115,4 +115,4 @@ def _could_be(keyword: str, sheet: Sheet, position: int, notation: Notation) -> 
         labels = column.distinct[0]
         return any(labels) and len(labels) < max(len(column.cells), 2)
     head = column.select(slice(1000))
-    return keyword == "cutoff" or matches(head.text, r"\d").any() or Numerals(head, notation).numeric
+    return keyword == "cutoff" or bool(matches(head.text, r"\d").any()) or Numerals(head, notation).numeric

@@ -156,7 +156,7 @@ def _tells_series_apart(column: Column, times: np.ndarray) -> bool:
     """Whether several labels share most times, each with as many rows at nearly every time from its first to last."""
     if holds_clocks(column):
         return False
-    counts = pd.DataFrame({"label": column.distinct[1], "time": times}).value_counts().reset_index()
+    counts = pd.DataFrame({"label": column.codes, "time": times}).value_counts().reset_index()
     lives = counts.groupby("label")["time"]
     spans = lives.max() - lives.min() + 1
     shared = len(counts) >= 1.3 * (times.max() + 1) and len(counts) >= 3 * len(spans)
@@ -166,7 +166,7 @@ def _tells_series_apart(column: Column, times: np.ndarray) -> bool:
 
 def _one_outcome_each(sheet: Sheet, roles: Roles, keys: Sequence[np.ndarray]) -> bool:
     """Whether nearly every time of a series has one outcome, though outcomes vary."""
-    cells = [sheet[at].distinct[1] for at in roles.at["columns"]]
+    cells = [sheet[at].codes for at in roles.at["columns"]]
     times, pairs = (combinations(each).max() + 1 for each in (keys, [*keys, *cells]))
     return bool(pairs < 1.1 * times) and any(each.any() for each in cells)
 

@@ -1,6 +1,5 @@
 """Cells under a header: the form that every kind of source is brought to before its values are read."""
 
-import datetime
 import numbers
 import re
 import unicodedata
@@ -42,7 +41,7 @@ class Column:
         """Each cell as trimmed text, which is empty for an empty cell. Stored numbers lose no digit."""
         try:
             text = _as_text(self.cells)
-        except (pa.ArrowException, UnicodeError) as error:
+        except (TypeError, pa.ArrowException, UnicodeError) as error:
             raise InputError(f'{self.place}s of the column "{self.name}": cannot be read ({error}).') from error
         return pc.utf8_rtrim(pc.utf8_trim_whitespace(text.fill_null("")), PADDING)
 
@@ -62,30 +61,29 @@ class Column:
 
     @cached_property
     def empty(self) -> np.ndarray:
-        if self.kind == "f":
-            return np.isnan(self.cells.to_numpy(np.float64, na_value=np.nan))
         if self.kind == "O":
             return flags(pc.equal(self.text, ""))
-        return self.cells.isna().to_numpy()
+        return (
+            np.isnan(self.cells.to_numpy(np.float64, na_value=np.nan))
+            if self.kind == "f"
+            else self.cells.isna().to_numpy()
+        )
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """A number for each row that it shares with the rows that have the same value."""
+        return self.distinct[1] if self.kind == "O" else pd.factorize(self.cells, use_na_sentinel=False)[0]
 
     @cached_property
     def distinct(self) -> tuple[list[str], np.ndarray]:
-        """The different texts in order of appearance, and which of them each row has. Each is spelled only once."""
-        if self.kind == "O" and not isinstance(self.cells.dtype, pd.CategoricalDtype | pd.StringDtype):
-            return distinct(self.text)
-        which, values = pd.factorize(self.cells, use_na_sentinel=False)
-        spellings, merged = distinct(replace(self, cells=pd.Series(values)).text)
-        return spellings, merged[which]
+        return distinct(self.text)
 
     @cached_property
     def stored(self) -> np.ndarray:
-        """Which cells the source holds as numbers, so that their decimal mark is not in doubt."""
-        if isinstance(self.cells.dtype, pd.CategoricalDtype):
-            kinds = replace(self, cells=pd.Series(self.cells.cat.categories)).stored
-            return np.append(kinds, False)[self.cells.cat.codes]
-        if self.cells.dtype == object:
-            return np.array([isinstance(cell, numbers.Number) for cell in self.cells], bool)
-        return np.full(len(self.cells), pd.api.types.is_numeric_dtype(self.cells))
+        """Which cells the source holds as numbers among text, so that their decimal mark is not in doubt."""
+        if isinstance(self.cells.dtype, pd.StringDtype):
+            return np.zeros(len(self.cells), bool)
+        return np.array([isinstance(cell, numbers.Number) for cell in self.cells], bool)
 
     def select(self, rows: np.ndarray | slice) -> Self:
         return replace(self, cells=self.cells.iloc[rows])
@@ -131,8 +129,10 @@ class Sheet:
 
     def mention(self, lines: Sequence[int] | np.ndarray) -> str:
         """Some lines in words, such as "lines 4, 9, 12 and 30 more"."""
-        more = f" and {len(lines) - 3:,} more" * (len(lines) > 3)
-        return f"{self.unit}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:3]))}{more}"
+        if len(lines) == 1:
+            return f"{self.unit} {lines[0]}"
+        more = f" and {len(lines) - 3:,} more" if len(lines) > 3 else ""
+        return f"{self.unit}s {', '.join(map(str, lines[:3]))}{more}"
 
     def find(self, names: Names) -> list[int]:
         """The positions of named columns. In one string, a comma ends a name unless the header has it too."""
@@ -204,7 +204,7 @@ def key(name: str) -> str:
 def quote(text: str) -> str:
     """A cell as a message shows it: short, and with nothing that a terminal would act on."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:60])
-    return f'"{shown}{"..." * (len(text) > 60)}"'
+    return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
 
 
 def flags(mask: pa.Array) -> np.ndarray:
@@ -239,7 +239,7 @@ def repeated(keys: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def count_rows(count: int | np.integer) -> str:
-    return f"{count:,} row{'s' * int(count != 1)}"
+    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def joined(texts: Sequence[pa.Array | str], separator: str) -> pa.Array:
@@ -248,40 +248,14 @@ def joined(texts: Sequence[pa.Array | str], separator: str) -> pa.Array:
     return pc.binary_join_element_wise(*(part.cast(pa.large_string()) for part in parts))
 
 
-def zone_text(offsets: np.ndarray) -> pa.Array:
-    """Each offset from UTC as +01:00, or as nothing for NaT."""
-    which, minutes = pd.factorize(offsets / np.timedelta64(1, "m"))
-    zones = [f"{'-' if each < 0 else '+'}{abs(each) // 60:02.0f}:{abs(each) % 60:02.0f}" for each in minutes]
-    return pa.array(["", *zones]).take(which + 1)
-
-
 def _as_text(cells: pd.Series) -> pa.Array:
-    kind = cells.dtype
-    if isinstance(kind, pd.CategoricalDtype):
-        codes = cells.cat.codes.to_numpy()
-        return _as_text(pd.Series(kind.categories)).take(pa.array(codes, mask=codes < 0))
-    if pd.api.types.is_float_dtype(kind):
-        array = pa.array(cells.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
-    elif isinstance(kind, pd.StringDtype) or (kind.kind in "biuM" and not isinstance(kind, pd.SparseDtype)):
-        array = pa.array(cells)
-    elif pd.api.types.is_object_dtype(kind) and _all_alike(cells):
-        array = pa.array(cells, from_pandas=True)
-    else:
-        array = pa.array(["" if gap else _spell(cell) for cell, gap in zip(cells, cells.isna(), strict=True)])
-    if getattr(array.type, "tz", None):  # Arrow spells a zone only if its database has it, and never a fixed one
-        stamps = array.to_pandas().dt
-        local = stamps.tz_localize(None)
-        array = joined([pa.array(local), zone_text((local - stamps.tz_convert(None)).to_numpy())], "")
-    array = array.cast(pa.large_string())
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-
-
-def _all_alike(cells: pd.Series) -> bool:
-    """Whether Python objects are all text or all dates, which Arrow spells as Python does."""
-    return set(map(type, cells.dropna().to_numpy())) in ({str}, {datetime.date})
+    if isinstance(cells.dtype, pd.StringDtype):
+        return pa.table({"cells": cells})["cells"].cast(pa.large_string()).combine_chunks()
+    which, values = pd.factorize(cells.map(_spell, na_action="ignore") if cells.dtype == object else cells)
+    return pa.array([*map(_spell, values), ""], pa.large_string()).take(which % (len(values) + 1))
 
 
 def _spell(cell: object) -> str:
     if isinstance(cell, bytes):
-        return cell.decode(errors="backslashreplace")
-    return str(float(cell) if isinstance(cell, np.floating) else cell)
+        return cell.decode()
+    return str(float(cell)).removesuffix(".0") if isinstance(cell, float | np.floating) else str(cell)

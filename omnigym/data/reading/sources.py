@@ -37,7 +37,7 @@ def open_sheet(source: PathLike | pd.DataFrame | ArrowFrame, wanted: frozenset[s
     if isinstance(source, ArrowFrame):
         return _from_frame("the DataFrame", _through_arrow(source))
     if not isinstance(source, str | os.PathLike) or "\0" in str(source):
-        lazy = " Call its collect() first." * hasattr(source, "collect")
+        lazy = " Call its collect() first." if hasattr(source, "collect") else ""
         raise InputError(f"The data must be a file's path or a pandas or polars DataFrame, not {source!r:.60}.{lazy}")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as "~$log.xlsx")
     try:

@@ -1,6 +1,6 @@
 """A user's table of outcomes, read into arrays."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +8,7 @@ import pandas as pd
 
 from omnigym.data.chronology import places_within
 from omnigym.data.reading.blocks import Named, Tagged, as_names, width
-from omnigym.data.reading.classes import Classes
-from omnigym.data.reading.contents import Expected, read_contents
+from omnigym.data.reading.contents import Contents, Expected, read_contents
 from omnigym.data.reading.dates import ORDERS
 from omnigym.data.reading.keys import Keys, one_series, read_keys, require_keys
 from omnigym.data.reading.labels import read_contexts
@@ -31,40 +30,26 @@ from omnigym.errors import InputError, option, unknown
 from omnigym.storage import PathLike
 
 
-@dataclass(frozen=True)
-class Table:
-    """The rows of a table that have every value asked for, in the source's order.
-
-    A class is its position among the outcome's classes. A model's forecasts have a column for each outcome; or one
-    for each number and each class's chance; or one for each of the expected coordinates.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Table(Contents):
+    """The rows of a table that have every value asked for, in the source's order."""
 
     name: str  # the file's name, or "the DataFrame"
-    columns: tuple[str, ...]  # of each outcome, as the source spells them
-    outcomes: np.ndarray  # (rows, outcomes)
-    predictions: np.ndarray | None  # (rows, columns), or for quantiles and samples, (rows, how many, outcomes)
-    feature_names: tuple[str, ...]
-    features: np.ndarray | None  # (rows, features)
-    contexts: tuple[str, ...] | None
-    times: Timeline | None  # a sequence of text, whose `instants` are an array to sort by
     lines: np.ndarray  # (rows,) each row's line or row in the source, counted from 1
+    line_word: str  # what the source calls a line
+    contexts: tuple[str, ...] | None
+    series: np.ndarray | None  # (rows,) positions in `series_names`
+    series_names: tuple[str, ...]  # sorted; each has a row
+    times: Timeline | None
+    instants: np.ndarray  # (rows,) times, or else places in the series
+    calendar: np.ndarray  # distinct instants, dropped rows' too
+    cutoffs: Timeline | None  # the last time known when each row was forecast, on the scale of `times`
+    issued: bool  # the cutoffs are times of issue, whose own step was not yet known
+    leads: np.ndarray | None  # (rows,) in steps, in place of cutoffs
+    whole: bool  # no option chose among the rows
     dropped: int  # rows that lacked an outcome, a prediction or a feature
-    notes: tuple[str, ...]  # warnings for the user
-    classes: tuple[Classes, ...] = ()  # of each outcome
-    levels: np.ndarray | None = None  # rising, if the predictions are quantiles
-    cutoffs: Timeline | None = None  # the last time known when each row was forecast, on the scale of `times`
-    series: np.ndarray | None = None  # (rows,) positions in `series_names`
-    series_names: tuple[str, ...] = ()  # sorted; each has a row
-    compared: dict[str, np.ndarray] = field(default_factory=dict)  # further models' forecasts, NaN in their gaps
-    compared_levels: dict[str, np.ndarray] = field(default_factory=dict)  # of those that are quantiles
-    whole: bool = True  # no option chose among the rows
-    issued: bool = False  # the cutoffs are times of issue, whose own step was not yet known
-    leads: np.ndarray | None = None  # (rows,) in steps, in place of cutoffs
-    scale: np.ndarray | None = None  # (rows,)
-    instants: np.ndarray = field(default_factory=lambda: np.empty(0))  # (rows,) times, or else places in the series
-    calendar: np.ndarray = field(default_factory=lambda: np.empty(0))  # distinct instants, dropped rows' too
-    line_word: str = "line"  # what the source calls a line
-    unforecast: tuple[np.ndarray, np.ndarray] | None = None  # as in `Log`
+    unforecast: tuple[np.ndarray, np.ndarray] | None  # as in `Log`
+    notes: tuple[str, ...]  # on how it was read
 
     @property
     def forecasts(self) -> list[np.ndarray]:
@@ -100,24 +85,18 @@ class Table:
             "outcomes",
             "predictions",
             "features",
-            "times",
-            "lines",
-            "cutoffs",
-            "series",
-            "leads",
             "scale",
+            "lines",
+            "series",
+            "times",
             "instants",
+            "cutoffs",
+            "leads",
         )
-        parts: dict[str, Any] = {
-            name: _rows_of(each, rows) for name in names if (each := getattr(self, name)) is not None
-        }
+        parts: dict[str, Any] = {name: each[rows] for name in names if (each := getattr(self, name)) is not None}
         contexts = self.contexts and tuple(np.array(self.contexts, object)[rows].tolist())
         compared = {name: values[rows] for name, values in self.compared.items()}
         return replace(self, **parts, contexts=contexts, compared=compared)
-
-
-def _rows_of(values: np.ndarray | Timeline, rows: np.ndarray) -> np.ndarray | Timeline:
-    return values.select(rows) if isinstance(values, Timeline) else values.take(rows, axis=0)
 
 
 def read_table(
@@ -149,29 +128,11 @@ def read_table(
     timed: bool = False,
     played: bool = False,
 ) -> Table:
-    """Read a CSV, TSV, gzip, xlsx or Parquet file, or a DataFrame. Lists of names may be comma-separated.
+    """Read a text, xlsx or Parquet file, or a DataFrame, with the options that docs/data.md describes.
 
     Args:
         columns: The outcomes. None takes every numeric column that no other argument names.
-        predictions: A column of forecasts for each outcome, in the same order, or of chances for each class.
-        quantiles: In their place, columns after their levels, as "0.1=low,0.9=high": each level for each outcome.
-        samples: Or else, for each sample in turn, a column for each outcome.
-        level: A column of levels, if the predictions are quantiles with a row for each level.
-        compare: Further forecasts: for each model in turn, a column for each outcome, or its quantiles.
-        time: A column of dates or numbers, or several, such as a date and an hour. By default "ds".
-        series: A column of labels that tell series apart, or several. By default "unique_id".
-        only: The one series to read.
-        cutoff: The last time known when a row was forecast. By default "cutoff". For these three, "" names none.
-        issued: In its place, when a row was forecast. The step in which that falls was not yet known.
-        lead: Or else a column that says how many steps ahead each row was forecast.
-        scale: A column of sizes. It is read, and nothing is divided by it.
-        context: A column of labels.
-        features: Numeric columns that a model may see before it forecasts.
-        start, end: The first and last time to keep. A date alone stands for its whole day.
-        na: A value that means "missing", or several. "" says that a number such as -999 is a value.
-        decimal: "point" or "comma", where a number such as 1,234 leaves it open.
-        date_order: "dmy", "mdy" or "ymd", where a date such as 01/02/2024 leaves it open.
-        encoding: Of a text file, if it is not UTF-8.
+        lead, scale: The names of columns. Nothing is divided by the scale.
         expected: The outcomes that a game has. Without it all are numbers, unless `guess_classes` lets a column of
             text, or 0/1 columns that mark one class in each row, be a categorical outcome.
         timed: Other options speak of the rows' times, so a "ds" that repeats is the time all the same.
@@ -223,7 +184,7 @@ def read_table(
     note_conflicts(sheet, keys, contents.outcomes)
     return Table(
         name=sheet.name,
-        **contents._asdict(),
+        **vars(contents),
         contexts=contexts,
         times=keys.times,
         lines=sheet.lines,

@@ -59,7 +59,7 @@ def only_date_column(sheet: Sheet, besides: Sequence[int]) -> int:
     found = [at for at, column in enumerate(sheet.select(slice(1000))) if at not in besides and holds_dates(column)]
     if len(found) != 1:
         names = " and ".join(f'"{sheet.header[at]}"' for at in found)
-        problem = f"{names} hold dates" if found else f"no {'other ' * bool(besides)}column holds dates"
+        problem = f"{names} hold dates" if found else f"no {'other ' if besides else ''}column holds dates"
         raise InputError(f"{sheet.name}: one time column is needed, but {problem}. Name it with {option('time')}.")
     return found[0]
 

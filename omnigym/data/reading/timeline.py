@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from omnigym.data.reading.dates import NEVER, read_stamps, spell_out
-from omnigym.data.reading.sheet import Column, repeated, zone_text
+from omnigym.data.reading.sheet import Column, repeated
 from omnigym.errors import InputError, option, real_number
 
 TICK = np.timedelta64(1, "us")
@@ -99,7 +99,9 @@ class Timeline(Sequence[str]):
         if not self.dated:
             return [str(number).removesuffix(".0") for number in self.local[rows].tolist()]
         texts = np.datetime_as_string(self.local[rows], self._unit).tolist()
-        return list(map(str.__add__, texts, zone_text(self.offset[rows]).to_pylist()))
+        which, minutes = pd.factorize(self.offset[rows] / np.timedelta64(1, "m"))
+        zones = [f"{'-' if each < 0 else '+'}{abs(each) // 60:02.0f}:{abs(each) % 60:02.0f}" for each in minutes]
+        return [text if k < 0 else text + zones[k] for text, k in zip(texts, which.tolist(), strict=True)]
 
     def _span(self) -> str:
         known = self.select(~self.unknown)

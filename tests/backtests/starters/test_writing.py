@@ -1,3 +1,4 @@
+import dataclasses
 import tomllib
 
 import numpy as np
@@ -8,18 +9,18 @@ from hypothesis import strategies as st
 
 from omnigym import InputError, load_game, starter
 from omnigym.backtests.starters.writing import starter_game
-from omnigym.data.reading.table import Table, read_table
+from omnigym.data.reading.table import read_table
 from omnigym.data.series import read_series
 
+PLAIN = read_table(pd.DataFrame({"y": [0]}), "y")
 NAMES = (
     st.sampled_from(["constant", "constant_", "buffer", "margin", "a.b", 'say "x"', "a\nb", "\x7f", "#"]) | st.text()
 )
 
 
 def table_of(columns, rows, contexts=None):
-    return Table(
-        "my\nlog.csv", tuple(columns), np.array(rows), None, (), None, contexts, None, np.arange(len(rows)), 0, ()
-    )
+    parts = {"columns": tuple(columns), "classes": (), "outcomes": np.array(rows), "contexts": contexts}
+    return dataclasses.replace(PLAIN, name="my\nlog.csv", **parts)
 
 
 def game_for(table, folder):
