@@ -1,6 +1,6 @@
 """Audit a scikit-learn model on four years of Seattle's weather, then run it behind a Calibrator.
 
-pip install scikit-learn vega-datasets
+pip install vega-datasets
 python examples/seattle_weather.py
 """
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AsyncVectorEnv
 
 from omnigym.errors import InputError
 
@@ -92,7 +92,7 @@ def _everywhere(env: Any, task: Callable[[Any], Any]) -> list[Any]:
     """`task(env)`, and the same for the environment of each worker."""
     results = [task(env)]
     for layer in filter(_has_workers, layers_of(env)):
-        call = layer.call if isinstance(layer, VectorEnv) else layer.env_method
+        call = layer.call if isinstance(layer, AsyncVectorEnv) else layer.env_method
         call("__setattr__", _ERRAND, _Errand(task))
         results += call(_ERRAND)
     for result in results:

@@ -57,3 +57,9 @@ def test_the_same_index_in_another_order_is_refused(call):
 def test_a_games_contexts_cannot_be_left_out(call):
     with pytest.raises(InputError, match="context, one of: other, working"):
         call("bikes", np.ones((3, 2)), np.ones((3, 2)))
+
+
+@pytest.mark.parametrize("call", [score, warm_start])
+def test_an_outcome_is_not_its_own_feature(call):
+    with pytest.raises(InputError, match='outcome "wind"'):
+        call("grid", FORECASTS, FORECASTS, features=FORECASTS[["wind"]])

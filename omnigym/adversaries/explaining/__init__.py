@@ -1,0 +1,1 @@
+"""An attack as a few if-then rules."""
