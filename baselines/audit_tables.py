@@ -46,6 +46,11 @@ def skewed(cases):
     return table(("outcomes", "logs", "steady error"), [(c["outcomes"], c["runs"], c["steady"]) for c in cases])
 
 
+def spikes(cases):
+    rows = [[c[key] for key in ("runs", "steady", "repair", "leave", "unknown")] for c in cases]
+    return table(("logs", "steady error", "told to repair", "told to leave", "cannot tell"), rows)
+
+
 def quantiles(cases):
     keys = "outcomes", "runs", "broken", "steady", "raised_broken", "raised_steady"
     headings = "outcomes", "logs", "exact: broken", "exact: steady error", "raised: broken", "raised: steady error"
@@ -71,5 +76,6 @@ def tables():
         "audit-faults": faults(rates["faults"]),
         "audit-true": true_means(rates["true"]),
         "audit-skewed": skewed(rates["skewed"]),
+        "audit-spikes": spikes(rates["spikes"]),
         "audit-quantiles": quantiles(rates["quantiles"]),
     }

@@ -1,10 +1,10 @@
 """How often an audit gives each answer, on made-up logs whose truth is known.
 
-    python benchmarks/audit_rates.py [faults|true|skewed|quantiles ...] [--runs N]
+    python benchmarks/audit_rates.py [faults|true|skewed|spikes|quantiles ...] [--runs N]
 
 Each part rewrites its own entry in results/audit_rates.json. A log has daily rows for 1 to 300 series, whose sizes
-lie up to 100 times apart, and is forecast 1 to 7 days ahead. Its game is the starter's. Only "true" runs every repair
-on every log: the other parts stop at the stage of the audit that settles what they count.
+lie up to 100 times apart, and is forecast 1 to 7 days ahead. Its game is the starter's. Only "true" and "spikes" run
+every repair on every log: the other parts stop at the stage of the audit that settles what they count.
 """
 
 import argparse
@@ -114,7 +114,6 @@ OUTCOMES: dict[str, Callable[[Simulated], pd.DataFrame]] = {
     "normal": lambda made: made.frame,
     "lognormal": lambda made: drawn(made, lognormal(made.frame.p.to_numpy())),
     "counts with a mean of 0.2": lambda made: drawn(made, stats.poisson(0.2)),
-    "a spike of 20 times the level in 2% of rounds": with_spikes,
 }
 LAWS: dict[str, Callable[[np.ndarray], Any]] = {
     "lognormal": lognormal,
@@ -127,6 +126,16 @@ def skewed(name: str, runs: int) -> dict[str, Any]:
     frames = (OUTCOMES[name](simulate(seed, (16, 50)[seed // 20 % 2])) for seed in range(runs))
     found = sum(bool(steady_test(frame, game_for(frame, predictions="p")).found) for frame in frames)
     return {"outcomes": name, "runs": runs, "steady": found}
+
+
+def spikes(runs: int) -> dict[str, Any]:
+    """As `skewed`, but whole audits. The forecasts are said to be means, so no repair is held back for a quantile."""
+    counts = Counter[str]()
+    for seed in range(runs):
+        frame = with_spikes(simulate(seed, (16, 50)[seed // 20 % 2]))
+        audit = omnigym.audit(frame, game_for(frame, predictions="p"), predictions="p", assume="means")
+        counts.update({audit.advice: 1, "steady": int(bool(audit.steady_errors))})
+    return {"runs": runs} | {key: counts[key] for key in ("steady", "repair", "leave", "unknown")}
 
 
 def quantiles(name: str, runs: int) -> dict[str, Any]:
@@ -150,6 +159,7 @@ PARTS: dict[str, Callable[[int | None], list[dict[str, Any]]]] = {
     "faults": lambda runs: [faults(weeks, each, runs or 100) for weeks in (16, 50) for each in (True, False)],
     "true": lambda runs: [true_means(weeks, runs or usual) for weeks, usual in ((16, 60), (50, 40), (104, 20))],
     "skewed": lambda runs: [skewed(name, runs or 120) for name in OUTCOMES],
+    "spikes": lambda runs: [spikes(runs or 120)],
     "quantiles": lambda runs: [quantiles(name, runs or 20) for name in LAWS],
 }
 

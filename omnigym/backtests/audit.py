@@ -1,15 +1,17 @@
 """An audit of a log, and its report."""
 
 import inspect
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from omnigym import storage
 from omnigym.backtests.auditing.audit import FORMAT as AUDIT_FORMAT
+from omnigym.backtests.auditing.doubts import ASSUMPTIONS
 from omnigym.backtests.auditing.run import run_audit
 from omnigym.backtests.report.results import AuditResults
 from omnigym.data.log import read_log
 from omnigym.data.options import LOG_OPTIONS
-from omnigym.errors import unknown_argument
+from omnigym.errors import option, unknown, unknown_argument
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
 from omnigym.progress import Progress
@@ -33,6 +35,7 @@ def audit(
     out: storage.PathLike | None = None,
     *,
     seed: int = 0,
+    assume: str | Sequence[str] = (),
     margin: float | str | None = None,
     tolerance: float | str | None = None,
     changes: int = CHANGES,
@@ -43,17 +46,22 @@ def audit(
     """Judge a log's forecasts by what they did to the game's agents, and say what to do about them.
 
     `columns` are the outcomes, and default to the game's names for them. `predictions` are the forecasts' columns;
-    without them `forecaster` is backtested, or else a moving average. `table` takes the other options for reading
-    a log, such as `time`, `series`, `cutoff`, `lead`, `scale`, `compare`, `quantiles` and `samples`. The results
-    and the report are stored in `out`. Their `advice` is "repair", "switch", "leave" or "unknown".
+    without them `forecaster` is backtested. `table` takes the other options for reading a log, such as `time`,
+    `series`, `cutoff`, `lead`, `scale`, `compare`, `quantiles` and `samples`. The results and the report are stored
+    in `out`. Their `advice` is "repair", "switch", "leave" or "unknown". `assume` settles a doubt: "means" for points
+    that look like a quantile, and "no-leak" for forecasts that look too good to be true.
     """
     if key := min(table.keys() - LOG_OPTIONS, default=None):
         raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *LOG_OPTIONS])
+    assumed = assume.split(",") if isinstance(assume, str) else assume
+    for word in assumed:
+        if word not in ASSUMPTIONS:
+            raise unknown("assumption", word, ASSUMPTIONS, where=option("assume"))
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     log = read_log(loaded, data, columns, predictions=predictions, **table)
     refuse_to_replace(out, "audit", AUDIT_FORMAT)
     with storage.reserved(out), keeping_folder():
-        found = run_audit(log, forecaster, seed, delta=delta, changes=changes, progress=progress)
+        found = run_audit(log, forecaster, seed, assumed=assumed, delta=delta, changes=changes, progress=progress)
     results = AuditResults(**vars(found))
     if out is not None:
         results.save(out)

@@ -16,7 +16,10 @@ _JUDGED: dict[str, Any] = {
     ],
     "forecaster": Annotated[
         str | None,
-        Option(help="A model to backtest in their place: name, module:Name or file.py:Name.  [default: ema]"),
+        Option(help="A model to backtest in their place: name, module:Name or file.py:Name."),
+    ],
+    "assume": Annotated[
+        str | None, Option(help="Settles a doubt: means, if points look like a quantile, or no-leak, if too good.")
     ],
     "seed": Annotated[int | None, Option(help="For the draws of the repairs and of the model.  [default: 0]")],
 }
@@ -33,11 +36,14 @@ def audit(
 ) -> None:
     """Judge a log of forecasts by what they did to the agents, and say whether to repair, switch or leave them."""
     from omnigym.backtests import audit as api
+    from omnigym.backtests.auditing.run import unnamed
     from omnigym.backtests.report.terminal import findings
     from omnigym.backtests.report.verdicts import TESTS, checks
     from omnigym.report.page import PAGE
 
     gate = Gate.of(fail_on, TESTS)
+    if gate.tests and not options.keys() & {"predictions", "quantiles", "samples", "forecaster"}:
+        raise unnamed(file)
     with o.run_folder(out) as folder, progress_bars() as progress:
         results = api.audit(file, game, out=folder, progress=progress, **options)
     if as_json:

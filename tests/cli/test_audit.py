@@ -51,8 +51,28 @@ def test_the_gate_fails_on_a_finding_and_cannot_pass_a_test_that_did_not_run(cap
     assert [status(tests) for tests in ("broken,unknown", "steady-error")] == [0, 1]
 
 
-def test_with_no_forecasts_it_backtests_a_default_and_says_so(capfd):
-    assert 'No forecasts were named, so this is a backtest of "ema"' in run(capfd, *AUDIT)[1]
+def test_the_gate_on_advice_passes_only_a_model_that_is_to_be_left(capfd, monkeypatch):
+    monkeypatch.setattr(AuditResults, "save", lambda *_: None)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"sales": rng.normal(50, 3, 300), "good": 50, "low": 30, "noisy": rng.normal(50, 9, 300)})
+
+    def status(rows, *flags):
+        frame[:rows].to_csv("log.csv", index=False)
+        return run(capfd, *AUDIT, "--predictions", *flags)[0]
+
+    gate = "--fail-on=advice"
+    assert (status(300, "good", gate), status(300, "low", gate), status(20, "good", gate)) == (0, 1, 2)
+    assert status(300, "noisy", "--compare", "good", gate) == 1
+    assert status(9, "noisy", "--fail-on=steady-error") == 2
+
+
+def test_with_no_forecasts_named_it_asks_but_for_a_look_at_a_built_in_game(capfd):
+    status, _, err = run(capfd, *AUDIT)
+    assert status == 2 and "--predictions" in err and "--forecaster" in err
+    look = "audit", "log.csv", "--columns", "sales,guess"
+    assert 'No forecasts were named, so this is a backtest of "ema"' in run(capfd, *look)[1]
+    status, out, err = run(capfd, *look, "--fail-on", "advice")
+    assert (status, out) == (2, "") and "--predictions" in err
     named = json.loads(run(capfd, *AUDIT, "--forecaster", "constant", "--json")[1])
     assert named["before"]["accuracy"][0]["mean_error"] == pytest.approx(100 - LOG.sales.mean())
     assert not named["notes"]
@@ -64,8 +84,8 @@ def test_with_no_forecasts_it_backtests_a_default_and_says_so(capfd):
         (["--predictions", "gess"], 'Did you mean "guess"'),
         (["--predictions", "guess", "--forecaster", "ema"], "but not both"),
         (["--forecaster", "emma"], 'Did you mean "ema"'),
-        (["--out", "log.csv"], "it is a file"),
-        (["--delta", "2"], "delta must"),
+        (["--forecaster", "ema", "--out", "log.csv"], "it is a file"),
+        (["--forecaster", "ema", "--delta", "2"], "delta must"),
     ],
 )
 def test_bad_input_is_named_and_leaves_no_folder(capfd, flags, message):
@@ -80,14 +100,13 @@ def test_bad_input_is_named_and_leaves_no_folder(capfd, flags, message):
     [
         ("opsd_germany_daily.csv", "--columns Consumption,Wind --time Date", 2920, 4383 - 2920),
         ("bike_sharing_hour.csv", "--game bikes --columns casual,registered --context workingday", 17379, 0),
-        ("AirQualityUCI.csv", "--columns CO(GT),T --time Date,Time", 9357, 0),
+        ("AirQualityUCI.csv", "--columns CO(GT),T --time Date,Time --na -200", 7344, 9357 - 7344),
     ],
 )
 def test_real_files_go_through_audit_and_stress_as_they_are(capfd, real_data, file, flags, rows, dropped):
     status, out, _ = run(capfd, "audit", real_data / file, *flags.split(), "--json")
     audited = json.loads(out)
     assert (status, audited["rounds"], audited["dropped"]) == (0, rows, dropped)
-    assert any("--na -200" in note for note in audited["notes"]) == (file == "AirQualityUCI.csv")
 
     budget = "--forecaster ema --objective strain --adversary contrarian --search-steps 0 --episodes 2 --workers 1"
     status, out, _ = run(capfd, "stress", "--data", real_data / file, *flags.split(), *budget.split(), "--json")
@@ -97,9 +116,10 @@ def test_real_files_go_through_audit_and_stress_as_they_are(capfd, real_data, fi
 
 def test_no_command_replaces_anothers_results(capfd):
     stress = "stress", "--forecaster", "last", "--adversary", "coins", "--horizon", 5, "--episodes", 2, "--workers", 1
-    assert [run(capfd, *command, "--out", command[0])[0] for command in (AUDIT, stress, AUDIT)] == [0, 0, 0]
+    audit = *AUDIT, "--predictions", "guess"
+    assert [run(capfd, *command, "--out", command[0])[0] for command in (audit, stress, audit)] == [0, 0, 0]
     Path("results.json").write_text('{"mine": 1}')
-    for command, folder in ((AUDIT, "stress"), (stress, "audit"), (AUDIT, ".")):
+    for command, folder in ((audit, "stress"), (stress, "audit"), (audit, ".")):
         before = Path(folder, "results.json").read_bytes()
         status, _, err = run(capfd, *command, "--out", folder)
         assert status == 2 and "Choose another folder" in err

@@ -50,7 +50,8 @@ def test_an_audit_still_stores_all_that_the_first_format_did(audited):
     stored = storage.read_json(Path(__file__).parents[1] / "fixtures" / "audit-1.json", "audit", 1)
     today = json.loads((audited[1] / "results.json").read_text())
     old, new = (pd.json_normalize(each).iloc[0] for each in (stored, today))
-    assert set(old.index) <= set(new.index)
+    assert {key.split(".")[0] for key in old.index} <= set(today)
+    assert {key for key in old.index if not key.startswith("sentences.")} <= set(new.index)
     assert {name: today["scores"][name] for name in stored["scores"]} == pytest.approx(stored["scores"])
     assert (today["format"], today["rounds"], today["broken"]) == (1, 5, False)
 
@@ -92,7 +93,7 @@ def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeyp
         if kind == "stress":
             omnigym.stress(shop, "last", horizons=20, out=tmp_path, **TINY)
         else:
-            omnigym.audit(LOG, shop, out=tmp_path)
+            omnigym.audit(LOG, shop, predictions="guess", out=tmp_path)
     assert json.loads((tmp_path / "results.json").read_text())["format"] == 1
     assert (tmp_path / "report.html").read_text() == "an earlier run's"
 

@@ -28,7 +28,6 @@ from omnigym.backtests.auditing.changes import (
     times_for_intervals,
 )
 from omnigym.backtests.auditing.comparing import Comparison
-from omnigym.backtests.auditing.screening import Screening
 from omnigym.backtests.auditing.steady import LOG_LIMIT, SteadyTest, more_needed
 from omnigym.data.chronology import Chronology
 
@@ -51,43 +50,39 @@ class Decision:
     at_fault: bool  # some test found a fault, whether or not anything mends it
     choice: Candidate | None = None  # the repair, or the model to switch to
     series: tuple[str, ...] = ()  # those to repair, if only some are at fault
-    changes: tuple[Change, ...] = ()  # what the choice does to those series, or else to all, less any wild rows
+    changes: tuple[Change, ...] = ()  # what the choice does to those series, or else to all
     budgets: tuple[Spending, ...] = ()  # how it keeps to the budgets in those series, or else in all
     open_gains: tuple[OpenGain, ...] = ()  # the largest first
     more_times: int | None = None  # about how many more would settle a log that cannot tell
+    reserve: tuple[Change, ...] = ()  # the breaches that the best repair would add, to what may be a quantile
 
 
 class Adviser:
-    def __init__(
-        self, chronology: Chronology, comparison: Comparison, steady: SteadyTest, screening: Screening
-    ) -> None:
-        self._chronology, self._comparison, self._steady, self._screening = chronology, comparison, steady, screening
+    def __init__(self, chronology: Chronology, comparison: Comparison, steady: SteadyTest) -> None:
+        self._chronology, self._comparison, self._steady = chronology, comparison, steady
         self._over_budget = any(each.over for each in comparison.budgets)
 
     def decide(
         self, repairs: Mapping[str, Candidate], rivals: Mapping[str, Candidate], by_series: list[PartResult]
     ) -> Decision:
-        if self._screening.one_outcome_a_series:
-            return Decision("unknown", at_fault=False)
         before = self._comparison.before
         at_fault = bool(self._steady.found or self._over_budget or before.broken or before.harmful)
         repair = next((each for each in ranked(repairs.values()) if each.supported), None)
         faulty = self._only_at_fault(by_series, repair)
         rows = self._rows_of(faulty) if faulty else np.arange(len(self._chronology))
-        rows = rows[self._screening.tame[rows]]
         if repair is None and (self._steady.found or self._over_budget):
             repair = self._that_helps(repairs.values(), rows)
-        choices = [each for each in rivals.values() if each.supported] + [repair] * (repair is not None)
-        best = next(iter(ranked(filter(None, choices))), None)
+        choices = [each for each in rivals.values() if each.supported]
+        best = next(iter(ranked(choices if repair is None else [*choices, repair])), None)
         if best is not None and best is not repair:
             return Decision("switch", at_fault, best, changes=best.changes, budgets=best.budgets)
         if repair is not None:
             changes = self._comparison.of_repair(repair.name, repair.effects, rows)[0]
             budgets = self._comparison.spent(repair.effects, self._rows_of(faulty)) if faulty else repair.budgets
             return Decision("repair", at_fault, repair, faulty, changes, budgets)
-        return (
-            Decision("unknown", at_fault) if at_fault else self._leave_if_shown([*repairs.values(), *rivals.values()])
-        )
+        if at_fault:
+            return Decision("unknown", at_fault)
+        return self._leave_if_shown([*repairs.values(), *rivals.values()])
 
     def _only_at_fault(self, by_series: list[PartResult], repair: Candidate | None) -> tuple[str, ...]:
         """The series with a fault of their own, unless the others, taken together, need the repair too."""
@@ -166,6 +161,12 @@ class Adviser:
             if most > GAIN * size:
                 more = more_needed(gain, most - gain, GAIN * size)
                 yield OpenGain(candidate.name, change, most / size if size else math.inf, more)
+
+
+def keeping_the_reserve(decision: Decision) -> Decision:
+    """For points that may be a quantile: no repair that would add breaches, as it would if they are one."""
+    added = tuple(e for e in decision.changes if e.measure == "breaches" and e.after > e.before and not e.within_budget)
+    return Decision("unknown", at_fault=False, reserve=added) if added else decision
 
 
 def _excess(figures: Figures, rows: Ints) -> float:

@@ -45,6 +45,7 @@ class Audit:
     seed: int
     delta: float
     decision: Decision
+    doubts: tuple[str, ...]  # why the log may not be what it seems
     before: Effects
     steady: SteadyTest
     screening: Screening
@@ -56,7 +57,6 @@ class Audit:
     by_series: list[PartResult]  # the worst first; empty unless there are several
     by_lead: list[PartResult]
     detectable: dict[str, float] | None  # the least steady error in each outcome that would very likely have shown
-    apparent_lead: int  # what the errors suggest, if the user stated none, or else 1
     anchor: Anchor
     reliability: list[Reliability]  # of the forecasts that are probabilities
     apparent_quantiles: dict[str, float]  # the outcomes whose points look like a quantile, and the share covered
@@ -79,7 +79,7 @@ class Audit:
     def wild_rows(self) -> list[int]:
         """Their lines in the source."""
         lines = np.arange(1, self.rounds + 1) if self.series.lines is None else self.series.lines
-        return sorted(lines[~self.screening.tame].tolist())
+        return sorted(lines[self.screening.spikes.any(1)].tolist())
 
     @property
     def scores(self) -> Scores:

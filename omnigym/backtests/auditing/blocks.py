@@ -38,8 +38,10 @@ class Blocks:
         """The first row of each of so many blocks."""
         return self._times[np.arange(count) * self.times // count]
 
-    def mean(self, values: Floats, noise: float = 0.0) -> Estimate:
-        """`noise` is the spread that the values should have, which a log without its rare events would understate."""
+    def mean(self, values: Floats, noise: float = 0.0, unseen: float = 0.0) -> Estimate:
+        """A log without its rare events understates how values vary. `noise` is the least standard deviation that
+        they should have, and `unseen` a variance to add to theirs.
+        """
         mean, count = float(values.mean()), self.count
         if count < FEWEST_BLOCKS:
             return Estimate(mean, math.inf, count)
@@ -47,4 +49,5 @@ class Blocks:
         measured = math.sqrt(sums @ sums * count / (count - 1)) / len(values)
         squares = np.sum(np.add.reduceat(values, self._times) ** 2 / self._rows) / len(values)  # of each time's mean
         spread = math.sqrt(max(noise**2 / self._side_by_side, squares))
-        return Estimate(mean, max(measured, _LEAST_SPREAD * spread * math.sqrt(self.pending / self.times)), count)
+        error = max(measured, _LEAST_SPREAD * spread * math.sqrt(self.pending / self.times))
+        return Estimate(mean, math.sqrt(error**2 + unseen / (self.times * self._side_by_side)), count)

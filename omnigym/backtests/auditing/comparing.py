@@ -20,9 +20,8 @@ from omnigym.scoring.overlap import LogScores
 class Comparison:
     """With a scale, figures are shown in money but judged with each series at size 1, so that no size has a say."""
 
-    def __init__(self, judge: Judge, before: Effects, candidates: int, trusted: bool) -> None:
-        """Unless the log is `trusted`, it supports no candidate."""
-        self._judge, self._log, self._count, self._trusted = judge, judge.log, candidates, trusted
+    def __init__(self, judge: Judge, before: Effects, candidates: int) -> None:
+        self._judge, self._log, self._count = judge, judge.log, candidates
         self.before, self.budgets = before, spending(before, judge.log.chronology, judge.delta)
         self._bootstrap = Bootstrap(judge.log.chronology, candidates)
         self.given = figures_of(before)
@@ -71,7 +70,7 @@ class Comparison:
 
     def _judged(self, candidate: Candidate) -> Candidate:
         over = any(each.over for each in self.budgets)
-        return dataclasses.replace(candidate, supported=self._trusted and supported(self.before, over, candidate))
+        return dataclasses.replace(candidate, supported=supported(self.before, over, candidate))
 
     def _changes(
         self, bootstrap: Bootstrap, effects: Effects, losses: dict[Figure, tuple[Floats, Floats]] | None = None

@@ -61,6 +61,6 @@ def apparent_quantiles(scores: LogScores) -> dict[str, float]:
         share = float(covered.mean())
         shifted = side * (share - 0.5) > least and abs(own.mean()) > _SHIFT * own.std()
         widely = np.mean([side * (covered[rows].mean() - 0.5) > _OFF_CENTRE / 2 for rows in series]) >= 0.75
-        if shifted and widely and 0.01 < share < 0.99 and not binary[domain.parts[k]].all():
+        if shifted and widely and 0 < share < 1 and not binary[domain.parts[k]].all():
             found[domain.outcomes[k].name] = share
     return found

@@ -44,12 +44,6 @@ class Streams:
         """How many copies of a method the Calibrators hold in all: one for each forecast that is pending at once."""
         return sum(int(np.max(np.sort(self.due[rows]) - np.arange(len(rows)))) for rows in self.issued)
 
-    @property
-    def delay(self) -> int:
-        """The least `max_delay` with which Calibrators would wait for the outcomes that these repairs learned from."""
-        waits = (self.due[rows] - np.arange(1, len(rows) + 1) for rows in self.issued)
-        return min(max(int(each.max()) for each in waits), LONGEST_DELAY)
-
 
 def bases_for(given: Transcript, points: Floats | None, streams: Streams) -> Floats:
     """What `unbiased` and `guard` start from. As in a Calibrator, a point gains the errors known at its cutoff."""

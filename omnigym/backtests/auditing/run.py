@@ -1,19 +1,20 @@
 """Auditing a log: what its forecasts did to the agents, and what each repair would have changed."""
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
 
 from omnigym.arrays import Floats
-from omnigym.backtests.auditing.advice import Adviser
-from omnigym.backtests.auditing.apparent_lead import apparent_lead
+from omnigym.backtests.auditing.advice import Adviser, Decision, keeping_the_reserve
 from omnigym.backtests.auditing.audit import Anchor, Audit
 from omnigym.backtests.auditing.backtest import backtest
 from omnigym.backtests.auditing.breakdown import breakdown
-from omnigym.backtests.auditing.candidates import ranked
+from omnigym.backtests.auditing.candidates import Candidate, ranked
 from omnigym.backtests.auditing.chances import reliability
 from omnigym.backtests.auditing.comparing import Comparison
 from omnigym.backtests.auditing.coverage import apparent_quantiles, coverage_of
+from omnigym.backtests.auditing.doubts import MEANS, doubt_of_the_lead, doubts_of
 from omnigym.backtests.auditing.effects import Effects
 from omnigym.backtests.auditing.judge import Judge
 from omnigym.backtests.auditing.repairs import Streams, bases_for, repairs_of
@@ -29,7 +30,7 @@ from omnigym.scoring.overlap import LogScores
 from omnigym.scoring.tally import CHANGES, Terms
 from omnigym.scoring.transcript import Transcript
 
-BACKTESTED = "ema"  # when an audit is given neither forecasts nor a forecaster
+BACKTESTED = "ema"  # in a built-in game, when an audit is given neither forecasts nor a forecaster
 MOST_BETS = 10**11  # rows times bettors
 
 
@@ -38,6 +39,7 @@ def run_audit(
     forecaster: ForecasterLike | None = None,
     seed: int = 0,
     *,
+    assumed: Collection[str] = (),
     delta: float = DELTA,
     changes: int = CHANGES,
     progress: Progress | None = None,
@@ -47,6 +49,8 @@ def run_audit(
     `progress(stage, done, total)` is called as the work advances.
     """
     if log.predictions is None and forecaster is None:
+        if not log.game.built_in:
+            raise unnamed(log.name)
         note = (
             f'No forecasts were named, so this is a backtest of "{BACKTESTED}", a moving average. '
             f"To audit your own, pass {option('predictions')} or {option('forecaster')}."
@@ -73,16 +77,30 @@ def run_audit(
 
     screening = Screening.of(scores.transcript, chronology)
     steady, before = SteadyTest(judged, scores.transcript, screening, delta), Effects.of(scores, log, log.scale)
-    comparison = Comparison(judge, before, len(fixes) + len(log.compared), trusted=not screening.one_outcome_a_series)
+    comparison = Comparison(judge, before, len(fixes) + len(log.compared))
     repairs = {name: comparison.repair(name, each, repaired[name].certified) for name, each in fixes.items()}
     rivals = {each.name: each for each in ranked(map(comparison.rival, log.compared))}
-    by_series, as_means = breakdown(scores, "series", judged, steady), game.domain.is_box or points is not None
+    by_series = breakdown(scores, "series", judged, steady)
+    decision = Adviser(chronology, comparison, steady).decide(repairs, rivals, by_series)
+
+    as_means = (game.domain.is_box or points is not None) and not log.distributions
+    quantile_like = apparent_quantiles(scores) if as_means else {}
+    if decision.answer == "repair" and quantile_like and MEANS not in assumed:
+        decision = keeping_the_reserve(decision)
+    doubts = list(doubts_of(log, screening, assumed))
+    if model is None and (decision.at_fault or decision.answer in ("repair", "unknown")):
+        doubts += doubt_of_the_lead(scores.transcript, chronology)
+    if doubts:
+        decision = Decision("unknown", at_fault=False)
+    if doubts or decision.reserve:
+        repairs, rivals = _unsupported(repairs), _unsupported(rivals)
     return Audit(
         series=log,
         forecaster=None if model is None else model.name,
         seed=seed,
         delta=float(delta),
-        decision=Adviser(chronology, comparison, steady, screening).decide(repairs, rivals, by_series),
+        decision=decision,
+        doubts=tuple(doubts),
         before=before,
         steady=steady,
         screening=screening,
@@ -94,12 +112,22 @@ def run_audit(
         by_series=by_series,
         by_lead=breakdown(scores, "lead", judged, steady),
         detectable=judge.detectable(scores),
-        apparent_lead=1 if chronology.stated or model else apparent_lead(scores.transcript, chronology),
         anchor=_anchor(given, bases, repaired["unbiased"].predictions, streams.copies, delta),
         reliability=reliability(scores.transcript),
-        apparent_quantiles=apparent_quantiles(scores) if as_means and not log.distributions else {},
+        apparent_quantiles=quantile_like,
         spread=points is not None,
     )
+
+
+def unnamed(source: object) -> InputError:
+    return InputError(
+        f"{source}: name the columns that hold the forecasts, with {option('predictions')}, or a model to backtest, "
+        f"such as {option('forecaster', BACKTESTED)}."
+    )
+
+
+def _unsupported(candidates: dict[str, Candidate]) -> dict[str, Candidate]:
+    return {name: dataclasses.replace(each, supported=False) for name, each in candidates.items()}
 
 
 def _refuse(log: Log, forecaster: ForecasterLike | None, terms: Terms) -> None:

@@ -5,13 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from omnigym.arrays import Flags, Floats
+from omnigym.arrays import Floats
 from omnigym.data.chronology import Chronology, groups
 from omnigym.scoring.agent_effects import is_chance
 from omnigym.scoring.transcript import Transcript
 
-WILD = 20  # times a series' large errors
-_LARGE = 0.9, 0.99  # the quantile that counts as large: for an odd forecast, and for an odd outcome, which may be true
+WILD = 5  # times a series' spread: 8 standard deviations of normal errors
 _FEWEST_TIMES = 8  # to say anything of a series
 _MOSTLY = 0.9
 TOO_GOOD = 0.05  # of the error of repeating the last outcome
@@ -19,7 +18,8 @@ TOO_GOOD = 0.05  # of the error of repeating the last outcome
 
 @dataclass(frozen=True)
 class Screening:
-    wild: Flags  # (rows, outcomes): errors so large that they would hide all others
+    spread: Floats  # (rows, outcomes): how far the large errors of each row's series lie from its median error
+    spikes: Floats  # (rows, outcomes): a wild error's own distance, in spreads and with its sign; 0 for any other
     constant: tuple[int, ...]  # the series whose outcome never changes
     one_outcome_a_series: bool  # so a repair, which learns from a series' past, would have seen the answer
     too_good: dict[str, float]  # by outcome: the mean absolute error, as a share of that of repeating the last outcome
@@ -27,7 +27,8 @@ class Screening:
     @classmethod
     def of(cls, played: Transcript, chronology: Chronology) -> Self:
         domain, chance, outcomes = played.game.domain, is_chance(played), played.outcomes
-        forecasts, wild = domain.decode(played.unit_predictions), np.zeros(outcomes.shape, bool)
+        errors = domain.decode(played.unit_predictions) - outcomes
+        spread, spikes = np.zeros((2, *outcomes.shape))
         amounts = [k for k in domain.numbers if not chance[domain.parts[k]].all()]
         misses = np.add.reduceat(np.abs(played.unit_predictions - played.unit_outcomes), _firsts(played), axis=1)
         constant, changing, shares = {}, 0, []
@@ -36,7 +37,7 @@ class Screening:
             if len(history) < _FEWEST_TIMES:
                 continue
             for k in amounts:
-                wild[rows, k] = _wild(forecasts[rows, k], outcomes[rows, k])
+                spread[rows, k], spikes[rows, k] = _spikes(errors[rows, k], outcomes[rows, k])
             if not np.ptp(outcomes[rows], axis=0).any():
                 constant[series] = tuple(outcomes[rows[0]])
                 continue
@@ -48,12 +49,7 @@ class Screening:
         mostly = len(constant) >= _MOSTLY * (len(constant) + changing) and len(set(constant.values())) > 1
         usual = np.median(shares, axis=0).tolist() if shares else []
         too_good = {name: share for name, share in zip(played.game.outcomes, usual, strict=False) if share < TOO_GOOD}
-        return cls(wild, tuple(constant), bool(constant) and (mostly or not changing), too_good)
-
-    @property
-    def tame(self) -> Flags:
-        """(rows,): those with no wild error."""
-        return np.asarray(~self.wild.any(1))
+        return cls(spread, spikes, tuple(constant), bool(constant) and (mostly or not changing), too_good)
 
 
 def _firsts(played: Transcript) -> list[int]:
@@ -61,10 +57,10 @@ def _firsts(played: Transcript) -> list[int]:
     return [part.start for part in played.game.domain.parts]
 
 
-def _wild(forecasts: Floats, outcomes: Floats) -> Flags:
-    errors, centre = np.abs(forecasts - outcomes), np.median(outcomes)
-    odd_forecast = np.abs(forecasts - centre) > np.abs(outcomes - centre)
-    large = np.where(odd_forecast, *np.quantile(errors, _LARGE, method="lower"))
-    if np.allclose(outcomes, outcomes.round(), rtol=0):  # a rare count of 1 is no wild row
-        large = large.clip(min=1)
-    return np.asarray((errors > WILD * large) & (large > 1e-9 * np.abs(outcomes).max()))
+def _spikes(errors: Floats, outcomes: Floats) -> tuple[float, Floats]:
+    """One series' spread and spikes. No spread is under the outcomes' least step, so a rare count of 1 is no spike."""
+    deviations, steps = errors - np.median(errors), np.diff(np.unique(outcomes))
+    sizes = np.abs(deviations)
+    spread = float(max(np.quantile(sizes, 0.9), sizes.mean(), steps.min() if len(steps) else 0))
+    wild = sizes > WILD * spread + 1e-9 * np.abs(outcomes).max()
+    return spread, np.divide(deviations, spread, out=np.zeros(len(errors)), where=wild)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omnigym.arrays import Flags, Floats, Ints
+from omnigym.arrays import Floats, Ints
 from omnigym.backtests.auditing.blocks import FEWEST_BLOCKS, Blocks, Estimate
-from omnigym.backtests.auditing.screening import Screening
+from omnigym.backtests.auditing.screening import WILD, Screening
 from omnigym.data.chronology import Chronology, groups
 from omnigym.data.log import Log
 from omnigym.scoring.agent_effects import is_chance
@@ -21,6 +21,7 @@ from omnigym.scoring.transcript import Transcript
 
 MATERIAL = 0.25  # of the mean absolute error: a smaller steady error is not reported, however sure
 LOG_LIMIT, SERIES_LIMIT = 0.1, 0.2  # of the outcomes' mean size: the steady errors that must be ruled out
+_MOST_UNSEEN = 5  # times as many spikes as the log has had may be still to come
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,10 @@ class MeanError:
     error: float
     low: float | None  # the 95% interval; None if the log is too short for one
     high: float | None
-    share: float | None  # of the outcomes' mean size, with each series counted alike; None for a quantile, or if 0
+    share: float | None  # of the outcomes' mean size; None for a quantile, or if that is 0
     steady: bool  # it is material, and clear of chance in all the tests at once
     material: bool
-    wild_rows: int  # left out of these figures
+    side: int  # +1 if they are too high with each series counted alike, and -1 if too low
     limit: float  # the share, or for a quantile the error, that must be ruled out
     largest: float  # that the interval allows, in the same terms
     more: float  # about how many times as long a log would find it or rule it out
@@ -53,7 +54,7 @@ class MeanError:
         return math.inf if self.share is None else abs(self.share)
 
     def to_json(self) -> dict[str, Any]:
-        keys = "series", "outcome", "level", "error", "low", "high", "share", "wild_rows"
+        keys = "series", "outcome", "level", "error", "low", "high", "share"
         return {key: getattr(self, key) for key in keys}
 
 
@@ -64,9 +65,21 @@ class _Claim(NamedTuple):
     forecasts: Floats
     outcomes: Floats
     scale: Floats  # back to the user's units
-    tame: Flags
+    spread: Floats  # of each row's series, as in `Screening`
+    spikes: Floats
     chance: bool = False
     level: float | None = None
+
+    def unseen(self, error: float, spreads: Floats) -> float:
+        """The variance that spikes would add, had there been enough more of them to make up a mean error.
+
+        Spikes of size M that make up an error e add the variance M * |e|. Any series may have those that others had.
+        """
+        against = np.abs(self.spikes[self.spikes * error < 0])
+        if not len(against) or not spreads.any():
+            return 0.0
+        size, carried = against @ against / against.sum(), against.sum() / len(self.spikes)
+        return float(np.mean(spreads**2) * size * min(abs(error) / spreads.mean(), _MOST_UNSEEN * carried))
 
 
 class SteadyTest:
@@ -91,20 +104,15 @@ class SteadyTest:
         return [*self.whole, *(each for own in self.by_series.values() for each in own)]
 
     def on(self, rows: Ints, tests: int = 1) -> list[MeanError]:
-        """Each claim's mean error on some rows. Wild ones are left out if that shows a steady error."""
-        own, tail, errors = self._chronology[rows], self._tail / tests, []
+        """Each claim's mean error on some rows, as one of so many `tests`."""
+        own, tail = self._chronology[rows], self._tail / tests
         blocks = Blocks(own)
-        for claim in self._claims:
-            if claim.level is not None:
-                errors.append(_coverage_error(claim, claim.level, rows, own, blocks, tail))
-                continue
-            error, tame = _mean_error(claim, rows, own, blocks, tail), rows[claim.tame[rows]]
-            if 0 < len(tame) < len(rows):
-                rest = self._chronology[tame]
-                if (without := _mean_error(claim, tame, rest, Blocks(rest), tail)).steady:
-                    error = dataclasses.replace(without, wild_rows=len(rows) - len(tame))
-            errors.append(error)
-        return errors
+        return [
+            _mean_error(claim, rows, own, blocks, tail)
+            if claim.level is None
+            else _coverage_error(claim, claim.level, rows, own, blocks, tail)
+            for claim in self._claims
+        ]
 
 
 def more_needed(estimate: float, reach: float, limit: float) -> float:
@@ -117,37 +125,41 @@ def _claims(log: Log, played: Transcript, screening: Screening) -> Iterator[_Cla
     domain, chance, ones = played.game.domain, is_chance(played), np.ones(len(log))
     means, scale = domain.decode(played.unit_predictions), ones if log.scale is None else log.scale
     for k, (outcome, part) in enumerate(zip(domain.outcomes, domain.parts, strict=True)):
-        tame = ~screening.wild[:, k]
+        wild = screening.spread[:, k], screening.spikes[:, k]
         if log.quantiles is not None:
             for at, level in enumerate(log.quantiles.levels.tolist()):
                 yield _Claim(
-                    outcome.name, log.quantiles.values[:, at, k], log.raw_outcomes[:, k], ones, tame, level=level
+                    outcome.name, log.quantiles.values[:, at, k], log.raw_outcomes[:, k], ones, *wild, level=level
                 )
         elif k in domain.numbers:
-            yield _Claim(outcome.name, means[:, k], played.outcomes[:, k], scale, tame, bool(chance[part].all()))
+            yield _Claim(outcome.name, means[:, k], played.outcomes[:, k], scale, *wild, bool(chance[part].all()))
         else:
             for i in range(part.start, part.stop):
                 chances, came = played.unit_predictions[:, i], played.unit_outcomes[:, i]
-                yield _Claim(domain.coordinates[i].name, chances, came, ones, tame, chance=True)
+                yield _Claim(domain.coordinates[i].name, chances, came, ones, *wild, chance=True)
 
 
 def _mean_error(claim: _Claim, rows: Ints, chronology: Chronology, blocks: Blocks, tail: float) -> MeanError:
     forecasts, outcomes = claim.forecasts[rows], claim.outcomes[rows]
     errors = np.where(np.isclose(forecasts, outcomes, rtol=1e-12, atol=0), 0.0, forecasts - outcomes)
-    variances = (forecasts * (1 - forecasts)).clip(min=0) * claim.chance
+    variances = (forecasts * (1 - forecasts)).clip(min=0) if claim.chance else 0.0
+    spread = claim.spread[rows]
 
     def weighted(weights: Floats) -> Estimate:
-        return blocks.mean(errors * weights, math.sqrt(np.mean(variances * weights**2)))
+        values, noise = errors * weights, math.sqrt(np.mean(variances * weights**2))
+        return blocks.mean(values, noise, claim.unseen(float(values.mean()), spread * weights))
 
     if claim.chance:  # chances have no size to divide by
         by_noise = by_size = np.ones(len(rows))
     else:
-        by_noise = _inverse(_series_means(np.abs(errors), chronology))
+        capped = np.where(claim.spikes[rows], WILD * spread, np.abs(errors))  # or series with no spike would weigh most
+        by_noise = _inverse(_series_means(capped, chronology))
         by_size = _inverse(_series_means(np.maximum(np.abs(forecasts), np.abs(outcomes)), chronology))
     test, relative, plain = weighted(by_noise), weighted(by_size), weighted(claim.scale[rows])
     material = abs(test.mean) > MATERIAL * float(np.mean(np.abs(errors) * by_noise))
     size, limit = float(np.mean(np.abs(outcomes) * by_size)), _limit(chronology)
     largest, tested = abs(relative.mean) + relative.reach(), blocks.count >= FEWEST_BLOCKS
+    plain_size = float(np.mean(np.abs(outcomes) * claim.scale[rows]))
     return MeanError(
         series=None,
         outcome=claim.outcome,
@@ -155,10 +167,10 @@ def _mean_error(claim: _Claim, rows: Ints, chronology: Chronology, blocks: Block
         error=plain.mean,
         low=plain.mean - plain.reach() if tested else None,
         high=plain.mean + plain.reach() if tested else None,
-        share=relative.mean / size if size else None,
+        share=plain.mean / plain_size if plain_size else None,
         steady=material and abs(test.mean) > test.reach(tail),
         material=material,
-        wild_rows=0,
+        side=1 if test.mean > 0 else -1,
         limit=limit,
         largest=largest / size if size else math.inf if largest else 0.0,
         more=more_needed(abs(relative.mean), relative.reach(), limit * size) if tested else _to_test(blocks),
@@ -187,7 +199,7 @@ def _coverage_error(
         share=None,
         steady=material and abs(error) > nearer.reach(tail),
         material=material,
-        wild_rows=0,
+        side=1 if error > 0 else -1,
         limit=limit,
         largest=max(-low, high),
         more=more_needed(abs(error), nearer.reach(), limit) if tested else _to_test(blocks),

@@ -6,150 +6,117 @@ from collections.abc import Iterator, Sequence
 from omnigym.backtests.auditing.audit import Audit
 from omnigym.backtests.auditing.candidates import GAIN, Candidate, that_are
 from omnigym.backtests.auditing.changes import Change
+from omnigym.backtests.auditing.doubts import MEANS
 from omnigym.backtests.auditing.repairs import MOVING_AVERAGE, TRACKING, WINDOW
 from omnigym.backtests.auditing.steady import MeanError
 from omnigym.backtests.auditing.tracking import FIRST_STEP, LEAST_STEP, tracked_budgets
-from omnigym.backtests.repair.turns import USUAL_DELAY
-from omnigym.backtests.report import facts as audit_facts
-from omnigym.backtests.report.facts import listed, quoted
+from omnigym.backtests.report import facts
+from omnigym.backtests.report.facts import quoted
+from omnigym.errors import option
 from omnigym.report.text import amount
+from omnigym.report.words import listed
 
-_MOST_CHANGES = 3  # in one sentence
-_RESERVE = (
-    "A repair limits sums over many rounds, not single ones: its draws add noise, and it removes the reserve "
-    "of a model that errs on the safe side. If each breach matters, give the constraint a buffer and audit again."
-)
 _STEPS = {
-    MOVING_AVERAGE: "correct {} by a moving average of their errors",
-    TRACKING: "add a reserve to {} by quantile tracking",
+    MOVING_AVERAGE: "Correct {} by a moving average of their errors.",
+    TRACKING: "Add a reserve to {} by quantile tracking.",
 }
 
 
 def recommendation(audit: Audit) -> str:
     """What to do, in a few words."""
     decision = audit.decision
-    if audit.screening.one_outcome_a_series:
-        return "Cannot tell from this log. Make no repair."
     if decision.answer == "leave":
-        too_good = audit.screening.too_good
-        return (
-            "If no outcome leaked into the forecasts, leave them as they are." if too_good else "Leave the model alone."
-        )
+        return "Leave the model alone."
+    if decision.reserve:
+        return "Cannot tell whether the forecasts are biased means or a quantile."
+    if decision.choice is None and decision.at_fault:
+        return "The forecasts are at fault, but this log cannot tell what would mend them."
     if decision.choice is None:
-        at_fault = "The forecasts are at fault, but this log cannot tell what would mend them."
-        return at_fault if decision.at_fault else "Cannot tell from this log whether the forecasts are sound."
+        return "Cannot tell from this log whether the forecasts are sound."
     name = decision.choice.name
     if decision.answer == "switch":
         return f'Switch to "{name}".'
-    whose, step = (
-        f" of {quoted(decision.series)}" * bool(decision.series),
-        _STEPS.get(name, f'repair {{}} with "{name}"'),
-    )
-    if audit.apparent_quantiles:
-        return f"If the forecasts{whose} are meant as means, {step.format('them')}."
-    sentence = step.format(f"the forecasts{whose}")
-    return f"{sentence[0].upper()}{sentence[1:]}."
+    which = f"the forecasts of {quoted(decision.series)}" if decision.series else "the forecasts"
+    return _STEPS[name].format(which) if name in _STEPS else f'Repair {which} with "{name}".'
 
 
 def reasons(audit: Audit) -> Iterator[str]:
     decision = audit.decision
-    yield from audit_facts.warnings(audit)
-    yield from audit_facts.steady_errors(audit)
-    yield from audit_facts.overspent(audit)
+    yield from audit.doubts
+    if decision.reserve:
+        outcome, share = next(iter(audit.apparent_quantiles.items()))
+        yield (
+            f"The forecasts of {outcome} covered {share:.0%} of the outcomes, as a quantile would. Mending them as "
+            f"means would have {_listed(decision.reserve)}. If they are a quantile, audit it with the model's others "
+            f"through {option('quantiles')}. If they are means, pass {option('assume', MEANS)}."
+        )
+    yield from facts.steady_errors(audit)
+    yield from facts.overspent(audit, audit.budgets, "With these forecasts")
+    if audit.doubts or decision.reserve:
+        return
+    if (names := audit.series.chronology.names) and audit.screening.constant:
+        constant = quoted([names[k] for k in audit.screening.constant])
+        yield f"The outcome never changes in the series {constant}. Check that it was recorded."
     if decision.choice is not None:
         yield from _for_the_choice(audit, decision.choice)
     elif decision.answer == "leave":
         yield from _for_leaving(audit)
-    elif audit.wild_rows:
-        yield "The repairs learn from wild rows too. Correct or drop them, and audit again."
-    elif decision.at_fault:
-        yield "No repair shows a gain that is clear of its costs, so look for the cause in the model."
-    elif not audit.screening.one_outcome_a_series:
+    else:
         yield from _left_open(audit)
-    rivals = [each for each in audit.compared.values() if each is not decision.choice]
-    if runner_up := next((each for each in rivals if each.supported), None):
-        yield _effects(f'In place of these forecasts, those of "{runner_up.name}"', runner_up.changes)
-    elif rivals and decision.answer != "switch":
-        yield f"Of the models compared, none is clearly better: {', '.join(audit.compared)}."
-
-
-def advice(audit: Audit) -> list[str]:
-    rose = (each.measure == "breaches" for repair in audit.repairs.values() for each in repair.that_are("worse"))
-    return [_RESERVE] if any(rose) else []
-
-
-def in_full(change: Change) -> str:
-    """A change as a sentence of its own."""
-    subject = {
-        "earned": f"What {change.agent} earned",
-        "breaches": f'The number of rounds in which {change.agent} breached "{change.of}"',
-        "rmse": f"The root mean squared error of {change.of}",
-        "pinball": f"The pinball loss of {change.of}",
-    }[change.measure]
-    return f"{subject} {'rose' if change.after > change.before else 'fell'} {_from_to(change)}."
 
 
 def _for_the_choice(audit: Audit, choice: Candidate) -> Iterator[str]:
     decision = audit.decision
-    if decision.answer == "switch":
-        yield _effects(f'In place of these forecasts, those of "{choice.name}"', decision.changes)
-        if gaps := audit.rounds - choice.rounds:
-            yield f"It has no forecast in {gaps:,} rounds, and these figures keep the present ones there."
-        yield from audit_facts.budgets_after(audit)
-        return
-    counted = [each for each in decision.changes if each.agent or choice.name != TRACKING]
-    where = f"In {quoted(decision.series)}" if decision.series else "On this log"
-    yield _effects(f"{where}{', wild rows aside,' * bool(audit.wild_rows)} the repair", counted)
-    if not any(each.firm for each in that_are("better", counted)):
+    changes = [each for each in decision.changes if each.agent or choice.name != TRACKING]
+    gains, costs = that_are("better", changes), that_are("worse", changes)
+    moved = gains or [each for each in changes if each.after != each.before]
+    yield f"That would have {_listed(moved) or 'changed nothing'}."
+    if costs and gains:
+        yield f"It would also have {_listed(costs)}."
+    if not any(each.firm for each in gains):
         yield "The advice rests on the fault above: the size of the gain is not sure."
-    yield from audit_facts.budgets_after(audit)
-    yield from _how(audit, choice.name)
-    if decision.series:
-        others = [each for each in audit.by_series if each.name not in decision.series]
-        undecided = [each.name for each in others if not all(error.ruled_out for error in each.mean_errors)]
-        doubt = f", though the log is too short to rule out a steady error in {quoted(undecided)}" * bool(undecided)
-        yield f"No fault is shown in the other series{doubt}."
+    passed = list(facts.overspent(audit, decision.budgets, "With it"))
+    yield from passed
+    if decision.budgets and not passed:
+        yield "It keeps to every budget, at each lead within sampling error."
+    if decision.answer == "repair":
+        yield from _how(audit, choice.name)
+    if decision.series and (undecided := [name for name in _undecided(audit) if name not in decision.series]):
+        yield f"The log is too short to rule out a steady error in {quoted(undecided)}."
 
 
 def _for_leaving(audit: Audit) -> Iterator[str]:
-    whole, own = audit.steady.whole, [each for errors in audit.steady.by_series.values() for each in errors]
-    sizes = f"{_largest(whole)} in the whole log" + (f", or {_largest(own)} in any series" if own else "")
+    sizes = f"{_largest(audit.steady.whole)} in the whole log"
+    if own := [each for each in audit.steady.all if each.series is not None]:
+        sizes += f", or {_largest(own)} in any series"
     what = "a steady error" if audit.series.quantiles is None else "an error in any quantile's coverage"
     yield f"The 95% intervals rule out {what} of over {sizes}."
-    yield (
-        f"They also rule out that a repair{' or another model' * bool(audit.compared)} gains over {GAIN:.0%} in "
-        f"{'accuracy, or in ' * (audit.series.quantiles is None)}earnings with no more breaches."
-        + " Every budget is met."
-        * bool(audit.budgets)
-    )
-    if tracking := audit.repairs.get(TRACKING):
-        gains = [each for each in tracking.that_are("better") if each.measure == "earned"]
-        if gains and any(each.within_budget for each in tracking.changes):
-            yield f"By spending a budget that is now partly unused, quantile tracking would have {_listed(gains)}."
+    figures = "accuracy, or in earnings" if audit.series.quantiles is None else "earnings"
+    yield f"They also rule out that a repair or rival gains over {GAIN:.0%} in {figures} with no more breaches."
 
 
 def _left_open(audit: Audit) -> Iterator[str]:
     """The plain facts, what they leave possible, and how much more data would settle it."""
     decision, times = audit.decision, len(audit.series.chronology.starts)
-    yield audit_facts.mean_error(audit, max(audit.steady.whole, key=lambda each: each.gravity))
-    undecided = [each for each in audit.steady.all if not each.ruled_out]
-    series = sorted((each for each in undecided if each.series is not None), key=lambda each: -each.gravity)
-    if series:
-        yield audit_facts.mean_error(audit, series[0])
-    if whole := [each for each in undecided if each.series is None]:
-        yield f"No steady error is shown, but one of {_in_its_terms(whole[0], whole[0].limit)} is not ruled out."
-    elif series:
-        names = quoted(list(dict.fromkeys(each.series or "" for each in series)))
-        size = _in_its_terms(series[0], series[0].limit)
-        yield f"No steady error is shown, but one of {size} is not ruled out in {names}."
-    if audit.repairs["unbiased"].changes[0].low is None:
-        yield "This log has too few separate times to show whether a repair would help."
+    if audit.wild_rows:
+        yield facts.wild_rows(audit)
+    if decision.at_fault:
+        yield "No repair shows a gain that is clear of its costs, so look for the cause in the model."
+        return
+    yield facts.mean_error(audit, max(audit.steady.whole, key=lambda each: each.gravity))
+    if error := next((each for each in audit.steady.all if not each.ruled_out), None):
+        where = "" if error.series is None else f" in {quoted(_undecided(audit))}"
+        size = _in_its_terms(error, error.limit)
+        yield f"That is too small or too unsure to act on, but a steady error of {size} is not ruled out{where}."
     for gain in decision.open_gains[:1]:
         yield f'"{gain.candidate}" may improve {_noun(gain.change)} by over {GAIN:.0%}, but that is not shown.'
     if decision.more_times:
         yield f"About {decision.more_times:,} more steps of time, beside these {times:,}, should settle it."
-    else:
-        yield "The log lies too near the line between the answers to say how much more would settle it."
+
+
+def _undecided(audit: Audit) -> list[str]:
+    """The series in which a steady error is not ruled out, the worst first."""
+    return [each.name for each in audit.by_series if not all(error.ruled_out for error in each.mean_errors)]
 
 
 def _largest(errors: Sequence[MeanError]) -> str:
@@ -158,23 +125,18 @@ def _largest(errors: Sequence[MeanError]) -> str:
 
 
 def _in_its_terms(error: MeanError, size: float) -> str:
-    return f"{max(1, math.ceil(round(100 * size, 6)))}% of the outcomes" + "' size" * (error.level is None)
+    of = "the outcomes' size" if error.level is None else "the outcomes"
+    return f"{max(1, math.ceil(round(100 * size, 6)))}% of {of}"
 
 
-def _effects(subject: str, changes: Sequence[Change]) -> str:
-    gains, costs = (_listed(that_are(direction, changes)) for direction in ("better", "worse"))
-    if not gains:
-        moved = _listed([each for each in changes if each.after != each.before]) or "changed nothing"
-        return f"{subject} would have {moved}. No gain is clear of chance."
-    price = f"That would also have {costs}." if costs else "Nothing got clearly worse."
-    return f"{subject} would have {gains}. {price}"
-
-
-def _listed(changes: list[Change]) -> str:
-    shown = sorted(changes, key=lambda each: not each.firm)[:_MOST_CHANGES]
-    phrases = [f"{'raised' if each.after > each.before else 'cut'} {_noun(each)} {_from_to(each)}" for each in shown]
-    phrases += [f"changed {len(changes) - len(shown):,} more"] * (len(changes) > len(shown))
-    return listed(phrases, len(phrases))
+def _listed(changes: Sequence[Change]) -> str:
+    """The firm ones first."""
+    phrases = (
+        f"{'raised' if each.after > each.before else 'cut'} {_noun(each)} "
+        f"from {amount(each.before)} to {amount(each.after)}"
+        for each in sorted(changes, key=lambda each: not each.firm)
+    )
+    return listed(phrases, most=4)
 
 
 def _noun(change: Change) -> str:
@@ -183,40 +145,33 @@ def _noun(change: Change) -> str:
     return f"{change.agent}'s " + ("earnings" if change.measure == "earned" else f'breaches of "{change.of}"')
 
 
-def _from_to(change: Change) -> str:
-    return f"from {amount(change.before)} to {amount(change.after)}"
-
-
 def _how(audit: Audit, repair: str) -> Iterator[str]:
     log, streams = audit.series, audit.streams
-    kinds = ["series"] * (len(audit.decision.series or log.chronology.names) > 1) + ["lead"] * streams.by_lead
-    apart = f" Each {' and '.join(kinds)} needs its own." * bool(kinds)
     if repair == MOVING_AVERAGE:
         what = "each forecast" if audit.spread or log.game.domain.is_box else "each of a forecast's chances and means"
-        yield f"From {what}, subtract the mean error over the last {WINDOW} times with known outcomes.{apart}"
+        yield f"From {what}, subtract the mean error over the last {WINDOW} times with known outcomes."
     elif repair == TRACKING:
-        yield from (f"{each}{apart}" for each in _how_to_track(audit))
+        yield from _how_to_track(audit)
     else:
-        arguments = f'game, method="{repair}"' + f", max_delay={streams.delay}" * (streams.delay > USUAL_DELAY)
-        yield f"Pass each forecast through omnigym.Calibrator({arguments}).{apart}"
+        yield f'Pass each forecast through omnigym.Calibrator(game, method="{repair}").'
         if log.scale is not None:
             yield "Divide forecasts and outcomes by the series' scale first, and multiply what it returns."
-        if audit.spread:
-            yield "It turns each point into a distribution, by adding the model's recent errors to it."
+    apart = {"series": len(audit.decision.series or log.chronology.names) > 1, "lead": streams.by_lead}
+    if kinds := [kind for kind, needed in apart.items() if needed]:
+        yield f"Do this for each {listed(kinds)} apart."
 
 
 def _how_to_track(audit: Audit) -> Iterator[str]:
     game, quantiles = audit.scores.transcript.game, audit.series.quantiles
-    late = ", over the root of the number of forecasts that await outcomes" * (audit.streams.delay > 0)
+    overlap = audit.streams.copies > len(audit.streams.rows)
+    late = ", over the root of the number of forecasts that await outcomes" if overlap else ""
     for each in tracked_budgets(audit.scores.transcript):
         agent = game.agents[each.agent]
-        base = (
-            "the forecast" if quantiles is None else f"the {quantiles.levels[each.level(quantiles.levels)]:g} quantile"
-        )
+        base = "forecast" if quantiles is None else f"{quantiles.levels[each.level(quantiles.levels)]:g} quantile"
         name = game.outcomes[each.outcome] if each.outcome in game.domain.numbers else game.coordinates[each.coordinate]
         yield (
-            f"Publish {base} of {name} {'plus' if each.sign > 0 else 'less'} a reserve, which starts at 0. At the n-th "
-            f"outcome, raise it by {1 - each.budget:g} steps if {agent.name} breached "
+            f"Publish the {base} of {name} {'plus' if each.sign > 0 else 'less'} a reserve, which starts at 0. At the "
+            f"n-th outcome, raise it by {1 - each.budget:g} steps if {agent.name} breached "
             f'"{agent.constraints[each.constraint]}", and otherwise lower it by {each.budget:g}. A step '
             f"is the mean absolute error so far, times the larger of {FIRST_STEP:g}/sqrt(n) and {LEAST_STEP:g}{late}."
         )

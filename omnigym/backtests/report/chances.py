@@ -30,8 +30,11 @@ def budgets_table(audit: Audit) -> TextTable | None:
             label = f"{lead} ahead" if lead else f"{own.agent}: {own.constraint}"
             rows.append([Cell(label), Cell(percent(own.budget)), *(_share_cell(each.get(key)) for each in columns)])
     names = (*(each.name.replace("_", " ") for each in audit.advised_first), *audit.compared)
-    note = _NOTE + " The game's tolerance adds to each budget." * bool(audit.scores.transcript.game.rules.tolerance)
-    note += " The other leads are in results.json." * (len(leads) > _MOST_LEADS)
+    note = _NOTE
+    if audit.scores.transcript.game.rules.tolerance:
+        note += " The game's tolerance adds to each budget."
+    if len(leads) > _MOST_LEADS:
+        note += " The other leads are in results.json."
     return TextTable("Budgets of bad rounds", ("", "budget", "as it is", *names), rows, note) if rows else None
 
 

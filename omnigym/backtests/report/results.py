@@ -75,8 +75,7 @@ class AuditResults(Audit):
         return audit_text.summary(self, self.notes)
 
     def __repr__(self) -> str:
-        verdict = "broken" if self.broken else "not broken"
-        return f"<Audit of {self.series.name}: {self.rounds:,} rounds, {verdict}, advice {self.advice!r}>"
+        return f"<Audit of {self.series.name}: {self.rounds:,} rounds, advice {self.advice!r}>"
 
     def to_latex(self) -> str:
         """The comparisons, the results by series and lead, and every score. The tables need booktabs."""

@@ -19,10 +19,7 @@ from omnigym.scoring.certificate import refutes
 Item = TypeVar("Item")
 _MOST_LEVELS = 5  # of quantiles, in a table
 MOST_PARTS = 30
-_INTERVALS = (
-    "Each change from the log as it is, with its 95% interval by block bootstrap over time. It is marked better or "
-    "worse only if the interval leaves out 0 and it is over 0.5% of the figure."
-)
+_INTERVALS = "Each change from the log as it is, with its 95% interval."
 
 
 def findings(audit: Audit, most_parts: int = MOST_PARTS) -> list[TextTable]:
@@ -56,7 +53,7 @@ def coverage_table(audit: Audit, most: int = MOST_PARTS) -> TextTable | None:
         loss = sum(each.pinball for each in coverage) / len(coverage)
         rows.append([Cell(label), *(_coverage_cell(own.get(key)) for key in shown), Cell(amount(loss))])
     several = len(audit.series.game.outcomes) > 1
-    headings = (f"{f'{outcome}, ' * several}{level:g} quantile" for outcome, level in shown)
+    headings = (f"{outcome}, {level:g} quantile" if several else f"{level:g} quantile" for outcome, level in shown)
     note = "The share of outcomes at or under each quantile, and the mean pinball loss over all that model's levels."
     return TextTable("Coverage of the quantiles", ("", *headings, "pinball loss"), rows, note)
 
@@ -75,7 +72,8 @@ def scores_table(audit: Audit) -> TextTable:
         limits = [bound_cell(bound, bounds.trivial) for bound in (bounds.measured, bounds.worst_case)]
         rows.append([Cell(name.replace("_", " ")), *values, *limits])
     note = 'In normalised units. "After" is under unbiased. The measured bound is for the forecasts as they were made.'
-    note += " A score marked ≥ is a lower bound." * bool(audit.before.lower_bounds or audit.after.lower_bounds)
+    if audit.before.lower_bounds or audit.after.lower_bounds:
+        note += " A score marked ≥ is a lower bound."
     return TextTable("Every score", ("score", "before", "after", "measured bound", "worst-case bound"), rows, note)
 
 
@@ -105,7 +103,9 @@ def _comparison(title: str, audit: Audit, candidates: Sequence[Candidate], strai
 
 
 def _change_cell(change: Change) -> Cell:
-    text = signed(change.after - change.before) + " within budget" * change.within_budget
+    text = signed(change.after - change.before)
+    if change.within_budget:
+        text += " within budget"
     if change.low is None or change.high is None or change.low == change.high == 0:
         return Cell(text)
     interval = f"({signed(change.low)} to {signed(change.high)})"
@@ -124,17 +124,15 @@ def _coverage_cell(coverage: Coverage | None) -> Cell:
     if coverage is None:
         return Cell("")
     ties = coverage.covered - coverage.under >= 0.005
-    return Cell(percent(coverage.covered), f"({percent(coverage.under)} under)" * ties)
+    return Cell(percent(coverage.covered), f"({percent(coverage.under)} under)" if ties else "")
 
 
 def _parts_table(audit: Audit, kind: str, parts: Sequence[PartResult], most: int) -> TextTable:
     columns = [_columns(part, audit.harm_strain is not None) for part in parts[:most]]
     names = (part.name if kind == "series" else _lead(audit, part) for part in parts)
     rows = [[Cell(name), *cells.values()] for name, cells in zip(names, columns, strict=False)]
-    note = f"The other {len(parts) - most:,} are in results.json. " * (len(parts) > most)
-    note += "One that is untested has too few rows for a strain." * any(part.strain is None for part in parts[:most])
-    order = "the most wrong for its size" if kind == "series" else "the worst"
-    return TextTable(f"By {kind}, {order} first", (kind, *columns[0]), rows, note.strip())
+    note = f"The other {len(parts) - most:,} are in results.json." if len(parts) > most else ""
+    return TextTable(f"By {kind}, the worst first", (kind, *columns[0]), rows, note)
 
 
 def _columns(part: PartResult, harm: bool) -> dict[str, Cell]:
@@ -156,10 +154,11 @@ def _columns(part: PartResult, harm: bool) -> dict[str, Cell]:
 
 
 def _off_by(error: MeanError, named: bool) -> Cell:
+    of = error.outcome if named else ""
     if error.level is not None:
-        text, of = f"{100 * error.error:+z.0f} points", f"{error.outcome * named} at {error.level:g}".strip()
+        text, of = f"{100 * error.error:+z.0f} points", f"{of} at {error.level:g}".strip()
     else:
-        text, of = signed(error.error) if error.share is None else f"{error.share:+z.0%}", error.outcome * named
+        text = signed(error.error) if error.share is None else f"{error.share:+z.0%}"
     return Cell(f"{text} steady", of, "bad") if error.steady else Cell(text, of)
 
 

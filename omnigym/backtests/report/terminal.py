@@ -21,14 +21,17 @@ def findings(audit: AuditResults) -> Iterator[RenderableType]:
     said = audit.sentences
     yield from (plain(f"{audit.series.name}: {subject(audit)}"), Text(), plain(said.recommendation, "bold"))
     yield from (indented(plain(reason)) for reason in said.reasons)
-    yield from (Text(), plain(said.finding, "bold"))
-    yield indented(plain(said.verdict, COLOURS[badges(audit)["broken"].tone]))
-    yield indented(plain(said.harm, COLOURS[badges(audit)["harmful"].tone]))
-    yield from (indented(plain(said.worst_bias)), indented(plain(said.detectable)), Text())
+    yield Text()
+    yield plain(said.verdict, COLOURS[badges(audit)["broken"].tone])
+    yield plain(said.harm, COLOURS[badges(audit)["harmful"].tone])
+    yield from (indented(plain(each)) for each in (said.worst_bias, said.detectable) if each)
+    yield Text()
     for table in audit_tables.findings(audit, _MOST_PARTS):
         *shown, gap = laid_out(_as_phrases(table))
-        yield from (*shown, *[indented(plain(table.note, "dim"))] * bool(table.note), gap)
-    yield from map(plain, said.advice)
+        yield from shown
+        if table.note:
+            yield indented(plain(table.note, "dim"))
+        yield gap
     yield from (plain(f"Note: {note}") for note in audit.notes)
 
 

@@ -1,4 +1,4 @@
-"""The four answers, and the steady errors and warnings behind them."""
+"""The four answers, and the steady errors behind them."""
 
 import json
 
@@ -12,7 +12,7 @@ from scipy import stats
 import omnigym
 from benchmarks import audit_rates, backtests, budgets
 from omnigym.backtests.auditing.blocks import Blocks
-from omnigym.backtests.report.verdicts import badges, checks, tone
+from omnigym.backtests.report.verdicts import badges, tone
 from omnigym.data.chronology import Chronology
 
 WIDE = backtests.game(-1000, 100_000)  # so wide that the strains see nothing
@@ -83,13 +83,46 @@ def test_one_series_that_is_too_short_to_clear_keeps_the_model_from_being_left()
     assert result.advice == "unknown" and 'not ruled out in "s10"' in str(result)
 
 
-def test_a_wild_row_is_named_and_hides_nothing():
-    frame = weekly(30, sizes=[20]).assign(p=10.0)
+@pytest.mark.parametrize("usual", [10.0, 20.0])
+def test_a_wild_forecast_is_named_and_nothing_is_advised_from_it(usual):
+    frame = weekly(30, sizes=[20]).assign(p=usual)
     frame.loc[7, "p"] = 90_000
-    result, rest = audit(frame), frame.drop(7)
-    assert result.wild_rows == [8] and "First check row 8" in result.sentences.reasons[0]
-    assert result.steady_errors[0].error == pytest.approx((rest.p - rest.y).mean()) and result.decision.at_fault
-    assert audit(frame.assign(p=frame.p.replace(10, 20))).advice == "unknown"
+    result = audit(frame)
+    assert (result.advice, result.wild_rows) == ("unknown", [8])
+    assert "row 8, with a forecast of 90,000" in str(result)
+
+
+def spiky(weeks, seed):
+    """Six series with a mean of 65: about 50, but 550 on 3% of days."""
+    rng, days = np.random.default_rng(seed), 7 * weeks
+    places = {"unique_id": np.arange(6).repeat(days), "ds": np.tile(np.arange(days), 6)}
+    return pd.DataFrame(places | {"y": rng.normal(50, 8, 6 * days) + 500 * (rng.random(6 * days) < 0.03), "p": 65})
+
+
+def test_a_series_whose_spike_has_not_come_is_not_blamed_beside_others_that_had_theirs():
+    frame = spiky(10, seed=1)
+    assert frame.groupby("unique_id").y.max().min() < 100
+    result = audit(frame, assume="means")
+    assert (result.advice, result.steady_errors, result.recommended) == ("unknown", [], None)
+    assert result.wild_rows == (1 + np.flatnonzero(frame.y > 300)).tolist() and "Rare spikes" in str(result)
+
+
+@pytest.mark.parametrize("factor", [1.5, 1 / 1.5])
+def test_spikes_do_not_hide_forecasts_that_are_far_off(factor):
+    assert audit(spiky(50, seed=1).assign(p=65 * factor)).steady_errors
+
+
+def test_the_whole_logs_share_is_that_of_its_totals_though_one_series_is_near_zero():
+    frame = weekly(10, sizes=[200, 300, 0.1]).assign(p=lambda log: 1.2 * log.p.replace(0.1, 0))
+    result = audit(frame)
+    share = frame.p.sum() / frame.y.sum() - 1
+    assert result.steady.whole[0].share == pytest.approx(share)
+    assert f"ran {share:.0%} above the outcomes" in str(result)
+
+
+def test_small_series_that_all_run_high_are_told_apart_from_the_total():
+    frame = weekly(20, sizes=[10, 11, 12, 13, 10_000]).assign(p=lambda log: log.p.where(log.p > 99, 1.3 * log.p))
+    assert "With each series counted alike, they were steadily too high" in str(audit(frame))
 
 
 def test_a_rare_count_is_no_wild_row():
@@ -107,27 +140,10 @@ def test_a_better_rival_is_switched_to_and_its_gaps_change_no_verdict():
     assert rival.changes[-1].after == pytest.approx(np.sqrt(np.mean((frame.rival.fillna(frame.p) - frame.y) ** 2)))
 
 
-def test_no_repair_is_advised_where_each_series_has_one_outcome():
-    teams = np.arange(12).repeat(70)
-    frame = pd.DataFrame({"unique_id": teams, "ds": np.tile(np.arange(70), 12), "y": teams % 2, "p": 0.5})
-    result = audit(frame, backtests.game(0, 1))
-    assert (result.advice, result.recommended, result.steady_errors) == ("unknown", None, [])
-    assert "No series' outcome ever changes" in result.sentences.reasons[0]
-    assert not any(each.tone for each in badges(result).values()) and "cannot tell" in result.sentences.finding
-    assert [
-        each.found
-        for each in checks(
-            result,
-        )
-    ] == [None, None, None, None, True]
-
-
-def test_a_dead_series_and_a_leaked_outcome_are_warned_of():
+def test_a_dead_series_is_named_and_keeps_the_model_from_being_left():
     frame = weekly(20)
     dead = audit(frame.assign(y=frame.y.mask(frame.unique_id == "s10", 0)))
     assert 'never changes in the series "s10"' in str(dead) and dead.advice != "leave"
-    leaked = audit(frame.assign(p=frame.y.round(1)))
-    assert "too good to be true" in str(leaked) and tone(leaked) != "good" and "too good" not in str(dead)
 
 
 @pytest.mark.parametrize("scale", ["auto", "size"])
@@ -139,7 +155,7 @@ def test_with_a_scale_a_series_times_1000_changes_no_verdict_and_earnings_stay_m
 
     def verdicts(result):
         runs = [result.before, *(each.effects for each in result.repairs.values())]
-        said = result.advice, result.recommended, [(each.series, each.share) for each in result.steady_errors]
+        said = result.advice, result.recommended, [each.series for each in result.steady_errors]
         return said, [(each.verdict, each.scores.transcript.actions.tolist()) for each in runs]
 
     assert verdicts(first) == verdicts(second)

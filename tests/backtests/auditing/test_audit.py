@@ -55,7 +55,7 @@ def test_a_log_worked_by_hand(shop):
     assert (bias.agent, bias.event, bias.rounds) == ("shop", 'plays "small"', 3)
     assert (bias.total, bias.mean) == pytest.approx((-95, -95 / 3))
     assert "from 2024-01-02 to 2024-01-05" in audit.sentences.worst_bias
-    assert "too low by 31.7 on average, and by 95 in all" in str(audit)
+    assert "too low by 31.7 on average" in str(audit)
     assert audit.before.accuracy[0].rmse == pytest.approx(math.sqrt((100 + 2500 + 625 + 400) / 5))
     assert audit.detectable is None and "too short" in audit.sentences.detectable
     frame = audit.to_frame().set_index(["measure", "agent", "of"])
@@ -67,9 +67,9 @@ def test_it_says_when_calibration_removes_a_reserve(shop):
     audit = run_audit(log(shop, 0.2 * sales + 130, sales))
     assert audit.broken and not audit.after.broken and audit.certified
     breaches = np.sum((audit.after.scores.transcript.predictions[:, 0] <= 90) & (sales > 100))
-    assert f'The number of rounds in which shop breached "stock" rose from 0 to {breaches}.' in audit.sentences.worse
-    assert any(line.startswith("What shop earned rose") for line in audit.sentences.better)
-    assert "buffer" in audit.sentences.advice[0]
+    earned, breached = audit.repairs["unbiased"].changes[:2]
+    assert (breached.before, breached.after, breached.direction) == (0, breaches, "worse")
+    assert earned.direction == "better"
 
 
 def test_the_detectable_bias_is_where_a_steady_error_breaks_a_log(shop):

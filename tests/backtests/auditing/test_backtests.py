@@ -1,8 +1,5 @@
 """Audits of logs with many series and leads."""
 
-import dataclasses
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +9,6 @@ from hypothesis import strategies as st
 import omnigym
 from benchmarks import backtests
 from omnigym import Calibrator, InputError, starter
-from omnigym.backtests.auditing.advice import Decision
 from omnigym.backtests.auditing.changes import Bootstrap, figures_of
 from omnigym.backtests.auditing.effects import Effects
 from omnigym.backtests.auditing.judge import Judge
@@ -47,12 +43,12 @@ def forecasts_of(result):
     return pd.DataFrame(columns, index=result.series.lines - 1).sort_index()
 
 
-def in_production(frame, game, method, seed, **options):
+def in_production(frame, game, method, seed):
     """What Calibrators issue, when each outcome is reported as soon as a cutoff has reached its time."""
     issued = {}
     streams = frame.groupby(["unique_id", pd.to_datetime(frame.ds) - pd.to_datetime(frame.cutoff)])
     for k, (_, own) in enumerate(streams):
-        calibrator, waiting = Calibrator(game, streams.size().max(), seed + k, method=method, **options), {}
+        calibrator, waiting = Calibrator(game, streams.size().max(), seed + k, method=method), {}
         for key, row in enumerate(own.sort_values(["cutoff", "ds"]).itertuples()):
             for due in [other for other, past in waiting.items() if past.ds <= row.cutoff]:
                 calibrator.observe(due, [waiting.pop(due).y])
@@ -121,15 +117,10 @@ def test_score_gives_the_audits_verdict():
     assert omnigym.score(GAME, frame.p, frame.y, lead=24).strain < 1 < omnigym.score(GAME, frame.p, frame.y).strain
 
 
-def test_the_verdict_states_its_lead_and_doubts_one_that_was_not_given():
+def test_the_verdict_states_its_lead():
     one, far = (backtests.ahead(lead, np.random.default_rng(0), 1000)[0] for lead in (1, 12))
-    assumed, doubted, given = (
-        audit(frame, predictions="p", **options).sentences.verdict
-        for frame, options in ((one, {}), (far, {}), (far, {"lead": 12}))
-    )
-    assert "a lead of 1 step" in assumed and "lead=" not in assumed
-    assert "a lead of 1 step" in doubted and "lead=" in doubted
-    assert "a lead of 12 steps" in given and "lead=" not in given
+    assert "a lead of 1 step" in audit(one, predictions="p").sentences.verdict
+    assert "a lead of 12 steps" in audit(far, predictions="p", lead=12).sentences.verdict
 
 
 @pytest.mark.parametrize("method", ["unbiased", "guard"])
@@ -140,15 +131,11 @@ def test_a_repair_issues_what_calibrators_would(method):
     assert (repaired != frame.p).mean() > 0.2
 
 
-def test_the_advice_names_the_delay_that_a_calibrator_needs_to_do_as_the_audit_did():
+def test_a_calibrator_does_as_the_audit_did_however_long_the_lead():
     frame = rolling(cutoffs=500, leads=1).query("unique_id == 'east'")
     result = audit(frame := frame.assign(cutoff=frame.cutoff - pd.Timedelta(days=220)), predictions="p")
-    advised = dataclasses.replace(result, decision=Decision("repair", True, result.repairs["unbiased"]))
-    delay = int(re.search(r'method="unbiased", max_delay=(\d+)', str(advised))[1])
-    issued = in_production(frame, GAME, "unbiased", 0, max_delay=delay)
+    issued = in_production(frame, GAME, "unbiased", 0)
     assert issued.to_numpy() == pytest.approx(forecasts_of(result).unbiased.to_numpy(), abs=1e-9)
-    with pytest.warns(UserWarning, match="is ignored"):
-        in_production(frame, GAME, "unbiased", 0, max_delay=delay - 1)
 
 
 def test_the_moving_average_subtracts_the_errors_of_the_last_fifty_known_times_at_its_lead():
@@ -184,7 +171,7 @@ def test_an_outcome_changes_no_forecast_made_before_it_nor_any_of_another_series
 
 def test_the_order_of_rows_that_differ_only_in_outcome_gives_nothing_away():
     frame = pd.DataFrame({"ds": np.arange(400).repeat(4), "y": np.random.default_rng(0).uniform(0, 80, 1600), "p": 40})
-    rmse = audit(frame, predictions="p").repairs["unbiased"].changes[-1]
+    rmse = audit(frame, predictions="p", time="ds").repairs["unbiased"].changes[-1]
     assert rmse.after > 0.99 * rmse.before
 
 
@@ -202,7 +189,7 @@ def test_a_backtest_forecasts_each_series_from_its_own_past_and_carries_it_forwa
 
 def test_a_repair_is_recommended_for_a_biased_model_and_not_for_a_perfect_one():
     frame, options = backtests.ahead(2, np.random.default_rng(0), 3000)
-    perfect, biased = (audit(frame.assign(p=frame.p + error), predictions="p", **options) for error in (0, 8))
+    perfect, biased = (audit(frame.assign(p=frame.p + error), predictions="p", **options) for error in (0, -8))
     assert perfect.recommended is None and biased.recommended
     assert not any(change.measure == "rmse" for each in perfect.repairs.values() for change in each.that_are("better"))
 
@@ -237,7 +224,7 @@ def test_other_models_are_ranked_and_a_tiny_change_has_no_label():
         ("wild", False),
     ]
     rmse = result.compared["same"].changes[-1]
-    assert rmse.low > 0 and rmse.direction == "unclear" and 'those of "true"' in str(result)
+    assert rmse.low > 0 and rmse.direction == "unclear" and result.sentences.recommendation == 'Switch to "true".'
 
 
 def test_clipping_blames_no_honest_mean_and_widening_is_offered_first():
@@ -269,32 +256,6 @@ def test_probabilities_that_point_the_wrong_way_break_the_starter_game(tmp_path)
 def test_a_chronology_that_cannot_be_is_refused(change, options, message):
     with pytest.raises(InputError, match=message):
         audit(rolling().assign(**change), predictions="p", **options)
-
-
-def test_times_that_were_not_asked_for_are_no_reason_to_refuse_a_table():
-    frame = pd.DataFrame({"ds": ["01/02/2024", "02/02/2024"], "y": [1, 2], "p": [2, 3]})
-    assert "in the order given" in audit(frame, predictions="p").notes[0]
-    with pytest.raises(InputError, match="date_order"):
-        audit(frame, predictions="p", time="ds")
-
-
-@pytest.mark.parametrize(
-    ("spoil", "reason"),
-    [
-        (lambda log: log.assign(cutoff=log.cutoff.mask(log.index == 5)), "is not a time"),
-        (lambda log: log.assign(cutoff="last week"), "does not hold dates"),
-        (lambda log: log.rename(columns={"ds": "day"}), "Name one with time="),
-    ],
-)
-def test_cutoffs_that_go_unused_are_noted_and_the_verdict_says_what_it_assumed(spoil, reason):
-    result = audit(spoil(rolling(cutoffs=10)), predictions="p")
-    assert "a lead of 1 step: that each outcome was known before" in result.sentences.verdict
-    assert any("no cutoffs" in note and reason in note for note in result.notes)
-
-
-def test_an_outcome_that_is_also_a_feature_is_warned_of():
-    notes = ("".join(audit(rolling(cutoffs=10), forecaster="ridge", features=each).notes) for each in "yp")
-    assert ["both an outcome and a feature" in each for each in notes] == [True, False]
 
 
 def test_score_takes_times_held_as_objects_and_refuses_what_is_no_column():

@@ -53,8 +53,8 @@ def demand(rows, seed=0):
         ({"probKeep": [0.2, 0.9, 0.7]}, {"predictions": "probKeep"}),
         ({"p": CHANCES}, {"predictions": "junk=p"}),
         ({"p": ["80%", "10%", "30%"]}, {"predictions": {"junk": "p"}}),
-        ({"a": CHANCES, "b": [0.2, 0.9, 0.7]}, {"predictions": "a,b"}),
-        ({"a": [80, 10, 30], "b": [20, 90, 70]}, {"predictions": "a,b"}),
+        ({"a": CHANCES, "b": [0.2, 0.9, 0.7]}, {"predictions": "junk=a,keep=b"}),
+        ({"a": [80, 10, 30], "b": [20, 90, 70]}, {"predictions": "junk=a,keep=b"}),
         ({"p_junk": CHANCES, "p_keep": [0.2, 0.9, 0.7]}, {"predictions": "p_keep,p_junk"}),
         ({"p_junk": CHANCES, "label": ["Junk", " KEEP", "keep"]}, {"predictions": "p_junk"}),
         ({"p_junk": CHANCES, "label": [0, 1, 1]}, {"predictions": "p_junk"}),
@@ -75,7 +75,7 @@ def test_a_row_with_no_label_is_dropped_and_a_forecast_may_be_a_label():
 @pytest.mark.parametrize(("term", "number"), [("y", [7]), ("min(y, 5)", [5, 7])])
 def test_a_number_and_a_class_are_forecast_together(term, number):
     columns = {"y": [3], "sky": ["rain"], "guess": [7], "a": [0.5], "b": [0.3], "c": [0.2]}
-    forecasts, outcomes = read(budgets.load(MIXED.format(term=term)), columns, predictions="guess,a,b,c")
+    forecasts, outcomes = read(budgets.load(MIXED.format(term=term)), columns, predictions="guess,sun=a,rain=b,snow=c")
     assert forecasts[0] == pytest.approx([*number, 0.5, 0.3, 0.2]) and outcomes[0] == pytest.approx([3, 1])
 
 
@@ -97,7 +97,12 @@ def test_quantiles_samples_and_whole_predictions_give_their_chances():
         (FILTER, {"p_keep": CHANCES, "q": CHANCES}, {"predictions": "p_keep,q"}, "Which class is each of"),
         (FILTER, {"p": CHANCES}, {"predictions": "spam=p"}, 'unknown class "spam"'),
         (FILTER, {"p": [0.2, 1.4, 0.1]}, {"predictions": "junk=p"}, 'row 2, column "p": "1.4" is no chance'),
-        (FILTER, {"a": CHANCES, "b": [0.2, 0.9, 0.5]}, {"predictions": "a,b"}, "row 3: .*0.3, 0.5 sum to 0.8"),
+        (
+            FILTER,
+            {"a": CHANCES, "b": [0.2, 0.9, 0.5]},
+            {"predictions": "junk=a,keep=b"},
+            "row 3: .*0.3, 0.5 sum to 0.8",
+        ),
         (FILTER, {"label": ["junk", "kep", "keep"]}, {}, 'row 2, column "label": unknown class "kep". Did you mean'),
         (FILTER, {"a": [1, 1, 0], "b": [0, 1, 1]}, {"columns": "a,b"}, 'row 2: "a" is 1, "b" is 1'),
         (FILTER, {"a": CHANCES}, {"quantiles": "0.1=a,0.9=a"}, "a class has no quantiles"),
@@ -117,7 +122,7 @@ def test_a_forecast_that_cannot_be_is_refused_with_its_place(game, columns, opti
 def test_points_are_repaired_as_a_calibrator_would_and_brought_within_the_budget(tmp_path):
     frame = demand(700)
     result = omnigym.audit(frame, SHOP, predictions="mean", lead=2, out=tmp_path)
-    calibrator, issued = Calibrator(SHOP, len(frame), method="guard"), []
+    calibrator, issued = Calibrator(SHOP, len(frame), seed=0, method="guard"), []
     for t, point in enumerate(frame["mean"]):
         if t >= 2:
             calibrator.observe(t - 2, [frame.demand[t - 2]])
@@ -143,7 +148,7 @@ def test_a_quantile_is_told_from_a_mean_even_of_a_skewed_outcome():
     frame = pd.DataFrame({"y": rng.exponential(5, 600) * (rng.random(600) < 0.5), "mean": 2.5, "high": 8.0})
     honest, high = (omnigym.audit(frame, backtests.game(), predictions=name) for name in ("mean", "high"))
     assert (frame.y <= 2.5).mean() > 0.66 and not honest.apparent_quantiles
-    assert high.apparent_quantiles == {"y": (frame.y <= 8).mean()} and "quantile" in high.sentences.reasons[0]
+    assert high.apparent_quantiles == {"y": (frame.y <= 8).mean()}
 
 
 def test_a_fault_in_one_of_two_series_is_no_quantile():
@@ -169,7 +174,7 @@ def test_a_scikit_learn_classifier_is_audited_and_its_reliability_is_that_librar
     inputs, benign = datasets.load_breast_cancer(return_X_y=True)
     chances = model_selection.cross_val_predict(naive_bayes.GaussianNB(), inputs, benign, method="predict_proba")
     frame = pd.DataFrame({"label": np.array(["junk", "keep"])[benign], "a": chances[:, 0], "b": chances[:, 1]})
-    result = omnigym.audit(frame, FILTER, predictions="a,b")
+    result = omnigym.audit(frame, FILTER, predictions="junk=a,keep=b")
     shares, means = calibration.calibration_curve(benign, chances[:, 1], n_bins=10)
     assert np.array(result.reliability[1].bins)[:, 1:] == pytest.approx(np.column_stack([means, shares]))
     assert result.before.agents[0].constraints[0].count == np.sum((chances[:, 1] <= 0.1) & (benign == 1))

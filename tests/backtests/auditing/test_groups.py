@@ -24,7 +24,7 @@ def test_an_audit_finds_the_group_by_its_features_names_and_repairs_as_a_calibra
     result = omnigym.audit(frame, "loans", predictions="p,q")
     assert result.broken and result.before.worst_bias.total == pytest.approx(-40 * (frame.age < 35).sum(), rel=0.05)
     assert 'within "young"' in result.scores.strain.witness.text
-    calibrator, issued = omnigym.Calibrator(result.series.game, len(frame)), []
+    calibrator, issued = omnigym.Calibrator(result.series.game, len(frame), seed=0), []
     for key, row in frame.iterrows():
         issued.append(calibrator.issue([row.p, row.q], key, features=row.drop([*OUTCOMES, "p", "q"])))
         calibrator.observe(key, row[OUTCOMES])

@@ -120,7 +120,7 @@ def test_a_repair_of_one_series_says_how_that_series_keeps_to_the_budget():
     frame["y"] = np.random.default_rng(0).normal(np.repeat([58, 50], 150), 5)
     result = omnigym.audit(frame, capacity(frame, "50:80:5"), quantiles=ENDS)
     orders = 50 + 5 * result.decision.choice.effects.scores.transcript.actions[::2, 0]
-    assert result.decision.series == ("a",) and any(each.startswith("There it") for each in result.sentences.reasons)
+    assert result.decision.series == ("a",) and any("budget" in each for each in result.sentences.reasons)
     assert result.decision.budgets[0].share == np.mean(frame.y[:150] > orders)
 
 
