@@ -35,7 +35,7 @@ def audit(
     out: storage.PathLike | None = None,
     *,
     seed: int = 0,
-    assume: str | Sequence[str] = (),
+    assume: str | Sequence[str] | None = None,
     margin: float | str | None = None,
     tolerance: float | str | None = None,
     changes: int = CHANGES,
@@ -53,7 +53,7 @@ def audit(
     """
     if key := min(table.keys() - LOG_OPTIONS, default=None):
         raise unknown_argument("audit()", key, [*inspect.signature(audit).parameters, *LOG_OPTIONS])
-    assumed = assume.split(",") if isinstance(assume, str) else assume
+    assumed = assume.split(",") if isinstance(assume, str) else assume or ()
     for word in assumed:
         if word not in ASSUMPTIONS:
             raise unknown("assumption", word, ASSUMPTIONS, where=option("assume"))

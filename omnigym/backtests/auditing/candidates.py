@@ -29,10 +29,6 @@ class Candidate:
         return len(self.effects.scores.transcript)
 
     @property
-    def clear(self) -> list[Change]:
-        return self.that_are("better") + self.that_are("worse")
-
-    @property
     def over_budget(self) -> bool:
         """By more than sampling error, at some lead or in all."""
         return any(each.over for each in self.budgets)

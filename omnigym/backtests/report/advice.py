@@ -51,7 +51,7 @@ def reasons(audit: Audit) -> Iterator[str]:
             f"through {option('quantiles')}. If they are means, pass {option('assume', MEANS)}."
         )
     yield from facts.steady_errors(audit)
-    yield from facts.overspent(audit, audit.budgets, "With these forecasts")
+    yield from list(facts.overspent(audit, audit.budgets, "With these forecasts"))[: facts.MOST]
     if audit.doubts or decision.reserve:
         return
     if (names := audit.series.chronology.names) and audit.screening.constant:
@@ -76,7 +76,7 @@ def _for_the_choice(audit: Audit, choice: Candidate) -> Iterator[str]:
     if not any(each.firm for each in gains):
         yield "The advice rests on the fault above: the size of the gain is not sure."
     passed = list(facts.overspent(audit, decision.budgets, "With it"))
-    yield from passed
+    yield from passed[: facts.MOST]
     if decision.budgets and not passed:
         yield "It keeps to every budget, at each lead within sampling error."
     if decision.answer == "repair":

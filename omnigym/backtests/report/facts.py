@@ -11,11 +11,11 @@ from omnigym.report.agents import percent
 from omnigym.report.text import amount
 from omnigym.report.words import listed
 
-_MOST = 3  # of one kind, in sentences
+MOST = 3  # of one kind, in sentences
 
 
 def quoted(names: Sequence[str]) -> str:
-    return listed([f'"{name}"' for name in names], most=_MOST + 1)
+    return listed([f'"{name}"' for name in names], most=MOST + 1)
 
 
 def counted(count: int, noun: str) -> str:
@@ -47,7 +47,7 @@ def steady_errors(audit: Audit) -> Iterator[str]:
     """The whole log's, and that of the series that is most wrong for its size."""
     whole = [each for each in audit.steady_errors if each.series is None]
     own = [each for each in audit.steady_errors if each.series is not None]
-    yield from (mean_error(audit, each) for each in (*whole[:_MOST], *own[:1]))
+    yield from (mean_error(audit, each) for each in (*whole[:MOST], *own[:1]))
     if others := list(dict.fromkeys(each.series or "" for each in own))[1:]:
         yield f"There is a steady error in {quoted(others)} too."
 
@@ -71,9 +71,9 @@ def mean_error(audit: Audit, error: MeanError) -> str:
 
 
 def overspent(audit: Audit, budgets: Sequence[Spending], under: str) -> Iterator[str]:
-    """The budgets that were passed by the most, each with its worst lead."""
+    """The budgets that were passed, the worst first, each with its worst lead."""
     wholes = sorted((each for each in budgets if each.lead is None), key=lambda each: each.budget - each.share)
-    for whole in wholes[:_MOST]:
+    for whole in wholes:
         own = [each for each in budgets if (each.agent, each.constraint) == (whole.agent, whole.constraint)]
         worst = max(own, key=lambda each: (bool(each.over), each.share))
         if not (whole.passed or worst.over):

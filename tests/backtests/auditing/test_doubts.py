@@ -69,6 +69,17 @@ def test_forecasts_that_are_missing_at_random_raise_no_doubt(seed, share):
     assert not audit(frame.assign(p=frame.p.mask(np.random.default_rng(seed + 1).random(DAYS) < share))).doubts
 
 
+@pytest.mark.parametrize("scale", [None, "auto"])
+def test_days_with_no_forecast_are_judged_beside_their_own_series(scale):
+    small, large = sound(), sound(1).assign(y=lambda log: 1000 + log.y, p=lambda log: 1000 + log.p)
+
+    def doubts(missing):
+        frame = pd.concat([small.assign(unique_id="a"), large.assign(unique_id="b", p=large.p.mask(missing))])
+        return omnigym.audit(frame, backtests.game(0, 2000), predictions="p", scale=scale).doubts
+
+    assert doubts(large.y > 1050) and not doubts(large.ds % 2 == 1)
+
+
 def test_history_before_the_first_forecast_raises_no_doubt():
     frame = sound()
     frame.loc[:99, ["y", "p"]] = 5, np.nan
