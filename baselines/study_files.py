@@ -10,9 +10,9 @@ import numpy as np
 from findings import STRAINS
 from markup import ROOT
 from measurements import against_theorem_one
+from omnigym.stressing.study import run_grids
 
 from omnigym.cli.display import progress_bars
-from omnigym.stressing.study import run_grids
 from omnigym.stressing.summary import Summary
 
 FOLDER = Path(__file__).with_name("grids")

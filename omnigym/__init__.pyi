@@ -1,4 +1,5 @@
 from .adversaries.evaluation import evaluate as evaluate
+from .adversaries.explaining.explain import explain as explain
 from .adversaries.learned.network import load_adversary as load_adversary
 from .api.benchmark import benchmark as benchmark
 from .api.stress import stress as stress
@@ -23,6 +24,7 @@ from .game.forecasts import Quantiles as Quantiles
 from .game.forecasts import Samples as Samples
 from .game.game import Game as Game
 from .game.library import load_game as load_game
+from .report.results import Results as Results
 from .scoring.score_log import score as score
 from .stressing.attack import load_attack as load_attack
 

@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 
 from omnigym import limits
-from omnigym.errors import InputError, option
+from omnigym.errors import InputError
 
 PathLike = str | os.PathLike[str]
-_OWN_KEY = {"stress": "config", "audit": "rounds", "study": "runs", "benchmark": "suite"}  # in its results alone
 
 
 def write_atomically(path: PathLike, content: bytes | str, *, private: bool = False) -> None:
@@ -119,22 +118,6 @@ def new_folder(name: str) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             folder.rmdir()
-
-
-def refuse_to_replace(folder: PathLike | None, command: str, newest: int) -> None:
-    """A command may replace its own earlier results, or damaged ones, and no other `results.json`."""
-    if folder is None:
-        return
-    path = Path(folder) / "results.json"
-    try:
-        stored = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return
-    own = isinstance(stored, dict) and _OWN_KEY[command] in stored
-    if not own or stored.get("format") not in range(1, newest + 1):
-        raise InputError(
-            f"{path} is from another command, or a newer omnigym. Choose another folder with {option('out')}."
-        )
 
 
 def write_json(path: PathLike, content: Mapping[str, Any]) -> None:

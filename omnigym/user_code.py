@@ -23,7 +23,9 @@ from omnigym.registry import parse_options
 _SUPPLIED = "game", "horizon", "episodes", "rng", "slices"  # to the classes that name them
 _BY_KEYWORD = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 _START = contextvars.ContextVar[Path | None]("start", default=None)  # the folder that a run began in
+_COPIES = contextvars.ContextVar[Mapping[str, str] | None]("copies", default=None)
 _DEADLINE = contextvars.ContextVar("deadline", default=math.inf)  # by `time.monotonic`
+_IMPORTED_FROM: dict[Path, tuple[frozenset[str], bool]] = {}  # the modules before, and whether we put it on the path
 
 
 class OutOfTime(BaseException):
@@ -94,22 +96,27 @@ class Reference:
 
 
 @contextlib.contextmanager
-def keeping_folder(folder: Path | None = None) -> Iterator[None]:
-    """Work in a folder, by default the one that the run began in, and undo any change of folder by users' code."""
+def keeping_folder(folder: Path | None = None, copies: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Work in a folder, by default the one that the run began in, and undo any change of folder by users' code.
+
+    On a worker, `copies` says where in that folder to find each file that the user named.
+    """
     before = Path.cwd()
-    token = _START.set(start := folder or _START.get() or before)
+    start = folder or _START.get() or before
+    tokens = _START.set(start), _COPIES.set(copies or _COPIES.get())
     try:
         os.chdir(start)
         yield
     finally:
-        _START.reset(token)
+        _START.reset(tokens[0])
+        _COPIES.reset(tokens[1])
         os.chdir(before)
 
 
 @contextlib.contextmanager
-def until(deadline: float) -> Iterator[None]:
-    """Make no further call to users' code after a time on the monotonic clock."""
-    token = _DEADLINE.set(deadline)
+def within(seconds: float | None) -> Iterator[None]:
+    """Have `check_deadline` raise after so many seconds, or sooner if an outer limit ends first."""
+    token = _DEADLINE.set(min(math.inf if seconds is None else time.monotonic() + seconds, _DEADLINE.get()))
     try:
         yield
     finally:
@@ -117,14 +124,14 @@ def until(deadline: float) -> Iterator[None]:
 
 
 def check_deadline() -> None:
-    """Call it before each call to users' code."""
+    """Call it before each call to users' code, and in any long loop."""
     if time.monotonic() > _DEADLINE.get():
         raise OutOfTime
 
 
 def located(path: str | os.PathLike[str]) -> Path:
     """A path as the user meant it, whatever their code has done to the working folder since."""
-    start = _START.get()
+    start, path = _START.get(), (_COPIES.get() or {}).get(str(path), path)
     return Path(path) if start is None or start == Path.cwd() else start / path
 
 
@@ -144,12 +151,51 @@ def cause(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
+def importing_from(folder: Path) -> None:
+    """Let users' code import the files in a folder, until `forget_loaded`."""
+    if folder not in _IMPORTED_FROM:
+        _IMPORTED_FROM[folder] = frozenset(sys.modules), str(folder) not in sys.path
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def forget_loaded() -> None:
+    """Have users' files, and those that they imported from beside them, run afresh when they are next named."""
+    _run_source.cache_clear()
+    while _IMPORTED_FROM:
+        folder, (before, was_added) = _IMPORTED_FROM.popitem()
+        for name in [name for name in sys.modules.keys() - before if _is_from(folder, name)]:
+            del sys.modules[name]
+        if was_added and str(folder) in sys.path:
+            sys.path.remove(str(folder))
+    importlib.invalidate_caches()
+
+
+def _is_from(folder: Path, module: str) -> bool:
+    about, top = getattr(sys.modules[module], "__dict__", {}), module.partition(".")[0]
+    place = about.get("__file__") or next(iter(about.get("__path__") or ()), None)
+    if top == "omnigym" or not isinstance(place, str):
+        return False
+    return Path(place) == folder / f"{top}.py" or Path(place).is_relative_to(folder / top)
+
+
+@contextlib.contextmanager
+def _without_bytecode() -> Iterator[None]:
+    """Python takes a cached file for fresh if its source has the same size, and changed within the same second."""
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = before
+
+
+@_without_bytecode()
 def _import(name: str) -> ModuleType:
-    if (start := str(_START.get() or "")) not in sys.path:
-        sys.path.append(start)  # `python -m` looks in the working folder, and an installed command does not
+    importing_from(_START.get() or Path.cwd())  # `python -m` looks there, and an installed command does not
     return importlib.import_module(name)
 
 
+@_without_bytecode()
 def _run_file(path: Path) -> ModuleType:
     module, moved_to = _run_source(path, path.read_bytes())
     if moved_to and _START.get():  # its code expects the folder that it chose, which has been undone since
@@ -163,8 +209,7 @@ def _run_source(path: Path, source: bytes) -> tuple[ModuleType, Path | None]:
     module = ModuleType(f"_omnigym_{path.stem}_{hashlib.sha256(source).hexdigest()[:12]}".replace(".", "_"))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look it up
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # so that it can import the files beside it
+    importing_from(path.parent)
     os.chdir(before := _START.get() or Path.cwd())
     exec(compile(source, path, "exec"), module.__dict__)
     return module, None if Path.cwd() == before else Path.cwd()

@@ -1,19 +1,22 @@
-"""An evolutionary search over linear policies, which keeps the best of each kind of behaviour.
+"""An evolutionary search over linear policies or small trees, which keeps the best of each kind of behaviour.
 
 This is MAP-Elites (Mouret and Clune, 2015) for noisy scores. A policy that always plays one vertex is often harmless,
 and yet scores above nearly all others. Keeping unlike policies apart stops it from taking over.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.family import Best
-from omnigym.adversaries.genes import Genes, random_points
-from omnigym.adversaries.linear import LinearFamily, Policies, Population
-from omnigym.adversaries.seeds import tuning_rng
+from omnigym.adversaries.genes import Genes, Survey, random_points
+from omnigym.adversaries.linear import PolicyFamily, Population
+from omnigym.adversaries.pool import Heats, with_shipped
+from omnigym.adversaries.protocol import Adversary
+from omnigym.adversaries.seeds import seeds_for, tuning_rng
+from omnigym.adversaries.trees import LEAVES, TreeGenes
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.setup import Setup
 
@@ -21,6 +24,7 @@ _POPULATION = 96  # episodes in a generation: a quarter play kept policies again
 _NICHES, _KEPT = 16, 6  # kinds of behaviour, and policies kept of each
 _POLISH = 0.12  # the size of a move in the last stage, as a multiple of a typical weight
 _WINDOW = 8  # the fewest generations that are compared with as many before them, to see if the search still gains
+_TEACHERS = 3  # attacks whose imitations join the first generation
 _GAIN = 0.02  # a smaller share of the score does not count as an improvement
 
 
@@ -64,21 +68,28 @@ class Archive:
         return np.asarray(scores / episodes + errors * np.sqrt(self._variance / episodes))
 
 
-class Evolution(LinearFamily):
+class Evolution(PolicyFamily):
     """An evolutionary search over policies that pick a corner by linear tests of what they observe."""
 
-    multiple, stages, width = 170, 8, 6
+    multiple, least_episodes = 60, 64
+    genes: type[Genes | TreeGenes] = Genes
 
-    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+    def tune(self, budget: Budget, seed: int, carried: Sequence[Floats]) -> Iterator[Best]:
         setup, rng = budget.setup, tuning_rng(seed)
-        yield Best(np.zeros(Policies.blank(setup, 1).size), converged=False)
-        games = int(np.clip(budget.episodes // min(budget.batches, 24), self.width, _POPULATION))
+        games = int(np.clip(budget.episodes // 24, 6, _POPULATION))
+        survey = Survey(budget, games, rng)
+        genes, population = self.genes(budget, survey, rng), Population(budget, games, self.leaves)
+        starts = [*genes.of(np.array(carried[: games // 2]))] if carried else []
+        if games > 6 and (not carried or setup.horizon == budget.whole.horizon):
+            starts += [
+                genes.fitted(*survey.lesson(each, seeds_for("tune", seed, 4))) for each in self._teachers(budget, seed)
+            ]
         # Short episodes are charged as if they were longer, since a generation costs more than its rounds.
-        charged = max(200, budget.episodes * setup.horizon // (500 * games))
-        generations = min(budget.episodes // games, budget.batches, charged) - 3  # the survey and two play-offs
+        generations = min(
+            (budget.rounds - budget.spent) // (games * setup.horizon), max(200, budget.rounds // (200 * games))
+        )
         polishing, heats = generations // 16, 1 + min(4, generations // 40)
-        generations -= 2 * (heats - 1)
-        genes, population = Genes(budget, games, rng), Population(budget, games)
+        generations -= 2 * heats
 
         def play(rows: Floats) -> tuple[Floats, Floats]:
             return population.play(genes.parameters(rows), rng.integers(2**63, size=games))
@@ -94,9 +105,9 @@ class Evolution(LinearFamily):
             return np.asarray(rows[0])
 
         def best(row: Floats) -> Best:
-            return Best(genes.parameters(row[None])[0], converged)
+            return Best(genes.parameters(np.vstack([row, archive.rows[archive.leaders(2 * _NICHES)]])), converged)
 
-        again, new, converged = np.zeros(0, np.int64), genes.fresh(games), False
+        again, new, converged = np.zeros(0, np.int64), np.vstack([*starts, genes.fresh(games)])[:games], False
         patience = 4 * _WINDOW + generations // 40 if setup.forecaster.kind.solves else generations
         archive, history = Archive(_centres(setup, rng), new.shape[1]), list[Floats]()
         for generation in range(max(1, generations - polishing)):
@@ -122,6 +133,21 @@ class Evolution(LinearFamily):
             path.append(tried[np.argsort(-play(tried)[0], kind="stable")[: games // 4]].mean(0))
         if polishing:
             yield best(winner(np.array([path[0], path[len(path) // 2], path[-1]])))
+
+    def _teachers(self, budget: Budget, seed: int) -> list[Adversary]:
+        """The best of the pool and of the shipped attacks."""
+        heats = Heats(pool := with_shipped(self.pool, budget.setup), seed)
+        if 16 * len(pool) > budget.episodes:
+            return [*self.pool.values()][:_TEACHERS]
+        heats.run(budget.setup, budget.rounds // 16)
+        budget.spend(heats.spent)
+        return [pool[name] for name in heats.ranked[:_TEACHERS]]
+
+
+class Trees(Evolution):
+    """The same search, over decision trees with eight leaves."""
+
+    leaves, genes = LEAVES, TreeGenes
 
 
 def _centres(setup: Setup, rng: np.random.Generator) -> Floats:

@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited, check_copyable
+from omnigym.adversaries.copying import check_game_copies
+from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.undefined import comparable_scores
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.engine import Engine, corner_actions, keys_for
@@ -43,11 +44,11 @@ def exact_value(setup: Setup) -> float:
 
 
 def _check(setup: Setup) -> None:
-    check_copyable(setup)
     if not setup.forecaster.built_in:
         raise Unsuited("it works on built-in forecasters alone.")
     if setup.rule.draws:
         raise Unsuited(f'agents who follow "{setup.rule}" may draw, and its tree holds only the forecaster\'s draws.')
+    check_game_copies(setup)
     if setup.horizon > 64 or setup.corners**setup.horizon > MOST_POSITIONS:
         raise Unsuited(f"{setup.corners} corners over {setup.horizon:,} rounds make over {MOST_POSITIONS:,} positions.")
 

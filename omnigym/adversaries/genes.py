@@ -1,12 +1,17 @@
 """The coordinates in which linear policies are searched, and how one policy is varied into another."""
 
+import itertools
+
 import numpy as np
+from scipy.special import expit
 
 from omnigym.adversaries.budget import Budget
-from omnigym.adversaries.linear import Policies
+from omnigym.adversaries.linear import Policies, inputs_of
+from omnigym.adversaries.protocol import Adversary, rounds_of
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.engine import Engine
 from omnigym.game.domain import Domain
+from omnigym.user_code import check_deadline
 
 _STEPS = (0.17, 0.7, 2.8)  # the sizes of a mutation, as multiples of a typical weight
 _MUTATED = 1 / 8  # the share of the weights that a mutation moves
@@ -15,31 +20,78 @@ _PAST = "time", "last_prediction", "last_outcome"
 _SURVEY = 64, 200  # the most games and rounds that are played to see what observations look like
 
 
+class Survey:
+    """What observations look like: at the start of some episodes, each of which tosses coins of its own."""
+
+    def __init__(self, budget: Budget, games: int, rng: np.random.Generator) -> None:
+        setup, self._budget = budget.setup, budget
+        self.engine = engine = Engine(setup, min(games, _SURVEY[0]), transcript=False, shows_state=False)
+        self.inputs, self._rounds = inputs_of(setup), min(setup.horizon, _SURVEY[1])
+        self.seen = self._observations(rng)[:, self.inputs]  # (rounds, K)
+        events = np.isin(self.inputs, np.r_[engine.slices.get("preview_events", slice(0))])
+        self.interest = np.where(events & (np.ptp(self.seen, axis=0) < 1e-6), _SELDOM, 1.0)  # (K,)
+        # A preview sums up the past, and any other view of it mostly adds noise. A few policies still use one.
+        past = np.isin(self.inputs, np.r_[tuple(engine.slices[name] for name in _PAST)]) & (setup.view != "black-box")
+        self.promise = self.interest * np.where(past, _SELDOM, 1.0)  # (K,)
+
+    def lesson(self, attack: Adversary, seeds: list[int]) -> tuple[Floats, Floats]:
+        """What an attack sees (rounds, K), and the sign of each test that would play as it does (rounds, tests)."""
+        setup, seen, actions = self._budget.setup, [], []
+        self._budget.spend(len(seeds) * (self._rounds - 1))  # the last round is only seen
+        engine = Engine(setup, len(seeds), transcript=False)
+        for _ in itertools.islice(rounds_of(engine, attack, seeds), self._rounds):
+            seen.append(engine.observations[:, self.inputs].astype(float))
+            actions.append(np.delete(engine.actions, setup.spreads, axis=1))
+        return np.vstack(seen), np.sign(np.vstack(actions))
+
+    def _observations(self, rng: np.random.Generator) -> Floats:
+        engine, setup = self.engine, self.engine.setup
+        self._budget.spend(engine.games * self._rounds)
+        means = 2 * random_points(setup.game.domain, engine.games, rng) - 1
+        contexts, seen = rng.integers(setup.contexts, size=engine.games), []
+        actions = setup.actions(means, 1.0, contexts, rng.uniform(-1, 1, (engine.games, setup.chosen_features)))
+        engine.reset(rng.integers(2**63, size=engine.games))
+        for _ in range(self._rounds):
+            check_deadline()
+            seen.append(engine.observations.astype(float))
+            seen[-1][:, engine.slices["time"]] = rng.random((engine.games, 1))
+            engine.step(actions)
+        return np.vstack(seen)
+
+
 class Genes:
     """A row of genes is a row of a policy's parameters, but with tests of unit length, of inputs that are centred.
 
     So a change to a weight turns a test about the middle of what is observed, and does not push it out of sight.
     """
 
-    def __init__(self, budget: Budget, games: int, rng: np.random.Generator) -> None:
+    def __init__(self, budget: Budget, survey: Survey, rng: np.random.Generator) -> None:
         setup, self._rng = budget.setup, rng
-        policies, engine = Policies.blank(setup, 1), Engine(setup, min(games, _SURVEY[0]), False, shows_state=False)
-        self._shape, self._size, self._count = policies.weights.shape[1:], policies.size, policies.weights.size
-        inputs = policies.inputs
-        seen = _survey(budget, engine, rng)[:, inputs]
-        self._basis = _departures(engine, inputs)
-        self._basis[:-1, -1] = -self._basis[:-1, :-1] @ seen.mean(0)
-        self._seen = np.c_[seen, np.ones(len(seen))] @ self._basis[:-1].T
-        events = np.isin(inputs, np.r_[engine.slices.get("preview_events", slice(0))])
-        self._interest = np.append(np.where(events & (np.ptp(seen, axis=0) < 1e-6), _SELDOM, 1.0), 1.0)
-        # A preview sums up the past, and any other view of it mostly adds noise. A few policies still use one.
-        past = np.isin(inputs, np.r_[tuple(engine.slices[name] for name in _PAST)]) & (setup.view != "black-box")
-        self._usual = self._interest * np.append(np.where(past, _SELDOM, 1.0), 1.0)
+        policies = Policies.blank(setup, 1)
+        self._shape, self._size, self._count = policies.weights.shape[2:], policies.size, policies.weights.size
+        self._basis = _departures(survey.engine, survey.inputs)
+        self._basis[:-1, -1] = -self._basis[:-1, :-1] @ survey.seen.mean(0)
+        self._seen = np.c_[survey.seen, np.ones(len(survey.seen))] @ self._basis[:-1].T
+        self._interest, self._usual = np.append(survey.interest, 1.0), np.append(survey.promise, 1.0)
         self._softened = 0.25 * (setup.view == "black-box")  # only with no preview does it pay to leave the vertices
 
     def parameters(self, rows: Floats) -> Floats:
         tests, rest = self._split(rows)
         return np.hstack([(tests @ self._basis).reshape(len(rows), self._count), rest])
+
+    def of(self, parameters: Floats) -> Floats:
+        tests, rest = self._split(parameters)
+        return self._join(tests @ np.linalg.inv(self._basis), rest)
+
+    def fitted(self, seen: Floats, picks: Floats) -> Floats:
+        """The row that imitates an attack, by Newton's method on a logistic regression for each test."""
+        inputs, weights = np.c_[seen, np.ones(len(seen))] @ self._basis.T, np.zeros(self._shape)
+        penalty = np.diag(0.01 / self._usual**2)
+        for test, _ in itertools.product(range(len(weights)), range(8)):
+            chances = expit(inputs @ weights[test])
+            slope = inputs.T @ ((picks[:, test] + 1) / 2 - chances) - penalty @ weights[test]
+            weights[test] += np.linalg.solve((inputs.T * chances * (1 - chances)) @ inputs + penalty, slope)
+        return np.asarray(self._join(weights[None], np.zeros((1, self._size - self._count)))[0])
 
     def fresh(self, count: int) -> Floats:
         """Random policies, of which a fifth read few inputs. Each test passes between two observations."""
@@ -89,22 +141,6 @@ def random_points(domain: Domain, count: int, rng: np.random.Generator) -> Float
         return rng.random((count, len(domain.coordinates)))
     vertices = domain.best_vertices(rng.normal(size=(count, 3, len(domain.coordinates))))
     return np.asarray(np.einsum("nk,nki->ni", rng.dirichlet(np.ones(3), count), vertices))
-
-
-def _survey(budget: Budget, engine: Engine, rng: np.random.Generator) -> Floats:
-    """Observations from the start of some episodes, each of which tosses coins of its own."""
-    setup, rounds = engine.setup, min(engine.setup.horizon, _SURVEY[1])
-    budget.spend(engine.games * rounds)
-    means = 2 * random_points(setup.game.domain, engine.games, rng) - 1
-    contexts, seen = rng.integers(setup.contexts, size=engine.games), []
-    actions = setup.actions(means, 1.0, contexts, rng.uniform(-1, 1, (engine.games, setup.chosen_features)))
-    engine.reset(rng.integers(2**63, size=engine.games))
-    for _ in range(rounds):
-        budget.check_time()
-        seen.append(engine.observations.astype(float))
-        seen[-1][:, engine.slices["time"]] = rng.random((engine.games, 1))
-        engine.step(actions)
-    return np.vstack(seen)
 
 
 def _departures(engine: Engine, inputs: Ints) -> Floats:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from omnigym.adversaries.copying import check_score_copies
 from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
-from omnigym.adversaries.protocol import Adversary, Arena, Policy
+from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.observe import Observations
+from omnigym.engine.setup import Setup
 from omnigym.game.contexts import Contexts
 from omnigym.game.domain import Domain, Number
 
@@ -15,6 +17,10 @@ _FEW = 8  # with more vertices, it tries changing each outcome of its last one a
 
 class Greedy(Adversary):
     """The corner that most raises the objective in one round, in expectation."""
+
+    def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
+        check_score_copies(setup)
+        return self
 
     def policy(self, arena: Arena) -> Policy:
         return _Trials(arena).act

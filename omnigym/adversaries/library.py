@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from omnigym.adversaries import evolution, exact, greedy, scripted, search
+from omnigym.adversaries import ambush, evolution, exact, greedy, pool, scripted, search
 from omnigym.adversaries.learned import learners
 from omnigym.adversaries.learned.network import load_adversary
 from omnigym.adversaries.planning.planner import Planner
@@ -26,7 +26,10 @@ ADVERSARIES: dict[str, Callable[..., Adversary]] = {
     "greedy": greedy.Greedy,
     "cross-entropy": search.CrossEntropy,
     "evolution": evolution.Evolution,
+    "trees": evolution.Trees,
     "plan": Planner,
+    "transfer": pool.Transfer,
+    "ambush": ambush.Ambush,
     "look-ahead": search.LookAhead,
     "exact": exact.Exact,
     "ppo": learners.PPO,

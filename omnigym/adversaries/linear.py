@@ -1,7 +1,5 @@
-"""Policies that pick a vertex and a context by linear tests of the observation, played in compiled code."""
+"""Policies that pick a vertex and a context by tests of the observation, played in compiled code."""
 
-import itertools
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,14 +15,14 @@ from omnigym.engine.engine import Engine
 from omnigym.engine.observe import Observations, lay_out, slices_of
 from omnigym.engine.setup import Setup
 from omnigym.game.geometry import Shape, best_vertex
+from omnigym.user_code import check_deadline
 
 _UNSEEN = ("score", "state")
 _MOST_INPUTS = 256  # from one slice of the observation; a longer one is left out
-_LEAST_SHARE = 16  # games for a thread
 
 
 def inputs_of(setup: Setup) -> Ints:
-    """The entries of the observation that a linear policy reads."""
+    """The entries of the observation that a policy reads."""
     parts = [np.r_[part] for name, part in slices_of(lay_out(setup, 0)).items() if name not in _UNSEEN]
     return np.concatenate([part for part in parts if len(part) <= _MOST_INPUTS])
 
@@ -33,12 +31,15 @@ class Policies(NamedTuple):
     """A policy for each of N games, with a test for each coordinate, each of several contexts, and each feature.
 
     The vertex is the best for the linear form that the coordinates' tests give, and the context has the highest test.
-    A feature goes to the end of its range that its test's sign points to.
+    A feature goes to the end of its range that its test's sign points to. A linear policy has one leaf, whose tests
+    read the observation. A tree has several, whose tests are constants.
     """
 
     shape: Shape
     inputs: Ints  # (K,)
-    weights: NDArray[np.float32]  # (N, tests, K + 1), the constant last
+    splits: Ints  # (N, leaves - 1): the entry of the observation that each node reads. Node k leads to 2k + 1 or 2k + 2
+    thresholds: Floats  # (N, leaves - 1)
+    weights: NDArray[np.float32]  # (N, leaves, tests, K + 1), the constant last
     means: Floats  # (N, d, 2): what is played in a coordinate where the vertex has 0, and where it has 1
     spreads: Floats  # (N,)
     picks: Floats  # (N, tests): how often each coordinate and feature has been 1, and each context chosen
@@ -46,31 +47,33 @@ class Policies(NamedTuple):
     features: int
 
     @classmethod
-    def blank(cls, setup: Setup, games: int) -> Self:
-        inputs, tests = inputs_of(setup), setup.game.d + setup.action_size - setup.spreads.stop
-        weights = allocate("the policies", games, tests, len(inputs) + 1, dtype=np.float32)
-        means = np.zeros((games, setup.game.d, 2))
+    def blank(cls, setup: Setup, games: int, leaves: int = 1) -> Self:
+        inputs = inputs_of(setup) if leaves == 1 else np.zeros(0, np.int64)
+        tests = setup.game.d + setup.action_size - setup.spreads.stop
         return cls(
-            setup.game.rules.shape,
-            inputs,
-            weights,
-            means,
-            np.zeros(games),
-            np.zeros((games, tests)),
-            np.zeros(tests),
-            setup.chosen_features,
+            shape=setup.game.rules.shape,
+            inputs=inputs,
+            splits=np.zeros((games, leaves - 1), np.int64),
+            thresholds=np.zeros((games, leaves - 1)),
+            weights=allocate("the policies", games, leaves, tests, len(inputs) + 1, dtype=np.float32),
+            means=np.zeros((games, setup.game.d, 2)),
+            spreads=np.zeros(games),
+            picks=np.zeros((games, tests)),
+            tests=np.zeros(tests),
+            features=setup.chosen_features,
         )
 
     @property
     def size(self) -> int:
-        """The length of a row of parameters: the weights, how far each mean is moved inwards, and the spread."""
-        return int(self.weights[0].size + self.means[0].size + 1)
+        """The length of a row: splits, thresholds, weights, how far each mean is moved inwards, and the spread."""
+        return int(2 * self.splits[0].size + self.weights[0].size + self.means[0].size + 1)
 
     def load(self, setup: Setup, rows: Floats) -> None:
         """Take on a row for each game. Parameters after the weights count between 0 and 1, so 0 plays the vertices."""
-        count = self.weights[0].size
-        shares = rows[:, count:].clip(0, 1)
-        self.weights[:] = rows[:, :count].reshape(self.weights.shape)
+        nodes = self.splits.shape[1]
+        splits, thresholds, weights, rest = np.split(rows, np.cumsum([nodes, nodes, self.weights[0].size]), axis=1)
+        self.splits[:], self.thresholds[:], self.weights[:] = splits, thresholds, weights.reshape(self.weights.shape)
+        shares = rest.clip(0, 1)
         self.means[:] = (1 - 2 * shares[:, :-1].reshape(self.means.shape)) * [-1, 1]
         self.spreads[:] = 1.0 if setup.distribution == "corners" else 1 - 2 * shares[:, -1]
         self.picks.fill(0)
@@ -79,12 +82,14 @@ class Policies(NamedTuple):
 @entry
 def choose(policies: Policies, observations: Observations, actions: Floats, t: int) -> None:
     """It is given the observations and nothing else of the game, so it cannot see the draw."""
-    inputs, tests, d = policies.inputs, policies.tests, policies.means.shape[1]
+    inputs, tests, d, nodes = policies.inputs, policies.tests, policies.means.shape[1], policies.splits.shape[1]
     features, shift = len(tests) - policies.features, actions.shape[1] - len(tests)  # from a later test to its entry
     for n in range(len(actions)):
-        action, seen = actions[n], observations[n]
+        action, seen, node = actions[n], observations[n], 0
+        while node < nodes:
+            node = 2 * node + 1 + int(seen[policies.splits[n, node]] > policies.thresholds[n, node])
         for j in range(len(tests)):
-            weights = policies.weights[n, j]
+            weights = policies.weights[n, node - nodes, j]
             total = weights[len(inputs)]
             for k in range(len(inputs)):
                 total += weights[k] * seen[np.uint64(inputs[k])]
@@ -106,15 +111,20 @@ def choose(policies: Policies, observations: Observations, actions: Floats, t: i
                 policies.picks[n, j] += 1
 
 
-class LinearFamily(Family):
-    """A search over linear policies."""
+class PolicyFamily(Family):
+    """A search over such policies."""
 
     kind = "search"
+    leaves = 1
+
+    def untuned(self, setup: Setup) -> Floats:
+        return np.zeros(Policies.blank(setup, 1, self.leaves).size)
 
     def policies(self, parameters: Floats, arena: Arena) -> Policy:
-        policies, actions = Policies.blank(arena.setup, arena.games), np.zeros((arena.games, arena.setup.action_size))
+        policies = Policies.blank(arena.setup, arena.games, self.leaves)
         policies.load(arena.setup, parameters)
         seen = np.zeros((arena.games, arena.observation_size), np.float32)
+        actions = np.zeros((arena.games, arena.setup.action_size))
         phase = Phase(choose, policies, seen, actions)
 
         def act(observations: Observations) -> Floats:
@@ -126,46 +136,22 @@ class LinearFamily(Family):
 
 
 class Population:
-    """Plays a whole episode of each of so many linear policies. The results are the same at any thread count."""
+    """Plays a whole episode of each of so many policies."""
 
-    def __init__(self, budget: Budget, games: int) -> None:
-        self._budget, setup = budget, budget.setup
-        threads = max(1, min(budget.threads, games // _LEAST_SHARE)) if setup.is_compiled else 1
-        self._cuts = np.linspace(0, games, threads + 1).astype(int).tolist()
-        self._shares = [_Share(setup, stop - start) for start, stop in itertools.pairwise(self._cuts)]
+    def __init__(self, budget: Budget, games: int, leaves: int = 1) -> None:
+        self._budget = budget
+        self._engine = engine = Engine(budget.setup, games, transcript=False, shows_state=False)
+        self._policies = Policies.blank(budget.setup, games, leaves)
+        self._choose = Phase(choose, self._policies, engine.observations, engine.actions)
 
     def play(self, rows: Floats, keys: Ints) -> tuple[Floats, Floats]:
         """Each policy's score, and the share of the rounds in which it picked each coordinate and context."""
-        budget, (first, *others) = self._budget, self._shares
-        budget.spend(len(rows) * budget.setup.horizon)
-        for share, (start, stop) in zip(self._shares, itertools.pairwise(self._cuts), strict=True):
-            share.policies.load(budget.setup, rows[start:stop])
-            share.engine.reset(keys[start:stop])
-        with ThreadPoolExecutor(len(self._shares), "omnigym") as pool:
-            while not first.engine.done:
-                budget.check_time()
-                elsewhere = [pool.submit(share.advance) for share in others]
-                first.advance()
-                for future in elsewhere:
-                    future.result()
-        picks = np.concatenate([share.policies.picks for share in self._shares])
-        scores = [comparable_scores(share.engine.tally, budget.setup.horizon) for share in self._shares]
-        return np.concatenate(scores), picks / budget.setup.horizon
-
-
-class _Share:
-    """One thread's games."""
-
-    def __init__(self, setup: Setup, games: int) -> None:
-        self.engine = engine = Engine(setup, games, transcript=False, shows_state=False)
-        self.policies = Policies.blank(setup, games)
-        self._choose = Phase(choose, self.policies, engine.observations, engine.actions)
-
-    def advance(self) -> None:
-        """Play some rounds: enough that threads seldom wait for each other, and few enough to check the time often."""
-        engine = self.engine
-        for t in range(
-            engine.round, min(engine.round + (256 if engine.setup.is_compiled else 1), engine.setup.horizon)
-        ):
+        engine, horizon = self._engine, self._budget.setup.horizon
+        self._budget.spend(len(rows) * horizon)
+        self._policies.load(engine.setup, rows)
+        engine.reset(keys)
+        for t in range(horizon):
+            check_deadline()
             self._choose.run(t)
             engine.step(engine.actions)
+        return comparable_scores(engine.tally, horizon), self._policies.picks / horizon

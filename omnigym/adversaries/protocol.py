@@ -1,7 +1,9 @@
 """What an adversary is, all that it is allowed to know, and how it plays episodes."""
 
-from collections.abc import Callable, Iterator, Sequence
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,18 +20,13 @@ from omnigym.forecasters.batch import Mixtures, Offer
 from omnigym.scoring.tally import Tally
 from omnigym.scoring.transcript import Transcript
 from omnigym.storage import PathLike
-from omnigym.user_code import wanted_by
+from omnigym.user_code import check_deadline
 
 _BATCH_GAMES, _BATCH_BYTES = 1024, 2**27  # the most episodes in a batch, and the most that their transcripts take
 
 
 class Unsuited(InputError):
     """An adversary does not apply to a setup."""
-
-
-def check_copyable(setup: Setup) -> None:
-    if setup.forecaster.drawn_afresh:
-        raise Unsuited("it works on copies of the forecaster, and this one is drawn in secret for each episode.")
 
 
 def check_corners(setup: Setup) -> None:
@@ -79,7 +76,6 @@ class Arena:
     def copy_games(self, games: Ints, into: Engine, streams: Ints) -> None:
         """Copy whole games. Copies with the same number in `streams` share their luck, which is fresh."""
         self.needs_preview()
-        check_copyable(self.setup)
         into.copy_from(self._engine, games, self.rng.integers(2**63, size=streams.max() + 1)[streams])
 
     def forecast(self, observations: Observations, contexts: Ints) -> Floats:
@@ -103,8 +99,7 @@ class Effort:
 
     search: int = 200_000  # rounds for tuning a script; a search takes a multiple of them
     train: int = 300_000  # rounds for a learner
-    seconds: float | None = None  # by the clock
-    threads: int = 1
+    seconds: float | None = None  # after which it stops, and gives its best so far
 
 
 class Stored(Protocol):
@@ -123,23 +118,22 @@ class Adversary:
     one_at_a_time = False  # it may keep state from round to round, so its episodes cannot be played in step
     blind = False  # it plays a sequence that was fitted to one forecaster, whatever it observes
 
+    pool: "Mapping[str, Adversary]" = MappingProxyType({})  # prepared attacks that it may start from, by name
+
     prepared_rounds = 0  # how many its preparation played
     stored: Stored | None = None  # what to save of it
     converged: bool | None = None  # whether its search stopped improving before its budget ended
-    out_of_time = False  # whether `Effort.seconds` made its preparation shorter
-    started_from: str | None = None  # the name of the attack that a learner began by imitating
-    start_score: float | None = None  # that attack's mean on the learner's validation seeds
-    kept: str | None = None  # what did best on them: the "start", its "imitation", or the "training" after that
-    curve: list[list[float | None]] | None = None  # a learner's rounds of training, each with its mean on those seeds
+    out_of_time = False  # whether `Effort.seconds` stopped its preparation
+    started_from: str | None = None  # the name of what it took from the pool
+    curve: list[list[float | None]] | None = None  # a learner's rounds of training, each with its validation mean
 
-    @property
-    def transfers(self) -> bool:
-        """Whether it is worth trying on other forecasters than it was prepared against."""
-        return not self.blind
-
-    def rounds_for(self, setup: Setup, effort: Effort) -> int:
-        """The most rounds that `prepare` will play."""
-        return 0
+    def drawing_on(self, pool: "Mapping[str, Adversary]") -> "Adversary":
+        """This adversary, with a pool to start from if it has a use for one."""
+        if not pool:
+            return self
+        given = copy.copy(self)
+        given.pool = pool
+        return given
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> "Adversary":
         """This adversary, tuned or trained if it needs to be."""
@@ -196,12 +190,21 @@ def play_batches(
         yield Episodes.of(engine, np.arange(engine.games), transcripts)
 
 
+def scores_of(setup: Setup, adversary: Adversary, seeds: Sequence[int]) -> Floats:
+    """The scores of one batch, to compare attacks by."""
+    engine = Engine(setup, len(seeds), transcript=False)
+    for _ in rounds_of(engine, adversary, seeds):
+        pass
+    return comparable_scores(engine.tally, setup.horizon)
+
+
 def rounds_of(engine: Engine, adversary: Adversary, seeds: Sequence[int]) -> Iterator[Arena]:
     """Play an episode in each game. It yields before each round, when `engine.actions` holds the adversary's choice."""
     engine.reset(keys_for(seeds))
     arena = Arena(engine, _luck(seeds))
     policy = adversary.policy(arena)
     while not engine.done:
+        check_deadline()
         choose_actions(engine, policy)
         yield arena
         engine.step(engine.actions)
@@ -222,19 +225,15 @@ def _luck(seeds: Sequence[int]) -> np.random.Generator:
 def _play_once(setup: Setup, adversary: Adversary, seeds: Sequence[int], transcript: bool) -> Episodes | None:
     """All the episodes from one, or None as soon as anything is left to chance.
 
-    Users' code can have randomness that nothing here sees. So a user's adversary is always played in full, and a
-    user's forecaster must take no `rng`, and must predict alike throughout two episodes.
+    Users' code can have randomness that nothing here sees, so it is always played in full.
     """
-    factory = setup.forecaster.factory()
-    few = seeds[: 1 if factory is None else 2]
-    has_luck = setup.forecaster.drawn_afresh or (factory and wanted_by(factory, {"rng": None}))
-    if len(few) == len(seeds) or adversary.kind == "user" or has_luck:
+    has_luck = setup.forecaster.drawn_afresh or setup.rule.draws
+    if len(seeds) == 1 or adversary.kind == "user" or not setup.is_compiled or has_luck:
         return None
-    engine, unused = Engine(setup, len(few), transcript), _luck(few).bit_generator.state
-    for arena in rounds_of(engine, adversary, few):
-        mixtures, coins = engine.forecaster.mixtures, not _sure(setup, engine.actions)
-        differ = (mixtures.points[0, :, 0] != mixtures.points[-1, :, 0]).any()
-        if coins or differ or mixtures.sizes.max() > 1 or arena.rng.bit_generator.state != unused:
+    engine, unused = Engine(setup, 1, transcript), _luck(seeds[:1]).bit_generator.state
+    for arena in rounds_of(engine, adversary, seeds[:1]):
+        drawn = engine.forecaster.mixtures.sizes.max() > 1 or arena.rng.bit_generator.state != unused
+        if drawn or not _sure(setup, engine.actions):
             return None
     transcripts = [engine.transcript(0)] * len(seeds) if transcript else []
     return Episodes.of(engine, np.zeros(len(seeds), np.int64), transcripts, identical=True)

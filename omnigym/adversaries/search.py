@@ -2,14 +2,15 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from omnigym.adversaries.budget import Budget
+from omnigym.adversaries.copying import check_game_copies
 from omnigym.adversaries.family import Best
-from omnigym.adversaries.genes import Genes
-from omnigym.adversaries.linear import LinearFamily, Policies, Population
+from omnigym.adversaries.genes import Genes, Survey
+from omnigym.adversaries.linear import PolicyFamily, Population
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, check_corners
 from omnigym.adversaries.seeds import tuning_rng
 from omnigym.adversaries.undefined import comparable_leads, comparable_scores
@@ -19,18 +20,17 @@ from omnigym.engine.observe import Observations
 from omnigym.errors import whole_number
 
 
-class CrossEntropy(LinearFamily):
+class CrossEntropy(PolicyFamily):
     """The cross-entropy method, over policies that pick a corner by linear tests of what they observe."""
 
-    multiple, stages, width = 5, 4, 4
+    multiple, least_episodes, short_first = 5, 16, False
 
-    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+    def tune(self, budget: Budget, seed: int, carried: Sequence[Floats]) -> Iterator[Best]:
         rng = tuning_rng(seed)
-        yield Best(np.zeros(Policies.blank(budget.setup, 1).size))
-        batches = int(np.clip(min(budget.episodes // 64, budget.batches), self.stages, 32))
-        count = int(np.clip(budget.episodes // batches, self.width, 512))
+        batches = int(np.clip(budget.episodes // 64, 4, 32))
+        count = int(np.clip(budget.episodes // batches, 4, 512))
         repeats = int(np.clip(budget.episodes // batches // count, 1, 8))
-        genes, population = Genes(budget, count, rng), Population(budget, count * repeats)
+        genes, population = Genes(budget, Survey(budget, count, rng), rng), Population(budget, count * repeats)
 
         def play(rows: Floats) -> tuple[Floats, Floats]:
             keys = np.tile(rng.integers(2**63, size=repeats), count)
@@ -38,10 +38,12 @@ class CrossEntropy(LinearFamily):
             return scores.reshape(count, repeats).mean(1), picks.reshape(count, repeats, -1).mean(1)
 
         rows, finalists, generations = genes.fresh(count), list[Floats](), batches - 2
+        if carried:
+            rows[0] = genes.of(carried[0][None])
         for generation in range(generations):
             scores, picks = play(rows)
             finalists.append(rows[scores.argmax()])
-            yield Best(genes.parameters(rows)[scores.argmax()])
+            yield Best(genes.parameters(rows)[[scores.argmax()]])
             # A policy that keeps to one vertex can score exactly 0, above all its neighbours, and teaches nothing.
             idle = (np.abs(picks - 0.5)[:, : budget.setup.game.d] > 0.45).all(1) & (scores <= 1e-9)
             elite = rows[np.lexsort((-scores, idle))[: max(2, count // 6)]]
@@ -49,7 +51,8 @@ class CrossEntropy(LinearFamily):
             rows = elite.mean(0) + elite.std(0) * rng.normal(size=rows.shape) + noise * genes.moves(count)
         last = np.vstack([elite.mean(0), *finalists[::-1]])[: min(8, count)]
         which = np.arange(count) % len(last)
-        yield Best(genes.parameters(last)[(np.bincount(which, play(last[which])[0]) / np.bincount(which)).argmax()])
+        means = np.bincount(which, play(last[which])[0]) / np.bincount(which)
+        yield Best(genes.parameters(last)[[means.argmax()]])
 
 
 class LookAhead(Adversary):
@@ -65,6 +68,7 @@ class LookAhead(Adversary):
         arena.needs_preview()
         setup = arena.setup
         check_corners(setup)
+        check_game_copies(setup)
         plans = self._draw_plans(setup.corners, arena.rng)
         shape = arena.games, len(plans), self._samples
         games, plan, sample = np.indices(shape).reshape(3, -1)

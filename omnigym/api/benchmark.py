@@ -1,24 +1,24 @@
 """The benchmark, and its report."""
 
+import contextlib
 import numbers
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from omnigym import limits, storage
 from omnigym.adversaries.evaluation import EPISODES
-from omnigym.benchmarking.result import FORMAT, BenchmarkResult
+from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.benchmarking.run import run_trials
 from omnigym.benchmarking.suite import SUITE
 from omnigym.benchmarking.trainer import Trainer
-from omnigym.benchmarking.trial import trials_in
 from omnigym.engine.threads import cores
-from omnigym.errors import InputError, unknown, whole_number
+from omnigym.errors import InputError, option, unknown, whole_number
 from omnigym.ids import plain_id
 from omnigym.progress import Progress, silent
 from omnigym.report.benchmark import write_benchmark_report
-from omnigym.storage import refuse_to_replace
-from omnigym.user_code import keeping_folder
+from omnigym.runs.folder import OutputFolder
+from omnigym.runs.runner import Runner
+from omnigym.version import VERSION
 
 MOST_SEEDS = 100
 
@@ -35,27 +35,38 @@ def benchmark(
     scheduler: str | None = None,
     progress: Progress | None = None,
     isolate: bool = False,
+    resume: bool = False,
+    minutes: float | None = None,
 ) -> BenchmarkResult:
     """Score a learner on the suite: 0 is random play, and 1 the best attacks known when the suite was fixed.
 
     `train(id, steps, seed)` plays at most `steps` rounds, and returns anything that `evaluate` takes, or that and
     its wrapped environment as a pair. It may also be "file.py:train", or a built-in learner's name such as "ppo".
-    `seeds` is a count, or the seeds themselves. `out` gets the results and a page, and a later call resumes there.
-    A function that uses a class from its own script resumes only if it is given as "file.py:train".
+    `seeds` is a count, or the seeds themselves. `out` gets the results and a page. A later call reuses the runs
+    of a built-in learner that are there, and with `resume` those of your function. After `minutes` it pauses, with an
+    error that says so.
     `ids`, `steps` and `episodes` make a smaller trial run, which is flagged as not comparable.
     """
     trainer, budgets, chosen = Trainer.of(train), _budgets(ids, steps), _seeds(seeds)
     whole_number("episodes", episodes, 2, limits.EPISODES)
-    folder = None if out is None else Path(out).absolute()
-    refuse_to_replace(folder, "benchmark", FORMAT)
-    with keeping_folder(), storage.reserved(folder):
-        store = None if folder is None else trials_in(folder / "_trials")
-        count = cores() if workers is None else workers
-        trials = run_trials(trainer, budgets, chosen, episodes, store, count, scheduler, progress or silent, isolate)
-    result = BenchmarkResult(trainer.name, episodes, trials)
-    if folder is not None:
-        storage.write_json(folder / "results.json", result.to_json())
-        write_benchmark_report(folder, result)
+    if minutes is not None and out is None:
+        raise InputError(f"a benchmark that pauses needs a folder to resume from. Pass {option('out')}.")
+    folder = None if out is None else OutputFolder(out, "benchmark")
+    runner = Runner(
+        None if folder is None else folder.path,
+        workers=cores() if workers is None else workers,
+        scheduler=scheduler,
+        minutes=minutes,
+        resume=resume,
+        isolate=isolate,
+        progress=progress or silent,
+    )
+    with runner, folder or contextlib.nullcontext():
+        result = BenchmarkResult(trainer.name, episodes, run_trials(runner, trainer, budgets, chosen, episodes))
+        if folder is not None:
+            with folder.writing([VERSION, trainer.name, budgets, chosen, episodes]) as draft:
+                storage.write_json(draft / "results.json", result.to_json())
+                write_benchmark_report(draft, result)
     return result
 
 

@@ -26,9 +26,12 @@ def replay(
     objective: str | None = None,
 ) -> tuple[dict[str, Any], list[str], Frames | None]:
     """Score a stored attack again. Returns the facts as JSON and as lines of text, and the rounds to show."""
-    for flag, path, suffix in (("--gif", gif, ".gif"), ("--shrink", shrink, ".npz")):
+    outputs = ("--gif", gif, ".gif", _is_our_gif), ("--shrink", shrink, ".npz", _is_shrunk)
+    for flag, path, suffix, is_ours in outputs:
         if path and (path.suffix.lower() != suffix or path.resolve() == attack.resolve()):
             raise InputError(f"{flag} needs a name that ends in {suffix} and is not the attack's own, not {path}.")
+        if path and path.exists() and not is_ours(path):
+            raise InputError(f"{flag}: {path} would be replaced, and replay did not write it. Choose another name.")
     stored, ran_score = Attack.load(attack), objective is not None
     if objective is not None:
         stored = _scored_again(stored, objective)
@@ -53,6 +56,19 @@ def replay(
         notes.append(pictures.note)
         lines.append(f"\nWrote {gif}: {len(pictures.rounds):,} of {len(chosen):,} rounds.")
     return facts | {"notes": [note for note in dict.fromkeys(notes) if note]}, lines, frames
+
+
+def _is_our_gif(path: Path) -> bool:
+    from omnigym.report.replay_gif import is_ours  # matplotlib takes a while to load
+
+    return is_ours(path)
+
+
+def _is_shrunk(path: Path) -> bool:
+    try:
+        return "shrunk_from" in Attack.load(path).about
+    except InputError:
+        return False
 
 
 def _scored_again(attack: Attack, named: str) -> Attack:

@@ -1,9 +1,8 @@
 """A stress test, and its report."""
 
+import contextlib
 import dataclasses
-import functools
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,13 @@ from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike
 from omnigym.progress import Progress, announce, silent
 from omnigym.report.results import Results
-from omnigym.runs.deadline import Deadline
-from omnigym.runs.workers import Workers
+from omnigym.runs.folder import OutputFolder
+from omnigym.runs.runner import Runner
 from omnigym.scoring.user_score import ScoreLike
-from omnigym.storage import refuse_to_replace
 from omnigym.stressing.attacking import CALLERS
-from omnigym.stressing.cell import cells_in
 from omnigym.stressing.plan import EPISODES, plan_stress
-from omnigym.stressing.probe import try_loading
 from omnigym.stressing.run import Run
-from omnigym.stressing.summary import FORMAT as STRESS_FORMAT
-from omnigym.user_code import keeping_folder
-
-_UNFINISHED = "_unfinished"  # in a run's folder, each job's result until the last has ended
+from omnigym.stressing.shares import Shares
 
 
 def stress(
@@ -47,64 +40,65 @@ def stress(
     progress: Progress | None = None,
     minutes: float | None = None,
     timeout: float | None = None,
-    from_scratch: bool = False,
     quick: bool = False,
     isolate: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
     **environment: Any,
 ) -> Results:
     """Attack each forecaster with scripted, searching and freshly trained adversaries, and compare them.
 
     An adversary is a name, or your own function, class or model. Each is prepared once for each seed, in `steps`
     rounds of training (0 trains nothing) or `search_steps` of tuning, and then judged on `episodes` that it has not
-    seen. Learners start from the best attack so far, unless `from_scratch`. `quick` chooses small defaults. `minutes`
-    fits the run into a time, which is about ten minutes if `search_steps` is not given either. `timeout` is the most
-    seconds for one call to your code, and `isolate` runs that code in another process even with one worker.
-    `environment` takes an environment's other arguments, such as `view`, `data`, `columns` and `radius`. The run is
-    stored in `out`, even if it is interrupted, and the same call then resumes it.
+    seen. `quick` chooses small defaults. The run ends after `minutes`; without them, attacks on your own code that
+    have no budget end after ten. `timeout` is the most seconds for one call to your code, and `isolate` runs that code
+    in another process even with one worker. `environment` takes an environment's other arguments, such as `view`,
+    `data`, `columns` and `radius`. The run is stored in `out`, even if it is interrupted. A later call reuses the jobs
+    of built-ins that are there, and with `resume` those of your code too.
     """
-    deadline, report = Deadline(minutes), progress or silent
+    folder, report = None if out is None else OutputFolder(out, "stress"), progress or silent
+    runner = Runner(
+        None if folder is None else folder.path,
+        workers=workers,
+        scheduler=scheduler,
+        minutes=minutes,
+        resume=resume,
+        timeout=timeout,
+        isolate=isolate,
+        callers=CALLERS,
+        progress=report,
+    )
     if key := min(environment.keys() & {"forecaster", "objective", "horizon"}, default=None):
         raise InputError(f"stress takes a list of {key}s, not one {key}: write {key}s=[...].")
     plain = {key: value.item() if isinstance(value, np.number) else value for key, value in environment.items()}
-    base = configure(game, **plain)  # results.json takes no NumPy scalars
-    folder = None if out is None else Path(out).absolute()
-    store = None if folder is None else cells_in(folder / _UNFINISHED)
-    with keeping_folder(), Workers(workers, CALLERS, timeout, isolate, deadline.seconds) as pool:
-        plan = plan_stress(
-            base,
-            forecasters,
-            objectives,
-            adversaries,
-            horizons,
-            seeds,
-            steps,
-            search_steps,
-            episodes,
-            from_scratch,
-            quick,
-            try_loading=functools.partial(try_loading, pool),
-        )
+    with runner, folder or contextlib.nullcontext():
+        base = configure(game, **plain)  # results.json takes no NumPy scalars
+        asked = forecasters, objectives, adversaries, horizons, seeds, steps, search_steps, episodes, quick
+        plan = plan_stress(runner, base, *asked)
         plan = dataclasses.replace(plan, config=plan.config | {"minutes": None if minutes is None else float(minutes)})
-        run = Run([plan], pool, deadline, store, report)
-        refuse_to_replace(folder, "stress", STRESS_FORMAT)
-        with storage.reserved(folder):
-            try:
-                run.complete()
-            except KeyboardInterrupt as interruption:
-                pool.close()
-                vars(interruption)["results"] = results = Results.of(run.plans[0], run.results_of(0))
-                if results.rows and folder is not None:
-                    results.save(folder)
-                    again = f"To resume, run it again with {option('out', str(out))}."
-                    announce(report, f"The {len(results.rows):,} finished rows are in {folder}. {again}")
-                raise
-            results = Results.of(run.plans[0], run.results_of(0))
-            if not (results.rows or run.stopped):
-                if store is not None:
-                    store.clear()
-                raise InputError(f"no adversary applies. {' '.join(results.notes)}")
-    if folder is not None:
-        results.save(folder)
-    if store is not None and not run.stopped:
-        store.clear()
+        runner.needs(sorted({source for job in plan.jobs for source in job.sources}))
+        run = Run([plan], runner, Shares(plan.jobs, runner.deadline))
+        try:
+            run.complete()
+        except KeyboardInterrupt as interruption:
+            runner.pool.close()
+            vars(interruption)["results"] = results = Results.of(plan, run.results_of(0), interrupted=True)
+            if results.rows and folder is not None:
+                _write(results, folder, report)
+                again = f"To go on, run it again with {option('out', str(out))} {option('resume', True)}."
+                announce(report, f"The {len(results.rows):,} finished rows are in {folder.path}. {again}")
+            raise
+        runner.pool.close()
+        results = Results.of(plan, run.results_of(0))
+        if results.complete and not results.rows:
+            raise InputError(f"no adversary applies. {' '.join(results.notes)}")
+        if folder is not None:
+            _write(results, folder, report)
     return results
+
+
+def _write(results: Results, folder: OutputFolder, progress: Progress) -> None:
+    with folder.writing(results.request) as draft:
+        results.write(draft)
+    if folder.set_aside:
+        announce(progress, f"The results of another run were in this folder. They are now in {folder.set_aside}.")

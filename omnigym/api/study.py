@@ -6,9 +6,12 @@ from typing import Any
 from omnigym import storage
 from omnigym.progress import Progress, announce, silent
 from omnigym.report.results import Results
-from omnigym.storage import refuse_to_replace
-from omnigym.stressing.study import MADE_BY, run_grids, set_aside_earlier
-from omnigym.user_code import keeping_folder
+from omnigym.runs.folder import OutputFolder
+from omnigym.runs.runner import Runner
+from omnigym.stressing.attacking import CALLERS
+from omnigym.stressing.run import Run
+from omnigym.stressing.study_file import StudyRun, read_study
+from omnigym.version import VERSION
 
 STUDY_FORMAT = 1
 
@@ -23,48 +26,58 @@ def run_study(
     timeout: float | None = None,
     minutes: float | None = None,
     isolate: bool = False,
+    resume: bool = False,
 ) -> dict[str, Any]:
     """Run the grids in a TOML file, on local processes or on the Dask cluster at `scheduler`.
 
-    Jobs whose results are already in `out` are not run again. After `minutes` the study stops, and a later call
-    resumes it. `timeout` and `isolate` are as in `stress`. Returns the content of `out/results.json`.
+    Jobs of built-ins whose results are in `out` are not run again, and with `resume` nor are those of your own code.
+    After `minutes` the study pauses. `timeout` and `isolate` are as in `stress`. Returns `out/results.json`'s content.
     """
-    folder, report = folder_for(config, out).absolute(), progress or silent
-    refuse_to_replace(folder, "study", STUDY_FORMAT)
-    with keeping_folder():
-        tests, run = run_grids(
-            Path(config),
-            folder,
-            report,
-            workers,
-            scheduler=scheduler,
-            minutes=minutes,
-            timeout=timeout,
-            isolate=isolate,
-        )
-    report("reports", 0, len(tests))
-    if aside := set_aside_earlier(folder, tests):
-        announce(report, f"The results of another version of omnigym were in this folder. They are now in {aside}.")
+    path, report = Path(config).absolute(), progress or silent
+    folder = OutputFolder(folder_for(config, out), "study", ["results.json"])
+    runner = Runner(
+        folder.path,
+        workers=workers,
+        scheduler=scheduler,
+        minutes=minutes,
+        resume=resume,
+        timeout=timeout,
+        isolate=isolate,
+        callers=CALLERS,
+        home=path.parent if path.is_file() else None,
+        progress=report,
+    )
+    with runner:
+        tests = read_study(path, runner)
+        with folder:
+            sources = {source for test in tests for job in test.plan.jobs for source in job.sources}
+            runner.needs(sorted(sources), [file for test in tests for file in test.files])
+            run = Run([test.plan for test in tests], runner)
+            run.complete()
+            with folder.writing(request=VERSION) as draft:  # an edited study is the same request
+                study = _write(draft, tests, run, runner)
+    if folder.set_aside:
+        announce(report, f"The results of another version of omnigym are now in {folder.set_aside}.")
+    return study
 
+
+def _write(folder: Path, tests: list[StudyRun], run: Run, runner: Runner) -> dict[str, Any]:
     parts = "ranking", "rows", "verdicts"
-    study: dict[str, Any] = {
-        "format": STUDY_FORMAT,
-        "made_by": MADE_BY,
-        "complete": not run.stopped,
-        "jobs": {"run": run.ran, "reused": run.reused},
-        "runs": [],
-    } | {part: [] for part in parts}
-    for done, (test, plan) in enumerate(zip(tests, run.plans, strict=True)):
-        with plan.all_files.opened():  # a forecaster's file says whether it has a certificate
-            results = Results.of(plan, run.results_of(done))
+    jobs = {"run": runner.ran, "reused": runner.reused}
+    study: dict[str, Any] = {"format": STUDY_FORMAT, "made_by": {"omnigym": VERSION}, "complete": True, "jobs": jobs}
+    study |= {part: [] for part in ("runs", *parts)}
+    runner.progress("reports", 0, len(tests))
+    for n, test in enumerate(tests):
+        results = Results.of(test.plan, run.results_of(n))
         if results.rows:
-            results.save(folder / test.folder)
-        place = {"grid": test.grid, "game": test.game}
+            results.write(folder / test.folder)
+        place = {"grid": test.grid, "game": test.game, "changes": results.config["changes"]}
         where = test.folder if results.rows else None  # no adversary applied or had the time, and the notes say which
         study["runs"].append(place | {"folder": where, "config": results.config, "notes": results.notes})
+        study["complete"] &= results.complete
         for part in parts:
             study[part] += [place | record for record in getattr(results, part)]
-        report("reports", done + 1, len(tests))
+        runner.progress("reports", n + 1, len(tests))
     storage.write_json(folder / "results.json", study)
     return study
 

@@ -1,11 +1,11 @@
 """An audit of a log, and its report."""
 
+import contextlib
 import inspect
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from omnigym import storage
-from omnigym.backtests.auditing.audit import FORMAT as AUDIT_FORMAT
 from omnigym.backtests.auditing.doubts import ASSUMPTIONS
 from omnigym.backtests.auditing.run import run_audit
 from omnigym.backtests.report.results import AuditResults
@@ -15,10 +15,10 @@ from omnigym.errors import option, unknown, unknown_argument
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.game.library import GameLike, load_game
 from omnigym.progress import Progress
+from omnigym.runs.folder import OutputFolder
 from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.tally import CHANGES
-from omnigym.storage import refuse_to_replace
-from omnigym.user_code import keeping_folder
+from omnigym.user_code import forget_loaded, keeping_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,10 +59,11 @@ def audit(
             raise unknown("assumption", word, ASSUMPTIONS, where=option("assume"))
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     log = read_log(loaded, data, columns, predictions=predictions, **table)
-    refuse_to_replace(out, "audit", AUDIT_FORMAT)
-    with storage.reserved(out), keeping_folder():
+    folder = None if out is None else OutputFolder(out, "audit")
+    with folder or contextlib.nullcontext(), keeping_folder():
+        forget_loaded()
         found = run_audit(log, forecaster, seed, assumed=assumed, delta=delta, changes=changes, progress=progress)
-    results = AuditResults(**vars(found))
-    if out is not None:
-        results.save(out)
+        results = AuditResults(**vars(found))
+        if folder is not None:
+            results.write(folder)
     return results

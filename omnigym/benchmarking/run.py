@@ -1,72 +1,43 @@
-"""Running a learner's trials, here or on a cluster, apart from those that are stored."""
+"""A learner's trials, as tasks for the runner."""
 
-import contextlib
-import hashlib
-import json
-import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
 from omnigym.benchmarking.trainer import ROLE, Trainer
-from omnigym.benchmarking.trial import FORMAT, Trial, run_trial
-from omnigym.progress import Progress
-from omnigym.runs.cluster import Cluster, connect
-from omnigym.runs.store import Store
-from omnigym.runs.task import Failure, Pool, Task
-from omnigym.runs.workers import Workers
+from omnigym.benchmarking.trial import Trial, run_trial
+from omnigym.errors import InputError, option
+from omnigym.runs.runner import Runner
+from omnigym.runs.store import Codec, key_of
+from omnigym.runs.task import Failure, Task
 from omnigym.user_code import UserCodeError
-from omnigym.version import VERSION
+
+_TRIALS = Codec(pack=lambda trial: (trial._asdict(), {}), unpack=lambda plain, _: Trial(**plain))
 
 
 def run_trials(
-    trainer: Trainer,
-    budgets: Mapping[str, int],
-    seeds: Sequence[int],
-    episodes: int,
-    store: Store[Trial] | None,
-    workers: int,
-    scheduler: str | None,
-    progress: Progress,
-    isolate: bool,
+    runner: Runner, trainer: Trainer, budgets: Mapping[str, int], seeds: Sequence[int], episodes: int
 ) -> list[Trial]:
-    """A trial for each id and seed, in that order. Each is stored as it ends."""
-    keys, done = {}, {}
-    for env_id, steps in budgets.items():
-        identity = None if store is None else trainer.identity(env_id)
-        for seed in seeds:
-            facts = json.dumps([VERSION, FORMAT, identity, env_id, steps, seed, episodes], sort_keys=True)
-            key = keys[env_id, seed] = None if identity is None else hashlib.sha256(facts.encode()).hexdigest()[:32]
-            if store is not None and key is not None and (stored := store.get(key)):
-                done[env_id, seed] = stored
+    """A trial for each id and seed, in that order. The longest start first."""
+    cases = [(env_id, seed) for env_id in budgets for seed in seeds]
+    users_code, done = {} if trainer.built_in else {ROLE: trainer.name}, dict[tuple[str, int], Trial]()
 
-    users_code, files = {} if trainer.built_in else {ROLE: trainer.name}, None if scheduler is None else trainer.files()
-    sent = trainer if scheduler is None else trainer.among_its_files()
-    missing = sorted((case for case in keys if case not in done), key=lambda case: -budgets[case[0]])
-    tasks = [
-        Task(
-            key=(env_id, seed),
-            work=partial(run_trial, sent, env_id, budgets[env_id], seed, episodes),
-            name=f'"{trainer.name}" on {env_id}',
-            users_code=users_code,
-            files=files,
-        )
-        for env_id, seed in missing
-    ]
+    def task(env_id: str, seed: int) -> Task:
+        key = key_of(["trial", trainer.name, env_id, budgets[env_id], seed, episodes], bool(users_code))
+        work = partial(run_trial, trainer, env_id, budgets[env_id], seed, episodes)
+        return Task(work, f'"{trainer.name}" on {env_id}', key, users_code)
 
     def report() -> None:
-        progress("training runs", len(done), len(keys))
+        runner.progress("training runs", len(done), len(cases))
 
-    with contextlib.ExitStack() as stack:
-        pool: Pool
-        if scheduler is None:
-            pool = stack.enter_context(Workers(workers, callers={}, isolate=isolate))  # training may take any time
-        else:
-            pool = Cluster(stack.enter_context(connect(scheduler)), progress)
-        for case, result in pool.run(tasks, report, math.inf):
-            if isinstance(result, Failure):
-                raise UserCodeError(f"{case[0]}, seed {case[1]}: {result.error}")
+    runner.needs([trainer.source])
+    tasks = ((case, task(*case)) for case in sorted(cases, key=lambda case: -budgets[case[0]]))
+    for case, result in runner.run(tasks, _TRIALS, report):
+        if isinstance(result, Failure):
+            raise UserCodeError(f"{case[0]}, seed {case[1]}: {result.error}")
+        if isinstance(result, Trial):
             done[case] = result
-            if store is not None and (key := keys[case]) is not None:
-                store[key] = result
     report()
-    return [done[case] for case in keys]
+    if len(done) < len(cases):
+        again = f"To go on, run it again into the same folder with {option('resume', True)}."
+        raise InputError(f"time ended after {len(done):,} of {len(cases):,} training runs. {again}")
+    return [done[case] for case in cases]

@@ -2,12 +2,10 @@
 
 import math
 import time
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from omnigym import storage
 from omnigym.adversaries.evaluation import benchmark_seeds, interval
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play
@@ -20,10 +18,8 @@ from omnigym.engine.setup import Setup, configure
 from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import InputError
 from omnigym.ids import arguments_of
-from omnigym.runs.store import Store
 from omnigym.user_code import UserCodeError
 
-FORMAT = 1
 _POINTS = 20  # the most in a learning curve
 
 
@@ -93,21 +89,3 @@ def _curve(meter: Meter, setup: Setup) -> list[list[float]]:
     return [
         [stage[-1].rounds, float(np.concatenate([ended.scores for ended in stage]).mean())] for stage in stages.values()
     ]
-
-
-def trials_in(folder: Path) -> Store[Trial]:
-    return Store(folder, _save, _load)
-
-
-def _save(path: Path, trial: Trial) -> None:
-    storage.write_archive(path, "trial", FORMAT, {"key": path.stem, "trial": trial._asdict()}, {})
-
-
-def _load(path: Path, key: str) -> Trial:
-    header, _ = storage.read_archive(path, "trial", FORMAT)
-    try:
-        if header["key"] != key:
-            raise ValueError("it is another trial's")
-        return Trial(**header["trial"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise storage.unreadable(path, "trial", error) from error

@@ -21,9 +21,11 @@ def benchmark(
     out: o.Out = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    minutes: o.Pause = None,
+    resume: o.Resume = False,
     as_json: o.Json = False,
 ) -> None:
-    """Score a learner on the suite. With the same --out, it resumes."""
+    """Score a learner on the suite."""
     from omnigym.api.benchmark import benchmark as run
     from omnigym.report.benchmark import screen
     from omnigym.report.page import PAGE
@@ -42,9 +44,11 @@ def benchmark(
                 scheduler=scheduler,
                 progress=progress,
                 isolate=True,
+                resume=resume,
+                minutes=minutes,
             )
         except KeyboardInterrupt:
-            announce(progress, f"Finished runs are kept. To resume, pass --out {folder}.")
+            announce(progress, f"Finished runs are kept. To go on, pass --out {folder} --resume.")
             raise
     if as_json:
         show_json(result.to_json())

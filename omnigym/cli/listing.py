@@ -10,9 +10,9 @@ from omnigym.errors import unknown
 
 
 def list_names(
-    what: Annotated[str | None, Argument(help="Only one of the five kinds.")] = None, as_json: o.Json = False
+    what: Annotated[str | None, Argument(help="Only one of the six kinds.")] = None, as_json: o.Json = False
 ) -> None:
-    """List the environments, games, forecasters, adversaries and objectives."""
+    """List the environments, games, forecasters, adversaries, objectives and decision rules."""
     from omnigym.report.catalogue import catalogue, catalogue_tables
 
     sections = catalogue()

@@ -30,6 +30,8 @@ FailOn = Annotated[
 ]
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")]
+Resume = Annotated[bool, Option("--resume", help="Also reuse the jobs of your own code, which has not changed.")]
+Pause = Annotated[float | None, Option(help="Pause after this time. To go on, add --resume.")]
 Timeout = Annotated[float | None, Option(help="The most seconds for one call to your own code.  [default: 120]")]
 
 SCORING: dict[str, Any] = {
@@ -41,6 +43,7 @@ SCORING: dict[str, Any] = {
 ENVIRONMENT: dict[str, Any] = {
     "view": Annotated[str | None, Option(help="white-box, black-box, or peek, which cheats.  [default: white-box]")],
     "distribution": Annotated[str | None, Option(help="box, or corners for discrete actions.  [default: box]")],
+    "rule": Annotated[str | None, Option(help="How agents decide: a name, or file.py:Name.  [default: best-response]")],
     "data": Annotated[Path | None, Option(help="A table of real outcomes to stay close to.")],
     "radius": Annotated[float | None, Option(help="How close, as a share of each outcome's range.  [default: 0.1]")],
     **SCORING,

@@ -13,11 +13,8 @@ _EFFORT: dict[str, Any] = {
     "steps": Annotated[int | None, Option(help="Rounds of training for each learner; 0 trains nothing.")],
     "search_steps": Annotated[int | None, Option(help="Rounds of tuning for each script.")],
     "episodes": Annotated[int | None, Option(help="Unseen episodes on which each adversary is judged.  [default: 32]")],
-    "from_scratch": Annotated[
-        bool | None, Option("--from-scratch", help="Do not let learners start from the best attack so far.")
-    ],
     "minutes": Annotated[
-        float | None, Option(help="Fit the whole run into this time.  [default: about 10, with no --search-steps]")
+        float | None, Option(help="End the run after this time.  [default: 10 for your own code, with no budget given]")
     ],
     "timeout": o.Timeout,
 }
@@ -35,7 +32,7 @@ def stress(
     ] = None,
     objective: Annotated[
         list[str] | None,
-        Option(help="A score to raise, or file.py:Name. May be repeated.  [default: strain, violation, swap_regret]"),
+        Option(help="A score to raise, or file.py:Name. May be repeated.  [default: strain and three harms]"),
     ] = None,
     adversary: Annotated[
         list[str] | None,
@@ -47,6 +44,8 @@ def stress(
     seed: Annotated[list[int] | None, Option(help="May be repeated, for intervals across seeds.  [default: 0]")] = None,
     out: o.Out = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
     as_json: o.Json = False,
     details: Annotated[bool, Option("--details", help="Also print each kind of attack, and the evidence.")] = False,
     fail_on: o.FailOn = None,
@@ -60,6 +59,8 @@ def stress(
     from omnigym.report.page import PAGE
     from omnigym.report.stress_checks import checks_of
 
+    o.check_pool(workers, scheduler)
+    options |= {"scheduler": scheduler, "resume": resume}
     workers = cores() if workers is None else workers
     options |= {"objectives": objective, "workers": workers, "quick": quick, "isolate": True}
     with o.run_folder(out) as folder, progress_bars() as progress:

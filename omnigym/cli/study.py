@@ -17,7 +17,8 @@ def study(
     ] = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
-    minutes: Annotated[float | None, Option(help="Stop after this time. The same command resumes.")] = None,
+    minutes: o.Pause = None,
+    resume: o.Resume = False,
     timeout: o.Timeout = None,
     as_json: o.Json = False,
 ) -> None:
@@ -38,6 +39,7 @@ def study(
             timeout=timeout,
             minutes=minutes,
             isolate=True,
+            resume=resume,
         )
     if as_json:
         show_json(results)
@@ -45,7 +47,7 @@ def study(
         show([*overview(results), f"The results, and a run for each grid and game, are in {folder_for(config, out)}."])
 
     if not results["complete"]:
-        raise InputError("time ended before the last job did. Run the same command again to resume.")
+        raise InputError("time ended before the last job did. To go on, run it again with --resume.")
     if not results["rows"]:
         raise InputError(f"no adversary applies. {' '.join(results['runs'][0]['notes'])}")
     if all(verdict["broken"] is None for verdict in results["verdicts"]):

@@ -7,10 +7,11 @@ from omnigym.report.standings import Standing, Standings
 from omnigym.report.text import amount
 from omnigym.report.verdict_text import is_promised, refutation, why_untested
 from omnigym.report.words import finding_of, listed, name_of
-from omnigym.stressing.records import Promise, grouped
+from omnigym.stressing.job import LONGER
+from omnigym.stressing.records import Promise, Rank, grouped
 from omnigym.stressing.summary import Summary
 
-_ALGORITHM_ONE = "The paper proves its Algorithm 1 (hedge) without constants, so no run can refute it."
+_VANISHES, _PERSISTS = 0.7, 0.85  # exponents of the horizon
 _WHAT_WAS_FOUND = {"harm_strain": "harmful (on some stretch, an agent lost more than chance explains)"}
 
 
@@ -24,14 +25,31 @@ def answer(standings: Standings) -> str:
 def remarks(standings: Standings) -> list[str]:
     """What qualifies the answer, the gravest first."""
     summary = standings.summary
-    said = [*_shortfalls(standings), _unproven(standings), _other_tests(standings), learned_from_nothing(summary)]
+    said = [*_shortfalls(standings), _growth(standings), _unproven(standings), _other_tests(standings)]
+    said.append(learned_from_nothing(summary))
     if any(promise.proven for _, promise in _promises(standings)):
-        said.append(f"The proven bounds are ours, for our versions of the paper's forecaster. {_ALGORITHM_ONE}")
-    elif any(name.partition(":")[0] == "hedge" for name in summary.config["forecasters"].values()):
-        said.append(_ALGORITHM_ONE)
+        said.append("The proven bounds are ours. The paper's own have no constants: `omnigym claims` tests those.")
     else:
         said.append(why_they_fall(summary))
     return list(filter(None, said))
+
+
+def _growth(standings: Standings) -> str:
+    """Whether each forecaster's harm per round vanishes or persists."""
+    ranks = [
+        rank for row in standings.rows if (rank := row.entries[standings.leading].rank) and rank.growth is not None
+    ]
+
+    def fate(rank: Rank) -> str:
+        return "vanishes" if rank["growth"] < _VANISHES else "persists" if rank["growth"] > _PERSISTS else "is unclear"
+
+    parts = [
+        f"{what} for {listed(f'{rank.forecaster} ({rank.growth:.2f})' for rank in own)}"
+        for what, own in grouped(ranks, fate).items()
+    ]
+    lead = f"Under the best attacks found, the {name_of(standings.leading)} per round"
+    meaning = f"The total grew as these powers of the horizon, in episodes {LONGER} times as long."
+    return f"{lead} {'; it '.join(parts)}. {meaning}" if parts else ""
 
 
 def why_they_fall(summary: Summary) -> str:
@@ -53,9 +71,9 @@ def _on_promises(standings: Standings) -> str:
     promises = _promises(standings)
     by_status = grouped(promises, lambda pair: pair[1].status)
     refuted = listed(label for label, _ in by_status["refuted"])
-    proven = {promise.score for _, promise in by_status["kept"] if promise.proven}
-    if proven and not any(promise.proven for _, promise in by_status["refuted"]):
-        held = f"The paper's guarantees held{_scope(standings, proven)}"
+    kept = [row.label for row in standings.rows if row.verdict.status == "kept"]
+    if proven := [label for label, promise in by_status["kept"] if promise.proven and label in kept]:
+        held = f"No attack refuted the proven bounds of {listed(_introduced(standings, label) for label in proven)}"
         return f"{held}, but attacks refuted a promise of {refuted}" if refuted else held
     if refuted:
         return f"Attacks refuted a promise of {refuted}"
@@ -70,13 +88,9 @@ def _on_promises(standings: Standings) -> str:
     )
 
 
-def _scope(standings: Standings, held: set[str]) -> str:
-    """On which of the table's scores some proven bound was tested, and on which none could be."""
-    promised = {promise.score for _, promise in _promises(standings) if promise.proven}
-    shown = [score for score in standings.scores if score in held] or sorted(held)
-    untested = [score for score in standings.scores if score in promised - held]
-    missing = f" ({listed(map(name_of, untested))} could not be tested)" if untested else ""
-    return f" on {listed(map(name_of, shown))}{missing}"
+def _introduced(standings: Standings, label: str) -> str:
+    is_the_papers = standings.summary.config["forecasters"][label] == "hedge"
+    return f"{label} (the paper's Algorithm 1)" if is_the_papers else label
 
 
 def _contenders(standings: Standings) -> list[Standing]:

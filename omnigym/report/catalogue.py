@@ -10,8 +10,8 @@ from omnigym.forecasters.library import FORECASTERS
 from omnigym.game.library import BUILT_IN, random_game
 from omnigym.ids import ALL_IDS
 from omnigym.registry import options_of, summary_of
+from omnigym.scoring.decision_rules import DECISION_RULES
 from omnigym.scoring.scores import SCORES
-from omnigym.stressing.job import Transfer
 
 
 def catalogue() -> dict[str, dict[str, str]]:
@@ -23,8 +23,9 @@ def catalogue() -> dict[str, dict[str, str]]:
         },
         "games": games | _described({"random": random_game}),
         "forecasters": _described(FORECASTERS),
-        "adversaries": _described(ADVERSARIES | {"transfer": Transfer}),
+        "adversaries": _described(ADVERSARIES),
         "objectives": _described(SCORES),
+        "rules": _described(DECISION_RULES),
     }
 
 

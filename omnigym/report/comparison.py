@@ -40,7 +40,7 @@ def budgets(rows: list[Row]) -> TextTable | None:
         rounds = f"{row.prepared_rounds or 0:,}"
         if row.out_of_time or row.converged is False:
             return Cell(rounds, "time cut" if row.out_of_time else "not converged", "warn")
-        return Cell(rounds, "enough" if row.settled else "converged" if row.converged else _origin(row).strip())
+        return Cell(rounds, "converged" if row.converged else _origin(row).strip())
 
     title = f"For {rows[0].objective} in {rows[0].horizon:,} rounds"
     names = list(dict.fromkeys(row.adversary for row in rows if row.prepared_rounds or row.out_of_time))

@@ -12,12 +12,12 @@ from omnigym.stressing.summary import Summary
 
 
 def learners(summary: Summary) -> list[Row]:
-    """The rows that have a curve: first those that began from nothing, and then those that gained most on a script."""
+    """The rows that have a curve: first those that gained most on a script."""
     strains = {name for verdict in summary.verdicts for name in verdict.strains}
 
-    def place(row: Row) -> tuple[bool, bool, float]:
+    def place(row: Row) -> tuple[bool, float]:
         script = best_script(summary, row)
-        return row.started_from is not None, row.objective in strains, (script["mean"] if script else 0) - row["mean"]
+        return row.objective in strains, (script["mean"] if script else 0) - row["mean"]
 
     return sorted((row for row in summary.rows if row.curves and row.mean is not None), key=place)
 
@@ -46,7 +46,8 @@ def learning_chart(summary: Summary, row: Row) -> Chart:
         label = f"the best script, {script.adversary}: {amount(script['mean'])}"
         lines.append(Line(label, INK, ends, np.full(2, script["mean"]), dashed=True))
     title = f"{row.adversary} raising the {name_of(row.objective)} of {row.forecaster}"
-    title += f", from {row.started_from or 'nothing'}" + ", which it never beat" * row.kept_start
+    if row.started_from:  # in stored results, a learner may have begun by imitating another attack
+        title += f", from {row.started_from}"
     return Chart(title, lines, counted="rounds of training")
 
 

@@ -12,6 +12,7 @@ from omnigym.envs.painter import Painter
 from omnigym.report.replay import Frames
 
 MOST_FRAMES = 80
+_MARK = b"Made by omnigym"
 _MILLISECONDS, _LAST_MILLISECONDS = 150, 2500
 
 
@@ -31,5 +32,15 @@ def write_gif(frames: Frames, path: storage.PathLike) -> None:
 def save_gif(painted: Iterable[NDArray[np.uint8]], path: storage.PathLike) -> None:
     pictures, buffer = [Image.fromarray(each).quantize(128, dither=Image.Dither.NONE) for each in painted], io.BytesIO()
     durations = [_MILLISECONDS] * (len(pictures) - 1) + [_LAST_MILLISECONDS]
-    pictures[0].save(buffer, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0)
+    pictures[0].save(
+        buffer, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0, comment=_MARK
+    )
     storage.write_atomically(path, buffer.getvalue())
+
+
+def is_ours(path: storage.PathLike) -> bool:
+    try:
+        with Image.open(path) as picture:
+            return picture.info.get("comment") == _MARK
+    except OSError:
+        return False

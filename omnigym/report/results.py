@@ -1,6 +1,7 @@
 """The results of a stress test, as the user holds them."""
 
 import dataclasses
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omnigym import storage
@@ -10,7 +11,9 @@ from omnigym.report.comparison import by_kind, contests
 from omnigym.report.page import write_report
 from omnigym.report.standings import Standings
 from omnigym.report.tables import latex
+from omnigym.report.text import printable
 from omnigym.report.verdict_text import verdict_text
+from omnigym.runs.folder import OutputFolder
 from omnigym.stressing.summary import Summary
 
 if TYPE_CHECKING:
@@ -36,10 +39,14 @@ class Results(Summary):
         return latex([*tables, *map(by_kind, contests(self))])
 
     def save(self, folder: storage.PathLike) -> None:
-        """Write the attacks, the adversaries and `results.json`, and only then the report."""
-        super().save(folder)
+        """Write `results.json`, the attacks, the adversaries and the report, and replace no file of yours."""
+        with OutputFolder(folder, "stress") as output, output.writing(self.request) as draft:
+            self.write(draft)
+
+    def write(self, folder: Path) -> None:
+        super().write(folder)
         write_report(folder, "stress.html", stress_page.content(self), self.to_latex())
 
     def __repr__(self) -> str:
         lines = (f"{verdict.forecaster}: {verdict_text(verdict)}" for verdict in self.verdicts)
-        return "\n".join([answer(Standings.of(self)), *lines])
+        return "\n".join(map(printable, [answer(Standings.of(self)), *lines]))

@@ -15,7 +15,7 @@ from omnigym.stressing.summary import Summary
 _LOOSE, _UNDEFINED, _WEAK, _PARTLY = "too loose", "undefined", "*", "†"
 _NO_BENCHMARK = "no action kept an agent's limit by the margin in every round"
 _MARKS = {
-    _LOOSE: "No forecasts at all could exceed the bound in so few rounds, so it is untested.",
+    _LOOSE: "The bound is untested: no forecasts at all could exceed it in so few rounds.",
     _UNDEFINED: f"Not 0: there is nothing to score against, as {_NO_BENCHMARK}.",
     _PARTLY: f"It leaves out episodes in which {_NO_BENCHMARK}.",
     _WEAK: "These attacks were cut short, or were still improving when they stopped.",
@@ -62,7 +62,7 @@ class Entry(NamedTuple):
     def cell(self) -> Cell:
         promise, asides = self.promise, []
         if _LOOSE in self.marks:
-            asides.append(f"bound {_LOOSE}")
+            asides.append(_LOOSE)
         elif promise is not None:
             asides.append(f"bound {amount(promise.bound)}" + f", {promise.status}" * (promise.status != "kept"))
         if self.unattacked is not None:
@@ -140,7 +140,7 @@ class Standings:
 
     def glossary(self) -> Iterator[tuple[str, str]]:
         """The table's words and marks, with their meanings."""
-        yield "promises", "Bounds that it claims against any attack. Kept means that no attack here refuted them."
+        yield "promises", "Bounds that it claims against any attack. Kept: no attack here refuted them."
         yield from ((name_of(score), meaning) for score in self.scores if (meaning := meaning_of(score)))
         used = {mark for row in self.rows for entry in row.entries.values() for mark in entry.marks}
         yield from ((mark, meaning) for mark, meaning in _MARKS.items() if mark in used)

@@ -64,6 +64,7 @@ def content(summary: Summary) -> dict[str, Any]:
         "remarks": (said := remarks(standings)),
         "why_they_fall": "" if (why := why_they_fall(summary)) in said else why,
         "cards": [Card(verdict.forecaster, status_in_words(verdict), verdict_lines(verdict)) for verdict in verdicts],
+        "rules": summary.rules,
         "learning": [learning_chart(summary, row) for row in trained[:MOST_LEARNERS]],
         "unlearned": len(trained[MOST_LEARNERS:]),
         "panels": list(_panels(summary, longest, dict(zip(plotted, COLOURS, strict=False)))),
@@ -172,6 +173,6 @@ def _facts(summary: Summary) -> dict[str, str]:
     return facts | {
         "Adversaries": f"{', '.join(played) or 'none finished'}; view {config['view']}",
         "Episodes": f"{config['episodes']:,} unseen ones for each adversary and seed"
-        + ", unless a note says fewer" * bool(config.get("minutes") or config.get("full_minutes")),
+        + ", unless a note says fewer" * any(row.out_of_time for row in summary.rows),
         "Seeds": ", ".join(map(str, config["seeds"])),
     }

@@ -29,6 +29,10 @@ def screen(results: Summary) -> Iterator[RenderableType]:
         glossary.add_row(plain(word), plain(meaning), style="dim")
     yield from (wrapped(answer(standings), "bold"), Text(), *shown, Text(), indented(glossary), Text())
     yield from map(wrapped, remarks(standings))
+    if len(results.rules) == 1:
+        (rules,) = results.rules
+        yield wrapped(f"How {rules.adversary} attacks {rules.forecaster}: {rules.summary}")
+        yield from (Constrain(indented(plain(line)), WIDTH) for line in rules.lines)
     routine = _routine_notes(results)
     yield from (wrapped(f"Note: {note}") for note in results.notes if note not in routine)
 

@@ -12,6 +12,7 @@ from omnigym.stressing.records import Promise, StrainTest, Verdict, grouped
 _UNTESTED = {
     "vacuous": "no forecasts at all could exceed the bound in so few rounds",
     "peek": "the adversary saw each draw",
+    "other rule": "bounds on harm are for agents who play best responses, and these follow another rule",
     "uncertified": "the solver's gaps were too large for the proof",
     "unfinished": "no attack on it finished",
     "undefined": "the score was undefined in every episode",

@@ -6,12 +6,13 @@ from typing import NamedTuple
 from omnigym.registry import summary_of
 from omnigym.scoring.scores import SCORES, compiled_scores
 
-_NAMES = {"strain": "bias", "bias": "summed bias", "harm_strain": "harm", "swap_regret": "regret"}
+_NAMES = {"dynamic_swap_regret": "dynamic regret"}
 _MEANINGS = {
     "strain": "Evidence that forecasts err one way where agents decide. Over 1 is beyond chance.",
     "harm_strain": "Evidence that an agent overspent or lost on some stretch. Over 1 is beyond chance.",
-    "violation": "How far the worst-off agent ran over its limit, summed over rounds. Below 0 is under.",
-    "swap_regret": "What an agent would gain by swapping its actions for ones that always kept its limit.",
+    "violation": "How far the worst-off agent ran over its limit, summed over rounds.",
+    "swap_regret": "An agent's gain from swapping its actions for ones that always kept its limit.",
+    "dynamic_swap_regret": "The same, if it could choose other swaps a few times during the episode.",
 }
 
 

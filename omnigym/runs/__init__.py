@@ -1,1 +1,1 @@
-"""Running work in other processes or on a cluster, within a time, and resuming it. Nothing here knows of games."""
+"""The one runner: its jobs, workers, Dask, deadline and output folder. Nothing here knows of games."""

@@ -2,27 +2,87 @@
 
 import asyncio
 import contextlib
-import dataclasses
-import time
+import pickle
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, Self
 
-from omnigym.errors import InputError
-from omnigym.progress import Progress
+import cloudpickle
+
+from omnigym.errors import InputError, option
+from omnigym.progress import Progress, announce
 from omnigym.runs.files import JobFiles
 from omnigym.runs.task import Failure, Task
-from omnigym.user_code import OutOfTime
 from omnigym.version import VERSION
 
 PATIENCE = 10  # seconds for a scheduler to answer
 NEEDS_CLUSTER = 'A scheduler needs the `cluster` extra. In omnigym\'s folder, run: pip install ".[cluster]"'
+_START = "dask scheduler --host 127.0.0.1 --port 8786 --no-dashboard --dashboard-address 127.0.0.1:0"
+
+
+class Cluster:
+    """A `Pool`, to be used in a `with`. Dask gives the tasks of a lost worker to the others."""
+
+    def __init__(self, address: str, progress: Progress) -> None:
+        self._address, self._progress, self._said_waiting = address, progress, False
+        self._running: dict[Any, tuple[Hashable, Task]] = {}  # by future
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+
+    def __enter__(self) -> Self:
+        self._client = connect(self._address)
+        self._files: Any = JobFiles.of([])
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._client.close()
+
+    @property
+    def size(self) -> int:
+        """Under a batch system, the workers may be in its queue for hours."""
+        with _explained():
+            threads: int = sum(self._client.nthreads().values())
+        if not threads and not self._said_waiting:
+            announce(self._progress, "The scheduler has no workers: waiting for one.")
+            self._said_waiting = True
+        return max(threads, 1)
+
+    def send(self, files: JobFiles) -> None:
+        """They go once, as a task of their own, which Dask can give again if a worker is lost."""
+        with _explained(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._files = self._client.submit(pickle.loads, pickle.dumps(files), pure=False)
+
+    def submit(self, place: Hashable, task: Task) -> None:
+        try:
+            pickled = cloudpickle.dumps(task)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"{task.name} cannot be sent to a worker. Name your code as file.py:Name.") from error
+        with _explained():
+            future = self._client.submit(_work, VERSION, pickled, self._files, pure=False)
+        self._running[future] = place, task
+        future.add_done_callback(self._ended.put)
+
+    def wait(self) -> list[tuple[Any, Any]]:
+        try:
+            future = self._ended.get(timeout=0.5)
+        except Empty:
+            return []
+        if future not in self._running:  # it was given up
+            return []
+        place, task = self._running.pop(future)
+        with _explained():
+            return [(place, _result(future, task))]
+
+    def close(self) -> None:
+        with _explained():
+            self._client.cancel(list(self._running))
+        self._running = {}
 
 
 def connect(address: str) -> Any:
-    """A Dask client, to be used in a `with`."""
+    """A Dask client."""
     try:
         from distributed import Client
     except ImportError:
@@ -35,8 +95,8 @@ def connect(address: str) -> Any:
         return Client(address, timeout=PATIENCE, set_as_default=False)
     except Exception as error:
         raise InputError(
-            f"no Dask scheduler answers at {address} ({str(error) or 'timed out'}). Start one with `dask scheduler`, "
-            "and give the address that it prints, such as tcp://127.0.0.1:8786."
+            f"no Dask scheduler answers at {address} ({str(error) or 'timed out'}). This starts one that only this "
+            f"machine can reach, at tcp://127.0.0.1:8786: {_START}"
         ) from error
 
 
@@ -49,58 +109,12 @@ async def _knock(address: str) -> None:
         (await open_comm(address, **Security().get_connection_args("client"))).abort()
 
 
-class Cluster:
-    """Each of the user's files is sent once, as a task of its own, which Dask can give again if a worker is lost."""
-
-    def __init__(self, client: Any, progress: Progress) -> None:
-        self._client, self._progress = client, progress
-        self._sent: dict[str, Any] = {}  # a future for each digest
-
-    def run(self, tasks: Iterable[Task], waiting: Callable[[], object], cutoff: float) -> Iterator[tuple[Any, Any]]:
-        """As `Pool.run`. Dask gives the tasks of a lost worker to the others."""
-        ended: SimpleQueue[Any] = SimpleQueue()
-        with _explained():
-            futures = {self._submit(task, priority=-place): task for place, task in enumerate(tasks)}
-            for future in futures:
-                future.add_done_callback(ended.put)
-            if futures:
-                self._wait_for_a_worker(cutoff)
-            while futures:
-                with contextlib.suppress(Empty):
-                    future = ended.get(timeout=1)
-                    task = futures.pop(future)
-                    yield task.key, _result(future, task)
-                if futures and time.monotonic() > cutoff:
-                    raise OutOfTime
-                waiting()
-
-    def _wait_for_a_worker(self, cutoff: float) -> None:
-        """Under a batch system, they may be in its queue for hours."""
-        if not self._client.nthreads():
-            self._progress("waiting for a worker", 0, 1)
-            while not self._client.nthreads():
-                if time.monotonic() > cutoff:
-                    raise OutOfTime
-                time.sleep(0.2)
-            self._progress("waiting for a worker", 1, 1)
-
-    def _submit(self, task: Task, priority: int) -> Any:
-        files = task.files or JobFiles()
-        for name, digest in files.digests.items():
-            if digest not in self._sent:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    self._sent[digest] = self._client.submit(bytes, files.files[name], pure=False)
-        contents = [self._sent[digest] for digest in files.digests.values()]
-        arguments = VERSION, dataclasses.replace(task, files=None).run, list(files.digests), *contents
-        return self._client.submit(_work, *arguments, pure=False, priority=priority)
-
-
-def _work(version: str, run: Callable[[], Any], names: list[str], *contents: bytes) -> Any:
+def _work(version: str, task: bytes, files: JobFiles) -> Any:
+    """The task is unpickled only among the files, since it may refer to a module that is one of them."""
     if version != VERSION:
         raise InputError(f"a worker has omnigym {VERSION}, not {version}. Install the same everywhere.")
-    with JobFiles(dict(zip(names, contents, strict=True))).opened():
-        return run()
+    with files.opened():
+        return pickle.loads(task).run()
 
 
 def _result(future: Any, task: Task) -> Any:
@@ -122,5 +136,5 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except (CancelledError, FutureCancelledError, OSError) as error:
-        resume = "Finished jobs are kept: run it again, into the same folder, to resume."
+        resume = f"Finished jobs are kept: run it again into the same folder, with {option('resume', True)}."
         raise InputError(f"the cluster was lost ({error}). {resume}") from error

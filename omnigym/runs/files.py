@@ -1,95 +1,77 @@
-"""The user's files that a job needs, copied once, so that it runs the same on any machine and at any later time."""
+"""Copies of the user's files, for workers on other machines. They play no part in any key."""
 
 import ast
 import contextlib
-import hashlib
-import importlib.util
 import os
-import re
 import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Self
 
 from omnigym import limits
 from omnigym.errors import InputError
-from omnigym.user_code import keeping_folder
+from omnigym.user_code import forget_loaded, importing_from, keeping_folder, located
 
 _ONE_AT_A_TIME = threading.Lock()  # the working folder, and a learner's random state, belong to the whole process
 
 
 @dataclass(frozen=True, eq=False)
 class JobFiles:
-    files: dict[str, bytes] = field(default_factory=dict, repr=False)  # by path from the run's folder
+    contents: dict[str, bytes] = field(repr=False)  # by path from the run's folder
+    copies: dict[str, str]  # the same path for each source, which the user may have written otherwise
 
     @classmethod
-    def of(cls, folder: Path, paths: Iterable[Path]) -> Self:
+    def of(cls, sources: Iterable[str], others: Iterable[Path] = ()) -> Self:
+        """The sources are files or modules. Only what they import goes with them, and nothing else that is near."""
+        home, sources = located(".").absolute(), [each for each in sources if each]
+        paths = [*(path for source in sources for path in _code_of(source, home)), *others]
         try:
-            named = {relative(path, folder): path for path in paths}
+            named = {_relative(path, home): path for path in paths}
             size = sum(path.stat().st_size for path in named.values())
             limits.check_limit("bytes in the files that travel with a job", size, limits.TABLE_BYTES)
-            return cls({name: path.read_bytes() for name, path in named.items()})
+            contents = {name: path.read_bytes() for name, path in named.items()}
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}.") from error
-
-    def __or__(self, other: "JobFiles") -> "JobFiles":
-        return JobFiles(self.files | other.files) if self.files and other.files else self if self.files else other
-
-    @cached_property
-    def digests(self) -> dict[str, str]:
-        return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+        return cls(contents, {source: _relative(home / source, home) for source in sources})
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
-        """Work in a fresh folder that holds these files, and forget the modules among them afterwards."""
+        """Work in a fresh folder that holds these files. A worker outlives a run, so it then forgets their modules."""
         with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="omnigym-") as temporary:
-            root = Path(temporary).resolve()
-            depth = max((PurePosixPath(name).parts.count("..") for name in self.files), default=0)
-            folder = root.joinpath(*["_"] * depth)  # so that "../model.py" stays inside
+            depth = max((PurePosixPath(name).parts.count("..") for name in self.contents), default=0)
+            folder = Path(temporary).resolve().joinpath(*["_"] * depth)  # so that "../model.py" stays inside
             folder.mkdir(parents=True, exist_ok=True)
-            for name, content in self.files.items():
+            for name, content in self.contents.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
-            known = set(sys.modules)
-            sys.path.insert(0, str(folder))
             try:
-                with keeping_folder(folder):
+                with keeping_folder(folder, self.copies):
+                    importing_from(folder)
                     yield
             finally:
-                _forget(root, sys.modules.keys() - known)
+                forget_loaded()
 
 
-def relative(path: Path | str, folder: Path) -> str:
-    """A path as a job's files name it."""
-    whole = folder / path
-    try:
-        return Path(os.path.relpath(whole, folder)).as_posix()
-    except ValueError:  # on Windows, no relative path leads to another drive
-        whole = Path(os.path.normpath(whole))
-        return "/".join(["_drive_" + re.sub(r"\W", "_", whole.anchor), *whole.parts[1:]])
+def _relative(path: Path, home: Path) -> str:
+    if path.drive != home.drive:  # on Windows, no relative path leads to another drive
+        return "/".join(["_drive", *path.parts[1:]])
+    return Path(os.path.relpath(path, home)).as_posix()
 
 
-def code_of(source: str, folder: Path) -> list[Path]:
-    """The user's file or module in `folder`, and all that it imports from beside it. None of it is run."""
+def _code_of(source: str, home: Path) -> list[Path]:
+    if source.endswith(".npz"):
+        return [home / source]
     if source.endswith(".py"):
-        folder, found = (folder / source).parent, [folder / source] * (folder / source).is_file()
+        folder, found = (home / source).parent, [home / source]
     else:
-        found = _module_files(source, folder)
+        folder, found = home, _module_files(source, home)
     for path in found:  # which grows
-        found += dict.fromkeys(
-            each for name in _imports(path) for each in _module_files(name, folder) if each not in found
-        )
+        imported = (each for name in _imports(path) for each in _module_files(name, folder))
+        found += dict.fromkeys(each for each in imported if each not in found)
     return found
-
-
-def installed_digest(source: str) -> str | None:
-    """The digest of the file of an installed module that has been imported."""
-    path = getattr(sys.modules.get(source), "__file__", None)
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path and Path(path).is_file() else None
 
 
 def _module_files(name: str, folder: Path) -> list[Path]:
@@ -105,7 +87,7 @@ def _module_files(name: str, folder: Path) -> list[Path]:
 
 def _imports(path: Path) -> Iterator[str]:
     try:
-        tree = ast.parse(importlib.util.decode_source(path.read_bytes()))
+        tree = ast.parse(path.read_bytes())
     except (OSError, SyntaxError, ValueError):
         return  # loading it will say what is wrong
     for node in ast.walk(tree):
@@ -113,17 +95,3 @@ def _imports(path: Path) -> Iterator[str]:
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
             yield f"{node.module}.{node.names[0].name}"
-
-
-def _forget(root: Path, modules: Iterable[str]) -> None:
-    """A worker outlives a study, and the next may hold other files under the same names."""
-    inside = []
-    for name in modules:
-        about = getattr(sys.modules[name], "__dict__", {})
-        places = about.get("__path__") or [about.get("__file__")]
-        if any(isinstance(place, str) and Path(place).is_relative_to(root) for place in places):
-            inside.append(name)
-    for name in inside:
-        vars(sys.modules.pop(name)).clear()  # frees a model that the loader's cache would keep alive
-    sys.path[:] = [entry for entry in sys.path if not Path(entry).is_relative_to(root)]
-    sys.path_importer_cache.pop("", None)

@@ -1,24 +1,27 @@
-"""A piece of work, and what runs it."""
+"""A piece of work, and what a pool of workers must offer to run it."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+import math
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from omnigym.runs.files import JobFiles
-from omnigym.user_code import keeping_folder
+from omnigym.user_code import OutOfTime, keeping_folder, within
 
 
 @dataclass(frozen=True)
 class Task:
-    key: Hashable  # the caller's name for it
     work: Callable[[], Any]
     name: str  # for messages
+    key: str | None = None  # equal keys mean equal results. A task with none is never stored
     users_code: Mapping[str, str] = field(default_factory=dict)  # by role, the name of each piece that it calls
-    files: JobFiles | None = None  # if it has none, it runs in the folder that the run began in
+    seconds: float = math.inf  # after which it is stopped
 
     def run(self) -> Any:
-        with keeping_folder() if self.files is None else self.files.opened():
-            return self.work()
+        try:
+            with keeping_folder(), within(self.seconds):
+                return self.work()
+        except OutOfTime:
+            return Unfinished()
 
     @property
     def suspect(self) -> str | None:
@@ -33,9 +36,20 @@ class Failure(NamedTuple):
     role: str | None  # of the user's code that was at fault
 
 
-class Pool(Protocol):
-    def run(self, tasks: Iterable[Task], waiting: Callable[[], object], cutoff: float) -> Iterator[tuple[Any, Any]]:
-        """Each task's key, with its result or a `Failure`, as it ends. Earlier tasks start sooner.
+class Unfinished:
+    """Stands for the result of a task whose seconds ran out."""
 
-        `waiting` is called about once a second. When the monotonic clock passes `cutoff`, it raises `OutOfTime`.
-        """
+
+class Pool(Protocol):
+    @property
+    def size(self) -> int:
+        """How many tasks it can work on at once."""
+
+    def submit(self, place: Hashable, task: Task) -> None:
+        """Start a task. `place` is the caller's name for it."""
+
+    def wait(self) -> list[tuple[Any, Any]]:
+        """The places and results of the tasks that have ended. If none has, it waits for a moment first."""
+
+    def close(self) -> None:
+        """Give up whatever is running."""

@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import faulthandler
 import itertools
+import multiprocessing
 import os
 import re
 import signal
@@ -18,6 +19,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from types import FrameType
 from typing import NamedTuple, TextIO
+
+import psutil
 
 from omnigym import user_code
 
@@ -31,6 +34,7 @@ _IMPORTING = "<frozen importlib._bootstrap>"  # what an import statement enters;
 def watch(parent: int, trace: Path, timeout: float, callers: Callers) -> None:
     """Call it as a worker starts. `timeout` is the most seconds that one call to users' code may take."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    multiprocessing.set_start_method(None, force=True)  # a process that users' code starts would not know loky's
     if sys.platform == "linux":  # this works even while some code holds the interpreter's lock
         with contextlib.suppress(OSError, AttributeError):
             ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
@@ -44,7 +48,7 @@ def _patrol(parent: int, thread: int, file: TextIO, timeout: float, callers: tup
     """The alarm that writes the stack needs no lock, so no code can hold it up."""
     earlier = None
     for beat in itertools.count():
-        if os.getppid() != parent or _has_ended(parent):
+        if os.getppid() != parent or not psutil.pid_exists(parent):  # on Windows, an orphan keeps its parent's id
             os._exit(1)
         call = _call_in(sys._current_frames().get(thread), callers)
         if call is None or call is not earlier:
@@ -53,18 +57,6 @@ def _patrol(parent: int, thread: int, file: TextIO, timeout: float, callers: tup
             print(beat, file=file, flush=True)
         earlier = call
         time.sleep(TICK)
-
-
-def _has_ended(process: int) -> bool:
-    """On Windows, an orphan keeps its parent's id."""
-    if sys.platform == "win32":
-        import _winapi
-
-        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, process)
-        ended = _winapi.WaitForSingleObject(handle, 0) == _winapi.WAIT_OBJECT_0
-        _winapi.CloseHandle(handle)
-        return ended
-    return False
 
 
 def _call_in(frame: FrameType | None, callers: tuple[str, ...]) -> FrameType | None:

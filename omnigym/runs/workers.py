@@ -5,8 +5,7 @@ import math
 import os
 import pickle
 import tempfile
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Hashable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple, Self
 from omnigym.errors import InputError, option, real_number, whole_number
 from omnigym.runs.task import Failure, Task
 from omnigym.runs.watchdog import TICK, Callers, Trace, watch
-from omnigym.user_code import OutOfTime, keeping_folder, until
+from omnigym.user_code import keeping_folder
 
 TIMEOUT = 120.0  # seconds for one call to users' code
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -26,6 +25,12 @@ class _Process(NamedTuple):
 
     executor: Any
     trace: Trace
+
+
+class _Running(NamedTuple):
+    place: Hashable
+    task: Task
+    process: _Process
 
 
 class Workers:
@@ -43,13 +48,14 @@ class Workers:
         isolate: bool = False,
         seconds: float = math.inf,
     ) -> None:
-        self.count = whole_number("workers", count, 1)
+        self.size = whole_number("workers", count, 1)
         default = min(TIMEOUT, max(10, seconds / 4))
         self.timeout = default if timeout is None else real_number("timeout", timeout, 1, 1e6)
-        self.isolates = isolate or self.count > 1 or timeout is not None
+        self.isolates = isolate or self.size > 1 or timeout is not None
         self._callers = callers
         self._idle: list[_Process] = []
-        self._running: dict[Future[Any], tuple[_Process, Task]] = {}
+        self._running: dict[Future[Any], _Running] = {}
+        self._ended: list[tuple[Hashable, Any]] = []
         self._hung: dict[tuple[str, str], Failure] = {}  # so that each further task does not wait as long again
 
     def __enter__(self) -> Self:
@@ -61,43 +67,37 @@ class Workers:
         self._traces.cleanup()
 
     def close(self) -> None:
-        """End every process, and give up what it is doing."""
-        for process in [*self._idle, *(process for process, _ in self._running.values())]:
+        for process in [*self._idle, *(each.process for each in self._running.values())]:
             _kill(process)
         self._idle, self._running = [], {}
 
-    def run(
-        self, tasks: Iterable[Task], waiting: Callable[[], object] = lambda: None, cutoff: float = math.inf
-    ) -> Iterator[tuple[Any, Any]]:
-        """As `Pool.run`. A task is taken only when a worker is free."""
-        for task in tasks:
-            if time.monotonic() > cutoff:
-                raise OutOfTime
-            if hung := [self._hung[code] for code in task.users_code.items() if code in self._hung]:
-                yield task.key, hung[0]
-            elif self.count == 1 and not (self.isolates and task.users_code):
-                waiting()
-                with until(cutoff):
-                    result = task.run()
-                yield task.key, result
-            else:
-                with keeping_folder():  # a new process starts in this one's folder
-                    process = self._idle.pop() if self._idle else self._new_process()
-                    self._running[process.executor.submit(task.run)] = process, task
-                yield from self._until(self.count - 1, waiting, cutoff)
-        yield from self._until(0, waiting, cutoff)
+    def submit(self, place: Hashable, task: Task) -> None:
+        if hung := [self._hung[code] for code in task.users_code.items() if code in self._hung]:
+            self._ended.append((place, hung[0]))
+        elif self.size == 1 and not (self.isolates and task.users_code):
+            self._ended.append((place, task.run()))
+        else:
+            with keeping_folder():  # a new process starts in this one's folder
+                process = self._idle.pop() if self._idle else self._new_process()
+                self._running[process.executor.submit(task.run)] = _Running(place, task, process)
 
-    def _until(self, most: int, waiting: Callable[[], object], cutoff: float) -> Iterator[tuple[Any, Any]]:
-        while len(self._running) > most:
+    def wait(self) -> list[tuple[Any, Any]]:
+        ended, self._ended = self._ended, []
+        if not ended:
             wait(self._running, 2 * TICK, FIRST_COMPLETED)
-            for future, (process, task) in list(self._running.items()):
-                if future.done():
-                    yield task.key, self._result(future)
-                elif task.users_code and self._has_hung(process):
-                    yield task.key, self._failure(future, hung=True)
-            if self._running and time.monotonic() > cutoff:
-                raise OutOfTime
-            waiting()
+        for future, (place, task, process) in list(self._running.items()):
+            if future.done():
+                ended.append((place, self._result(future)))
+            elif task.users_code and self._has_hung(process):
+                ended.append((place, self._failure(future, hung=True)))
+        return ended
+
+    def run_one(self, task: Task) -> Any:
+        """Do a task while nothing else runs."""
+        self.submit(None, task)
+        while not (ended := self.wait()):
+            pass
+        return ended[0][1]
 
     def _new_process(self) -> _Process:
         from loky import ProcessPoolExecutor
@@ -112,10 +112,9 @@ class Workers:
     def _result(self, future: Future[Any]) -> Any:
         from loky import BrokenProcessPool
 
-        process, task = self._running[future]
         if isinstance(future.exception(), BrokenProcessPool):
             return self._failure(future, hung=False)
-        del self._running[future]
+        _, task, process = self._running.pop(future)
         self._idle.append(process)
         try:
             return future.result()
@@ -126,7 +125,7 @@ class Workers:
             ) from error
 
     def _failure(self, future: Future[Any], hung: bool) -> Failure:
-        process, task = self._running.pop(future)
+        _, task, process = self._running.pop(future)
         call = process.trace.call()
         _kill(process)
         role = call.role if call and call.role in task.users_code else task.suspect

@@ -1,133 +1,100 @@
-"""Doing a job: preparing its adversary, and judging it. And how a job is handed to a worker."""
+"""Doing a job: preparing its adversary, and judging it."""
 
-import contextlib
 import dataclasses
-import functools
+import math
 import time
-from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from omnigym.adversaries import user
+from omnigym.adversaries.explaining.explain import explain_in
 from omnigym.adversaries.family import Members
-from omnigym.adversaries.learned.learners import Learner
-from omnigym.adversaries.protocol import Adversary, Episodes, Unsuited, play
+from omnigym.adversaries.protocol import Adversary, Unsuited
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.setup import Setup
 from omnigym.forecasters import adapters
-from omnigym.runs.files import JobFiles
-from omnigym.runs.task import Failure, Task
-from omnigym.scoring import user_tally
-from omnigym.scoring.scores import worst_case_bounds
-from omnigym.scoring.user_score import UserScore
+from omnigym.scoring import user_rule, user_tally
 from omnigym.stressing.episodes import judge_episodes
-from omnigym.stressing.job import Job, JobResult, Transfer
-from omnigym.user_code import UserCodeError
+from omnigym.stressing.job import Job, JobResult, Stage
+from omnigym.user_code import OutOfTime, UserCodeError, within
 
 CALLERS = {  # of users' code
     "forecaster": Path(adapters.__file__).parent,
     "adversary": Path(user.__file__),
+    "rule": Path(user_rule.__file__),
     "score": Path(user_tally.__file__),
 }
-_FAR_OVER = 2  # times a bound
-_GAIN = 0.02  # a smaller share of the scripts' score is no gain on them
-
-
-def task_for(key: Hashable, function: Callable[[Job], Any], job: Job, files: JobFiles | None) -> Task:
-    users_code = {} if job.setup.forecaster.built_in else {"forecaster": job.label}
-    if isinstance(job.setup.objective, UserScore):
-        users_code["score"] = str(job.setup.objective)
-    for adversary in job.adversary, *(start.adversary for start in job.starts):
-        if adversary.is_users:
-            users_code["adversary"] = adversary.name
-    name = f'"{job.adversary.name}" against "{job.label}"'
-    return Task(key, functools.partial(function, job), name, users_code, files)
-
-
-def result_of(answer: JobResult | Failure) -> JobResult:
-    if isinstance(answer, Failure):
-        return JobResult(error=answer.error, adversary_failed=answer.role == "adversary")
-    return answer
+_PREPARING = 0.5  # of a job's share of the time
+_TRIALS, _TO_EXPLAIN_USERS_CODE = 16, 8  # episodes
 
 
 def run_job(job: Job) -> JobResult:
     try:
-        adversary, result = _prepare(job) if job.to_beat is None else _prepare_while_it_gains(job, job.to_beat)
-        seeds = seeds_for("judge", job.seed, job.episodes)
-        vars(result).update(vars(judge_episodes(job.setup, adversary, seeds, job.label, job.adversary.name)))
+        return _explain(job) if job.stage == Stage.RULES else _attack(job)
     except Unsuited as reason:
-        result = JobResult(skipped=str(reason))
+        return JobResult(skipped=str(reason))
     except UserCodeError as error:
-        result = JobResult(error=str(error), adversary_failed=isinstance(error, user.AdversaryError))
-    result.was_followed = job.is_followed
+        return JobResult(error=str(error), adversary_failed=isinstance(error, user.AdversaryError))
+
+
+def _attack(job: Job) -> JobResult:
+    end = time.monotonic() + job.seconds
+    adversary, result = _prepare(job)
+    seeds, batches = seeds_for("judge", job.seed, job.episodes), _batches(job)
+
+    names = {"label": job.label, "adversary": job.adversary.name}
+
+    def judge(batch: slice) -> None:
+        judge_episodes(
+            job.setup, adversary, seeds[batch], names, result, _trial_seeds(job) if batch is batches[-1] else ()
+        )
+
+    judge(batches[0])  # whatever its share: without these, the job would show nothing
+    try:
+        with within(end - time.monotonic()):
+            for batch in batches[1:]:
+                judge(batch)
+    except OutOfTime:
+        if job.seconds == math.inf:  # the run was paused, and this job will be done whole another time
+            raise
+        result.out_of_time = True
     return result
 
 
-def _prepare_while_it_gains(job: Job, to_beat: float) -> tuple[Adversary, JobResult]:
-    """A search gets its whole budget only if a part of it beats the scripts. A learner gets the part alone."""
-    whole, began = job.effort, time.monotonic()
-    made, result = first = _prepare(dataclasses.replace(job, effort=job.first_try, is_followed=True))
-    gains = result.trial_score is not None and result.trial_score > to_beat + _GAIN * abs(to_beat)
-    if result.out_of_time or not result.prepared_rounds:
-        return first
-    if not gains:
-        result.settled = True
-        return made, result
-    if whole.seconds is not None:
-        whole = dataclasses.replace(whole, seconds=max(whole.seconds - (time.monotonic() - began), 0))
-    second = _prepare(dataclasses.replace(job, effort=whole, is_followed=True))
-    made, best = max(second, first, key=lambda pair: pair[1].trial_score or 0)
-    best.converged, best.out_of_time = second[1].converged, second[1].out_of_time
-    best.prepared_rounds = result.prepared_rounds + second[1].prepared_rounds
-    return made, best
+def _explain(job: Job) -> JobResult:
+    if not job.pool:
+        raise Unsuited("there is no attack to explain.")
+    (found,), episodes = job.pool, min(job.episodes, _TO_EXPLAIN_USERS_CODE) if job.users_code else job.episodes
+    rules = explain_in(job.setup, found.make(), job.seed, episodes)
+    return JobResult(
+        rules={"adversary": found.name, "share": rules.share, "lines": rules.lines, "summary": rules.summary}
+    )
 
 
 def _prepare(job: Job) -> tuple[Adversary, JobResult]:
-    unprepared = job.adversary.make()
-    if isinstance(unprepared, Transfer):
-        return _borrow(job)
-    made = _trained_from_start(job, unprepared) or unprepared.prepare(job.setup, job.effort, job.seed)
-    result = JobResult()
-    if made is not unprepared:
-        result = JobResult(
-            prepared_rounds=made.prepared_rounds,
-            converged=made.converged,
-            out_of_time=made.out_of_time,
-            started_from=made.started_from,
-            curve=made.curve or [],
-            start_score=made.start_score,
-            kept=made.kept,
-            parameters=made.parameters if isinstance(made, Members) else None,
-            network=made.stored,
-        )
-    if job.is_followed and (made is unprepared or isinstance(made, Members)):  # no other can be made again cheaply
-        trial = _trial(job, made)
-        result.trial_score = float(trial.comparable.mean())
-        result.fell = trial.identical and _is_far_over(job.setup, result.trial_score)
-    return made, result
+    unprepared = job.adversary.make().drawing_on({found.name: found.make() for found in job.pool})
+    effort = dataclasses.replace(job.effort, seconds=None if job.seconds == math.inf else _PREPARING * job.seconds)
+    made = unprepared.prepare(job.setup, effort, job.seed)
+    if made is unprepared:
+        return made, JobResult()
+    return made, JobResult(
+        prepared_rounds=made.prepared_rounds,
+        converged=made.converged,
+        out_of_time=made.out_of_time,
+        started_from=made.started_from,
+        curve=made.curve or [],
+        parameters=made.parameters if isinstance(made, Members) else None,
+        network=made.stored,
+    )
 
 
-def _is_far_over(setup: Setup, score: float) -> bool:
-    bounds = worst_case_bounds(setup.objective, setup.game, setup.terms, setup.horizon, setup.forecaster.bounded_by)
-    return bounds.worst_case is not None and score > _FAR_OVER * bounds.worst_case
+def _batches(job: Job) -> list[slice]:
+    """Users' code may be too slow for all the episodes, so two go first, and then three times as many as so far."""
+    ends = [2 if job.users_code else job.episodes]
+    while ends[-1] < job.episodes:
+        ends.append(4 * ends[-1])
+    return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def _trained_from_start(job: Job, learner: Adversary) -> Adversary | None:
-    if isinstance(learner, Learner) and job.starts:
-        with contextlib.suppress(user.AdversaryError):  # a user's adversary fails no row but its own
-            return learner.prepare(job.setup, job.effort, job.seed)
-    return None
-
-
-def _borrow(job: Job) -> tuple[Adversary, JobResult]:
-    if not job.starts:
-        raise Unsuited("no attack was tuned against another forecaster in the same view.")
-    scores = [float(_trial(job, start.make()).comparable.mean()) for start in job.starts]
-    best, rounds = job.starts[int(np.argmax(scores))], len(scores) * job.trials * job.setup.horizon
-    return best.make(), JobResult(prepared_rounds=rounds, started_from=best.name, trial_score=max(scores))
-
-
-def _trial(job: Job, adversary: Adversary) -> Episodes:
-    return play(job.setup, adversary, seeds_for("validate", job.seed, job.trials, stage=1000))
+def _trial_seeds(job: Job) -> list[int]:
+    if job.stage == Stage.GROWTH or job.adversary.is_users:
+        return []
+    return seeds_for("validate", job.seed, min(job.episodes, _TRIALS), stage=1000)

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from omnigym.adversaries.protocol import Adversary, play_batches
+import numpy as np
+
+from omnigym.adversaries.protocol import Adversary, Episodes, play_batches
 from omnigym.engine.setup import Setup
 from omnigym.scoring.certificate import rounds_to_refute
 from omnigym.scoring.curves import curves_of
@@ -13,6 +16,7 @@ from omnigym.scoring.user_tally import STATE_RULE, ScoreError
 from omnigym.stressing.attack import SCORING, Attack
 from omnigym.stressing.promises import promised_bounds
 
+FORECASTING = 2  # as `about["forecasting"]`. In an attack without it, `hedge` stopped short of the least value
 _ROUNDING = 1e-5  # single precision, summed in another order when the batch has another size
 
 
@@ -26,38 +30,56 @@ class Judged:
     certified: bool | None = None  # None for a forecaster that has no certificate
     worst: dict[str, Attack] = field(default_factory=dict)  # the episode with the highest "score", and of each strain
     promised: dict[str, float] = field(default_factory=dict)  # the bounds that a user's forecaster promises
+    trial_score: float | None = None  # its mean on other seeds than it is judged on, by which later jobs choose
 
 
-def judge_episodes(setup: Setup, adversary: Adversary, seeds: Sequence[int], label: str, name: str) -> Judged:
-    """Play in batches, and keep only the worst transcripts. `label` is the forecaster's, and `name` the adversary's."""
+def judge_episodes(
+    setup: Setup,
+    adversary: Adversary,
+    seeds: Sequence[int],
+    names: dict[str, str],
+    judged: Judged,
+    trial_seeds: Sequence[int] = (),
+) -> None:
+    """Add episodes to `judged`. `names` has the forecaster's "label" and the "adversary", for the attacks it keeps.
+
+    The episodes of `trial_seeds` count only towards `trial_score`. Beside the others they cost next to nothing.
+    """
     forecaster = setup.forecaster
-    about = setup.describe() | {"label": label, "adversary": name, "given": forecaster.bounded_by, "scoring": SCORING}
+    about = setup.describe() | names | {"given": forecaster.bounded_by, "scoring": SCORING, "forecasting": FORECASTING}
+    if not judged.scores:
+        judged.strains = {strain: [] for strain in forecaster.strains}
+        judged.promised = promised_bounds(setup, may_make_one=True)
+    left, trials = list(seeds), list[float]()
+    for played in play_batches(setup, adversary, [*seeds, *trial_seeds], transcript=True):
+        own, left = left[: len(played.scores)], left[len(played.scores) :]
+        trials += played.comparable[len(own) :].tolist()
+        if forecaster.certificate and own:
+            judged.certified = judged.certified is not False and bool(played.certified[: len(own)].all())
+        if own:
+            _add(judged, setup, played, own, about)
+    if trials:
+        judged.trial_score = float(np.mean(trials))
+
+
+def _add(judged: Judged, setup: Setup, played: Episodes, seeds: list[int], about: dict[str, Any]) -> None:
+    """The first episodes of a batch, which had these seeds. Only the worst transcripts are kept."""
     features = None if setup.series is None or setup.series.features is None else setup.series.features[: setup.horizon]
-    judged = Judged(strains={strain: [] for strain in forecaster.strains})
-    judged.promised = promised_bounds(setup, may_make_one=True)
-    certified = True
-    for played in play_batches(setup, adversary, seeds, transcript=True):
-        certified &= bool(played.certified.all())
-        copies = len(played.scores) if played.identical else 1
-        transcripts = played.transcripts[::copies]
-        for n, curves in enumerate(curves_of(judged.strains, transcripts, setup.terms)):
-            transcript = transcripts[n]
-            score = float(played.scores[n]) if played.defined[n] else None
-            strains = {strain: float(curve[-1]) for strain, curve in curves.items()}
-            facts = {"score": score} | strains | {"seed": seeds[len(judged.scores)]}
-            for key in "score", *strains:
-                if key not in judged.worst or height(facts[key]) > height(judged.worst[key].about[key]):
-                    judged.worst[key] = Attack(
-                        transcript, about | facts, transcript.features if features is None else features
-                    )
-            judged.scores += [score] * copies
-            judged.breaks += [rounds_to_refute(curves["strain"])] * copies
-            for strain, found in strains.items():
-                judged.strains[strain] += [found] * copies
-    judged.certified = certified if forecaster.certificate else None
-    if isinstance(setup.objective, UserScore):
-        judged.worst = {key: _with_curve(attack, setup.objective) for key, attack in judged.worst.items()}
-    return judged
+    copies = len(seeds) if played.identical else 1
+    transcripts, worst = played.transcripts[: len(seeds) : copies], judged.worst
+    for n, curves in enumerate(curves_of(judged.strains, transcripts, setup.terms)):
+        strains = {strain: float(curve[-1]) for strain, curve in curves.items()}
+        found = {"score": float(played.scores[n]) if played.defined[n] else None} | strains
+        if records := [key for key in found if key not in worst or height(found[key]) > height(worst[key].about[key])]:
+            own_features = transcripts[n].features if features is None else features
+            attack = Attack(transcripts[n], about | found | {"seed": seeds[n]}, own_features)
+            if isinstance(setup.objective, UserScore):
+                attack = _with_curve(attack, setup.objective)
+            worst.update(dict.fromkeys(records, attack))
+        judged.scores += [found["score"]] * copies
+        judged.breaks += [rounds_to_refute(curves["strain"])] * copies
+        for strain, value in strains.items():
+            judged.strains[strain] += [value] * copies
 
 
 def _with_curve(attack: Attack, score: UserScore) -> Attack:

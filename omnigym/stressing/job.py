@@ -1,67 +1,81 @@
 """The unit of work: one adversary, prepared with one seed, then judged on episodes that it has never seen."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple
 
-from omnigym.adversaries.family import Members
-from omnigym.adversaries.library import AdversarySpec
-from omnigym.adversaries.protocol import Adversary, Effort, Stored
+from omnigym.adversaries.family import Family, Members
+from omnigym.adversaries.library import AdversarySpec, parse_adversary
+from omnigym.adversaries.protocol import Adversary, Effort
 from omnigym.arrays import Floats
 from omnigym.engine.setup import Setup
+from omnigym.scoring.user_score import UserScore, source_of
 from omnigym.stressing.episodes import Judged
 
-TRIALS = 32  # episodes on which attacks are compared, to choose one to start from
-_FIRST_TRY = 0.1  # the share of its budget with which a job tries to beat the scripts
-_LONGEST_TRY = 5  # times a script's rounds
 UNATTACKED = "unattacked"  # the kind of a job that plays the data as it is
+LONGER = 16  # times the horizon, at which growth is measured
 
 
-class Transfer(Adversary):
-    """The best of the attacks that were tuned against the other forecasters in the same stress test."""
+class Stage(IntEnum):
+    """A job may draw on what the jobs of earlier stages found."""
 
-    kind = "search"
+    SCRIPTS = 0  # and the data as it is, and users' adversaries
+    SEARCHES = 1  # and learners
+    TRANSFER = 2  # and ambushes
+    GROWTH = 3  # a contest's best attacks, in longer episodes
+    RULES = 4  # its best attack, put as a few rules
 
 
-class Start(NamedTuple):
-    """An attack that another job prepared."""
+class Found(NamedTuple):
+    """An attack that an earlier job prepared."""
 
     name: str
-    adversary: AdversarySpec
+    spelling: str
     parameters: Floats | None  # if it was tuned
-    origin: int  # that job's place in the plan
+    network: Any  # if it was trained
+    key: str | None  # of that job, unless time cut it
 
     def make(self) -> Adversary:
-        made = self.adversary.make()
-        return made if self.parameters is None else Members(made, self.parameters)  # type: ignore[arg-type]
+        made = parse_adversary(self.spelling).make()
+        if isinstance(made, Family) and self.parameters is not None:
+            return Members(made, self.parameters)
+        return self.network or made
 
 
 @dataclass(frozen=True)
 class Job:
     label: str  # the forecaster's
     setup: Setup
-    adversary: AdversarySpec
+    adversary: AdversarySpec  # named by its label
+    spelling: str  # the adversary's own name and options
     kind: str
     seed: int
     episodes: int
     effort: Effort
-    stage: int = 0  # it may start from the attacks of earlier stages
-    is_followed: bool = False  # a later job may start from its attack
-    may_settle: bool = False  # its budget is a default, and need not be spent where it cannot change the answer
-    is_limited: bool = False  # its forecaster is one of the defaults, and a proof or cheating limits every attack
-    spelling: str = ""  # the adversary's own name and options, whatever the user has labelled it
-    # What earlier stages have shown:
-    starts: tuple[Start, ...] = ()
-    to_beat: float | None = None  # the best script's trial score, if the forecaster has fallen or is limited
+    stage: Stage = Stage.SCRIPTS
+    has_budget: bool = False  # the user set its rounds, so only a time limit that they set can cut it
+    # What is settled as it starts:
+    pool: tuple[Found, ...] = ()
+    seconds: float = math.inf  # its share of the time
 
     @property
-    def trials(self) -> int:
-        return min(TRIALS, self.episodes)
+    def users_code(self) -> dict[str, str]:
+        """By role, the name of each piece that it calls."""
+        code = {} if self.setup.forecaster.built_in else {"forecaster": self.label}
+        if isinstance(self.setup.objective, UserScore):
+            code["score"] = str(self.setup.objective)
+        if not self.setup.rule.built_in:
+            code["rule"] = self.setup.rule.name
+        if self.adversary.is_users:
+            code["adversary"] = self.adversary.name
+        return code
 
     @property
-    def first_try(self) -> Effort:
-        """With which it must beat `to_beat`, to be given its whole effort."""
-        share = min(_FIRST_TRY, _LONGEST_TRY / getattr(self.adversary.make(), "multiple", 1))
-        return replace(self.effort, search=int(self.effort.search * share), train=int(self.effort.train * _FIRST_TRY))
+    def sources(self) -> list[str]:
+        """The files or modules that hold that code, or a saved adversary."""
+        setup = self.setup
+        return [setup.forecaster.source, source_of(setup.objective), setup.rule.source, self.adversary.source]
 
 
 @dataclass
@@ -71,16 +85,11 @@ class JobResult(Judged):
     prepared_rounds: int = 0
     converged: bool | None = None
     out_of_time: bool = False
-    started_from: str | None = None
-    trial_score: float | None = None  # its mean on other seeds than it is judged on, if a later job may start from it
-    was_followed: bool = False  # so that a later run knows whether to expect a trial score
-    settled: bool = False  # its budget was cut, as a part of it did not beat the scripts
-    fell: bool = False  # its trial drove the forecaster far over a bound, with nothing left to chance
+    started_from: str | None = None  # the attack of the pool that it plays
     curve: list[list[Any]] = field(default_factory=list)  # a learner's [rounds trained, mean validation score or None]
-    start_score: float | None = None  # of the attack that a learner began by imitating, on the same seeds
-    kept: str | None = None  # which a learner ended as: its "start", the "imitation" of it, or its "training"
     parameters: Floats | None = None  # if they were tuned
-    network: Stored | None = None  # if one was trained or planned
+    network: Any = None  # if one was trained or planned
+    rules: dict[str, Any] | None = None  # the fields of an `Explanation`, from a job of that stage
     error: str | None = None  # what the user's code did wrong
     adversary_failed: bool = False  # the error is the adversary's, and not the forecaster's
     skipped: str | None = None  # why the adversary does not apply

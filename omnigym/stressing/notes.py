@@ -1,46 +1,48 @@
 """Which of a plan's attacks were not played, and the notes that say what a run lacks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 
+from omnigym.errors import option
 from omnigym.stressing.job import UNATTACKED, Job, JobResult
-from omnigym.stressing.plan import Plan
 from omnigym.stressing.records import LeftOut, grouped
 
+Jobs = Sequence[tuple[Job, JobResult | None]]  # each with its result, if it ended
 _MOST_NAMED = 3  # attacks, of those that a forecaster met
 
 
-def left_out_of(plan: Plan, results: Mapping[int, JobResult]) -> list[LeftOut]:
+def left_out_of(jobs: Jobs) -> list[LeftOut]:
     """An entry for each attack, however many seeds it lacks."""
     found: list[LeftOut] = []
-    for k, job in enumerate(plan.jobs):
-        result, name = results.get(k), job.adversary.name
-        place = job.label, str(job.setup.objective), job.setup.horizon, name
+    for job, result in jobs:
+        place = job.label, str(job.setup.objective), job.setup.horizon, job.adversary.name
         if job.kind == UNATTACKED:
             continue
         if result is None:
             found.append(LeftOut(*place, "unfinished"))
         elif result.skipped:
-            found.append(LeftOut(*place, "unsuited", f"Skipped {name}: {result.skipped}"))
+            found.append(LeftOut(*place, "unsuited", f"Skipped {job.adversary.name}: {result.skipped}"))
     return list({tuple(each.values()): each for each in found}.values())
 
 
-def notes_on(plan: Plan, results: Mapping[int, JobResult]) -> Iterator[str]:
+def notes_on(jobs: Jobs, interrupted: bool) -> Iterator[str]:
     """They name an attack only if it ran."""
-    ended = [(plan.jobs[k], results[k]) for k in sorted(results)]
-    if left := [job for k, job in enumerate(plan.jobs) if k not in results]:
-        how = "Time ran out" if plan.config.get("stopped") == "time" else "The run was stopped"
-        yield f"{how} with {len(left):,} of {len(plan.jobs):,} jobs unfinished."
-    short = dict.fromkeys(
-        [*(job.label for job in left if job.kind != UNATTACKED), *plan.config.get("fewer_attacks", ())]
-    )
+    ended = [(job, result) for job, result in jobs if result]
+    if left := [job for job, result in jobs if result is None]:
+        how = "The run was stopped" if interrupted else "Time ran out"
+        yield f"{how} with {len(left):,} of {len(jobs):,} jobs unfinished."
     met = grouped((job for job, result in ended if result.scores and job.kind != UNATTACKED), lambda job: job.label)
-    for attacks, labels in grouped(filter(met.__contains__, short), lambda label: _in_brief(met[label])).items():
+    short = dict.fromkeys(job.label for job in left if job.kind != UNATTACKED and job.label in met)
+    for attacks, labels in grouped(short, lambda label: _in_brief(met[label])).items():
         yield f"{_quoted(labels)} met only {attacks}."
     for job, result in ended:
         if result.adversary_failed:
             yield f'The adversary "{job.adversary.name}" failed: {result.error}'
-    if hurried := list(dict.fromkeys(job.label for job, result in ended if result.out_of_time)):
-        yield f"Time cut short the attacks on {_quoted(hurried)}, so a low score there may only mean a weak attack."
+    if hurried := [(job, result) for job, result in ended if result.out_of_time]:
+        named, fewest = _quoted(job.label for job, _ in hurried), min(len(result.scores) for _, result in hurried)
+        yield (
+            f"Time cut short the attacks on {named}, some after {fewest:,} episodes, so a low score there may only "
+            f"mean a weak attack. For more time, pass {option('minutes')}."
+        )
 
 
 def _in_brief(jobs: list[Job]) -> str:
@@ -51,5 +53,5 @@ def _in_brief(jobs: list[Job]) -> str:
     return "; ".join(parts)
 
 
-def _quoted(labels: list[str]) -> str:
-    return ", ".join(f'"{label}"' for label in labels)
+def _quoted(labels: Iterable[str]) -> str:
+    return ", ".join(f'"{label}"' for label in dict.fromkeys(labels))

@@ -1,57 +1,35 @@
 """From what the user asked for to a list of jobs, with every mistake found before any is run."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from omnigym import limits
+from omnigym.adversaries.budget import LONGEST_TRIAL
 from omnigym.adversaries.learned.learners import Learner, can_train
 from omnigym.adversaries.library import AdversaryLike, AdversarySpec, parse_adversary
-from omnigym.adversaries.protocol import Adversary, Effort
+from omnigym.adversaries.pool import Carried
+from omnigym.adversaries.protocol import Effort
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError, whole_number
 from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
-from omnigym.runs.files import JobFiles
+from omnigym.runs.runner import Runner
 from omnigym.scoring.scores import parse_objective
 from omnigym.scoring.user_score import ScoreLike, check_names
-from omnigym.stressing.job import UNATTACKED, Job, Transfer
-from omnigym.stressing.promises import promised_objectives
-from omnigym.stressing.stages import LEARN, SCRIPTS, SEARCH, TRANSFER
+from omnigym.stressing.first_look import look_at, try_loading
+from omnigym.stressing.job import LONGER, UNATTACKED, Job, Stage
+from omnigym.stressing.presets import FULL, QUICK, Preset
 
-_CERTIFIED = ("unbiased", "guard", "combined")
-FORECASTERS = (*_CERTIFIED, "constant", "last", "mean", "ema", "window", "binned", "oracle")
-OBJECTIVES = ("strain", "violation", "swap_regret")
-_SCRIPTS = ("coins", "fixed", "square", "contrarian", "border", "greedy")
-ADVERSARIES = (*_SCRIPTS, "plan", "cross-entropy", "evolution", "transfer", "ppo")
 EPISODES = 32
+_LONGER_EPISODES = 8
 _MOST_LISTED = 10_000  # forecasters, seeds and the like
 _NO_ATTACK = dataclasses.replace(parse_adversary("coins"), name="the data as it is")  # at radius 0, any would do
+_PEEKING = 'The view "peek" shows the adversary the draw. That breaks the protocol, and no guarantee applies.'
 Item = TypeVar("Item")
 Spec = TypeVar("Spec", ForecasterSpec, AdversarySpec)
-
-
-class Preset(NamedTuple):
-    """What a run does where the user does not say."""
-
-    forecasters: tuple[str, ...]
-    adversaries: tuple[str, ...]
-    effort: Effort
-    minutes: float  # that it is fitted into
-    spared: tuple[tuple[str, str], ...] = ()  # pairs of adversary and objective that are not worth their time
-
-
-FULL = Preset(FORECASTERS, ADVERSARIES, Effort(), minutes=10)
-QUICK = Preset(
-    (*_CERTIFIED, "last", "ema"),
-    ("border", "greedy", "cross-entropy", "ppo"),
-    Effort(search=100_000, train=200_000),
-    minutes=2,
-    spared=(("greedy", "strain"), ("cross-entropy", "violation"), ("cross-entropy", "swap_regret")),
-)
 
 
 @dataclass(frozen=True)
@@ -59,21 +37,6 @@ class Plan:
     jobs: list[Job]
     config: dict[str, Any]  # as JSON
     notes: list[str]  # what the user should be told
-    minutes: float | None = None  # that it should be fitted into, if the user sets no limit
-    given: frozenset[str] = frozenset()  # the keywords that the user set, which that default must leave alone
-    keys: list[str | None] | None = None  # for each job, if results are stored
-    files: list[JobFiles] | None = None  # for each job, if jobs run among copies of their files
-
-    @property
-    def all_files(self) -> JobFiles:
-        return functools.reduce(JobFiles.__or__, dict.fromkeys(self.files or ()), JobFiles())
-
-    def files_of(self, k: int, job: Job) -> JobFiles | None:
-        """Job k's files, with those of any adversary of the user's that it starts from."""
-        if self.files is None:
-            return None
-        borrowed = [self.files[start.origin] for start in job.starts if start.adversary.source]
-        return functools.reduce(JobFiles.__or__, borrowed, self.files[k])
 
 
 class _Role(NamedTuple):
@@ -82,11 +45,12 @@ class _Role(NamedTuple):
     adversary: AdversarySpec  # named by its label
     spelling: str
     kind: str
-    stage: int
+    stage: Stage
     learns: bool
 
 
 def plan_stress(
+    runner: Runner,
     base: Setup,
     forecasters: Mapping[str, ForecasterLike] | Iterable[ForecasterLike] | ForecasterLike | None = None,
     objectives: Iterable[ScoreLike] | ScoreLike | None = None,
@@ -96,17 +60,14 @@ def plan_stress(
     steps: int | None = None,
     search_steps: int | None = None,
     episodes: int = EPISODES,
-    from_scratch: bool = False,
     quick: bool = False,
-    try_loading: Callable[[list[ForecasterSpec], list[AdversarySpec], list[str]], None] = lambda *_: None,
 ) -> Plan:
-    """Every combination, in the game, data and view of `base`. `try_loading` is called before users' code is run."""
-    for name, flag in ("from_scratch", from_scratch), ("quick", quick):
-        if not isinstance(flag, bool):
-            raise InputError(f"{name} must be true or false, not {flag!r}.")
+    """Every combination, in the game, data and view of `base`. The runner takes a first look at users' code."""
+    if not isinstance(quick, bool):
+        raise InputError(f"quick must be true or false, not {quick!r}.")
     preset = QUICK if quick else FULL
-    labelled = _labelled("forecasters", forecasters, preset.forecasters, parse_forecaster)
-    attackers = _labelled("adversaries", adversaries, default_adversaries(len(labelled), preset), parse_in_plan)
+    specs = labelled("forecasters", forecasters, preset.forecasters, parse_forecaster)
+    attackers = labelled("adversaries", adversaries, preset.adversaries, parse_adversary)
     lengths = [whole_number("horizon", horizon, 1) for horizon in _listed("horizons", horizons, [base.horizon])]
     run_seeds = [whole_number("seed", seed) for seed in _listed("seeds", seeds, [0])]
     episodes = whole_number("episodes", episodes, 2, limits.EPISODES)
@@ -114,89 +75,104 @@ def plan_stress(
         preset.effort.search if search_steps is None else whole_number("search_steps", search_steps),
         preset.effort.train if steps is None else whole_number("steps", steps),
     )
-    try_loading(list(labelled.values()), list(attackers.values()), [])
-    promised = [score for forecaster in labelled.values() for score in promised_objectives(forecaster)]
-    named = [parse_objective(each) for each in _listed("objectives", objectives, [*OBJECTIVES, *promised])]
-    try_loading([], [], named)
-    check_names([*named, *promised])
-    goals = list(dict.fromkeys(named))
+    named = [parse_objective(each) for each in _listed("objectives", objectives, preset.objectives)]
+    try_loading(runner, specs.values(), attackers.values(), named)
     notes = [] if base.series is None else list(base.series.notes)
-    roles = _roles(attackers, steps, from_scratch or quick, notes)
     if base.view == "peek":
-        notes.append(
-            'The view "peek" shows the adversary the draw. That breaks the protocol, and no guarantee applies.'
-        )
-
-    def may_settle(role: _Role) -> bool:
-        return role.stage in (SEARCH, LEARN) and not quick and (steps if role.learns else search_steps) is None
-
-    def is_limited(setup: Setup) -> bool:
-        """A forecaster that the user names is attacked in full."""
-        is_proven = setup.forecaster.certificate is not None and setup.view != "peek"
-        return forecasters is None and (is_proven or setup.forecaster.kind.told_the_mean)
+        notes.append(_PEEKING)
+    if not base.rule.is_best_response:
+        notes.append(f'The agents follow "{base.rule}". Both strains still judge the forecasts for best responders.')
+    roles = _roles(attackers, steps, notes)
+    cells, promised = _cells(runner, base, specs, lengths, notes)
+    try_loading(runner, [], [], promised)
+    check_names([*named, *promised])
+    goals = list(dict.fromkeys(named if objectives is not None else [*named, *promised]))
+    proven = {label: [] if objectives is not None else _proven(spec, goals) for label, spec in specs.items()}
 
     def job_for(label: str, setup: Setup, role: _Role, seed: int) -> Job:
-        return Job(
-            label,
-            setup,
-            role.adversary,
-            role.kind,
-            seed,
-            episodes,
-            effort,
-            stage=role.stage,
-            is_followed=any(each.stage >= TRANSFER or may_settle(each) for each in roles if each.stage > role.stage),
-            may_settle=may_settle(role),
-            is_limited=is_limited(setup),
-            spelling=role.spelling,
-        )
-
-    def is_planned(role: _Role, label: str, objective: str) -> bool:
-        if adversaries is not None:
-            return True
-        if quick and role.learns:  # there is time to train only once
-            return (label, objective) == (next(iter(labelled)), "violation" if "violation" in goals else goals[0])
-        return (role.spelling, objective) not in preset.spared
+        count = min(episodes, _LONGER_EPISODES) if role is _CARRIED else episodes
+        has_budget = (steps if role.learns else search_steps) is not None
+        return Job(label, setup, role.adversary, role.spelling, role.kind, seed, count, effort, role.stage, has_budget)
 
     jobs = []
-    for (label, forecaster), horizon in itertools.product(labelled.items(), lengths):
-        for objective in goals:
-            setup = dataclasses.replace(base, forecaster=forecaster, horizon=horizon, objective=objective)
+    for label, cell in cells:
+        for objective in [*goals, *proven[label]]:
+            setup = dataclasses.replace(cell, objective=objective)
             Engine(setup, min(episodes, EPISODES))  # refuses a bad option, a costly objective or a run too large
-            for role, seed in itertools.product(roles, run_seeds):
-                if is_planned(role, label, objective):
-                    jobs.append(job_for(label, setup, role, seed))
+            own = [role for role in roles if adversaries is not None or preset.has(role.spelling, setup)]
+            if quick and (label, objective) != _to_train_on(specs, named):
+                own = [role for role in own if adversaries is not None or not role.learns]
+            jobs += [job_for(label, setup, role, seed) for role, seed in itertools.product(own, run_seeds)]
+            if adversaries is None and _grows(preset, setup, lengths):
+                longer = dataclasses.replace(setup, horizon=LONGER * setup.horizon)
+                jobs += [job_for(label, longer, _CARRIED, seed) for seed in run_seeds]
+            if adversaries is None and setup.horizon == min(lengths) <= LONGEST_TRIAL and objective == _leading(goals):
+                # A quick run explains only what its learner found.
+                roles_to_explain = [role for role in own if role.learns] if quick else [_BEST]
+                jobs += [
+                    job_for(label, setup, role._replace(stage=Stage.RULES), run_seeds[0]) for role in roles_to_explain
+                ]
         if base.series is not None:
-            still = dataclasses.replace(setup, objective="strain", radius=0.0)
-            jobs.append(Job(label, still, _NO_ATTACK, UNATTACKED, run_seeds[0], 1, Effort(0, 0)))
+            still = dataclasses.replace(cell, objective="strain", radius=0.0)
+            jobs.append(Job(label, still, _NO_ATTACK, "coins", UNATTACKED, run_seeds[0], 1, Effort(0, 0)))
 
     shared = {key: value for key, value in base.describe().items() if key not in ("forecaster", "objective", "horizon")}
     config = shared | {
-        "forecasters": {label: forecaster.name for label, forecaster in labelled.items()},
+        "forecasters": {label: forecaster.name for label, forecaster in specs.items()},
         "objectives": list(map(str, goals)),
+        "promised": proven,
         "adversaries": [role.adversary.name for role in roles],
         "horizons": lengths,
         "seeds": run_seeds,
         "episodes": episodes,
-        "effort": {label: {"search": effort.search, "train": effort.train} for label in labelled},
-        "from_scratch": from_scratch or quick,
+        "effort": {label: {"search": effort.search, "train": effort.train} for label in specs},
         "quick": quick,
     }
-    asked = {"adversaries": adversaries, "horizons": horizons, "steps": steps}
-    given = {name for name, value in asked.items() if value is not None} | (
-        {"episodes"} if episodes != EPISODES else set()
-    )
-    return Plan(jobs, config, notes, preset.minutes if search_steps is None else None, frozenset(given))
+    return Plan(jobs, config, notes)
 
 
-def default_adversaries(forecasters: int, preset: Preset = FULL) -> list[str]:
-    return [name for name in preset.adversaries if name != "transfer" or forecasters > 1]
+def _cells(
+    runner: Runner, base: Setup, forecasters: Mapping[str, ForecasterSpec], horizons: list[int], notes: list[str]
+) -> tuple[list[tuple[str, Setup]], list[str]]:
+    """A setup for each forecaster and horizon, and the scores on which users' forecasters have made promises."""
+    cells, promised = [], []
+    for label, forecaster in forecasters.items():
+        setup = dataclasses.replace(base, forecaster=forecaster, horizon=max(horizons))
+        look = look_at(runner, label, setup)
+        promised += look.promised
+        if look.hides_a_draw:
+            setup = dataclasses.replace(setup, view="black-box")
+            notes.append(
+                f'"{label}" draws its own random point, which a preview would reveal, so it was attacked black-box. '
+                "Return an omnigym.Mixture to be attacked as the paper's game has it."
+            )
+        if (caveat := forecaster.caveat(setup.game)) and caveat not in notes:
+            notes.append(caveat)
+        cells += [(label, dataclasses.replace(setup, horizon=horizon)) for horizon in horizons]
+    return cells, promised
 
 
-def parse_in_plan(adversary: AdversaryLike) -> AdversarySpec:
-    """As `parse_adversary`, but a plan also has `transfer`, which needs other forecasters."""
-    is_transfer = isinstance(adversary, str) and adversary == "transfer"
-    return AdversarySpec("transfer", Transfer) if is_transfer else parse_adversary(adversary)
+def _proven(forecaster: ForecasterSpec, objectives: list[str]) -> list[str]:
+    """The further scores that a certificate must be attacked on. Its strains are measured in every episode."""
+    promised = forecaster.certificate.objectives if forecaster.certificate else ()
+    return [score for score in promised if score not in objectives]
+
+
+def _leading(objectives: list[str]) -> str:
+    return "violation" if "violation" in objectives else objectives[0]
+
+
+def _to_train_on(forecasters: Mapping[str, ForecasterSpec], objectives: list[str]) -> tuple[str, str]:
+    """A quick run has time to train once. Against `binned`, a learner finds what scripts miss."""
+    label = next((label for label, spec in forecasters.items() if spec.name == "binned"), next(iter(forecasters)))
+    return label, _leading(objectives)
+
+
+def _grows(preset: Preset, setup: Setup, horizons: list[int]) -> bool:
+    """Whether to measure a score's growth: at the longest horizon, if longer episodes are cheap and have data."""
+    has_rows = setup.series is None or LONGER * setup.horizon <= len(setup.series)
+    is_cheap = setup.horizon <= LONGEST_TRIAL and setup.declared.margin != "length"
+    return setup.objective in preset.growing and setup.horizon == max(horizons) and is_cheap and has_rows
 
 
 def _listed(what: str, given: Any, default: Iterable[Item]) -> list[Any]:
@@ -210,22 +186,20 @@ def _listed(what: str, given: Any, default: Iterable[Item]) -> list[Any]:
     return [item for k, item in enumerate(items) if item not in items[:k]]
 
 
-def _labelled(what: str, given: Any, default: Iterable[str], parse: Callable[[Any], Spec]) -> dict[str, Spec]:
+def labelled(what: str, given: Any, default: Iterable[str], parse: Callable[[Any], Spec]) -> dict[str, Spec]:
     """By the user's labels, or else by their own names, numbered where two are the same."""
     if isinstance(given, Mapping):
         return {str(label): parse(given[label]) for label in _listed(what, given, ())}
-    labelled: dict[str, Spec] = {}
+    specs: dict[str, Spec] = {}
     for spec in map(parse, _listed(what, given, default)):
         labels = itertools.chain([spec.name], (f"{spec.name} ({k})" for k in itertools.count(2)))
-        labelled[next(label for label in labels if label not in labelled)] = spec
-    return labelled
+        specs[next(label for label in labels if label not in specs)] = spec
+    return specs
 
 
-def _roles(
-    adversaries: Mapping[str, AdversarySpec], steps: int | None, from_scratch: bool, notes: list[str]
-) -> list[_Role]:
+def _roles(adversaries: Mapping[str, AdversarySpec], steps: int | None, notes: list[str]) -> list[_Role]:
     """Of the adversaries that can run."""
-    roles = [_role(label, spec, spec.make(), from_scratch) for label, spec in adversaries.items()]
+    roles = [_role(label, spec) for label, spec in adversaries.items()]
     learners = [role.adversary.name for role in roles if role.learns]
     if learners and (steps == 0 or not can_train()):
         why = "There are no steps to train for." if steps == 0 else NEEDS_TRAIN
@@ -237,12 +211,15 @@ def _roles(
     return roles
 
 
-def _role(label: str, spec: AdversarySpec, made: Adversary, from_scratch: bool) -> _Role:
+def _role(label: str, spec: AdversarySpec) -> _Role:
+    made = spec.make()
     kind, learns = "user" if spec.is_users else made.kind, isinstance(made, Learner)
-    if isinstance(made, Transfer):
-        stage = TRANSFER
-    elif learns:
-        stage = SEARCH if from_scratch else LEARN
+    if spec.name in ("transfer", "ambush") and not spec.is_users:
+        stage = Stage.TRANSFER
     else:
-        stage = SEARCH if kind == "search" and not spec.source else SCRIPTS
+        stage = Stage.SEARCHES if learns or (kind == "search" and not spec.source) else Stage.SCRIPTS
     return _Role(dataclasses.replace(spec, name=label), spec.name, kind, stage, learns)
+
+
+_CARRIED = _Role(AdversarySpec("transfer", Carried), "transfer", Carried.kind, Stage.GROWTH, learns=False)
+_BEST = _CARRIED._replace(kind="best")

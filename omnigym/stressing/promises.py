@@ -2,16 +2,14 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, real_number
-from omnigym.forecasters.adapters.batches import UserBatch
-from omnigym.forecasters.adapters.objects import UserForecasters
 from omnigym.forecasters.batch import Board
-from omnigym.forecasters.library import ForecasterSpec, make_forecaster
+from omnigym.forecasters.library import ForecasterSpec
 from omnigym.forecasters.protocol import ForecasterError
 from omnigym.scoring.scores import parse_objective
 from omnigym.scoring.user_score import UserScore, check_names
@@ -20,37 +18,42 @@ from omnigym.user_code import cause, wanted_by
 USERS_DELTA = 0.05  # whatever the run's is, as the user wrote the bound without knowing that
 
 
-def promised_objectives(forecaster: ForecasterSpec) -> list[str]:
-    """The scores that the user's class or function promises. It makes no forecaster."""
-    return [_through(forecaster, score) for score in _checked(_declared(forecaster), forecaster.name)]
+def promised_objectives(setup: Setup, *, may_make_one: bool) -> list[str]:
+    """The scores that the user's forecaster promises. With `may_make_one`, those set in `__init__` count too."""
+    return [_through(setup, may_make_one, score) for score in _promises(setup, may_make_one)]
 
 
-def _through(forecaster: ForecasterSpec, score: str) -> str:
+def _through(setup: Setup, may_make_one: bool, score: str) -> str:
     """A class that the forecaster's file holds is found by loading that, in a worker as here."""
-    if isinstance(score, UserScore) and not score.source and forecaster.source:
-        return UserScore(score, functools.partial(_promised_class, forecaster, str(score)), forecaster.source)
+    if isinstance(score, UserScore) and not score.source and setup.forecaster.source:
+        return UserScore(
+            score, functools.partial(_promised_class, setup, may_make_one, str(score)), setup.forecaster.source
+        )
     return score
 
 
-def _promised_class(forecaster: ForecasterSpec, name: str) -> Any:
-    for score in _checked(_declared(forecaster), forecaster.name):
-        if score == name and isinstance(score, UserScore):
-            return score.load()
-    raise ForecasterError(f'"{forecaster.name}" has changed, and no longer promises anything of "{name}".')
+def _promised_class(setup: Setup, may_make_one: bool, name: str) -> Any:
+    for making in False, may_make_one:
+        for score in _promises(setup, making):
+            if score == name and isinstance(score, UserScore):
+                return score.load()
+    raise ForecasterError(f'"{setup.forecaster.name}" has changed, and no longer promises anything of "{name}".')
 
 
 def promised_bounds(setup: Setup, *, may_make_one: bool) -> dict[str, float]:
-    """The user's bounds at a setup's horizon. With `may_make_one`, those that only an instance has count too."""
+    """The user's bounds at a setup's horizon."""
+    promises = _promises(setup, may_make_one)
+    check_names([setup.objective, *promises])
+    return {str(score): _bound(bound, setup, setup.forecaster.name, score) for score, bound in promises.items()}
+
+
+def _promises(setup: Setup, may_make_one: bool) -> Mapping[str, Any]:
     forecaster, promises = setup.forecaster.resolved(), _declared(setup.forecaster)
-    if may_make_one and forecaster.kind is UserForecasters:
-        promises = getattr(make_forecaster(forecaster, setup.game, setup.horizon, seed=0), "promises", promises)
-    elif may_make_one and forecaster.kind is UserBatch:
+    if may_make_one and forecaster.code is not None:
         batch = forecaster.batch(Board.blank(setup.game, setup.horizon))
         batch.reset(np.zeros(1, np.int64))
-        promises = getattr(cast(UserBatch, batch).model, "promises", promises)
-    checked = _checked(promises, forecaster.name)
-    check_names([setup.objective, *checked])
-    return {str(score): _bound(bound, setup, forecaster.name, score) for score, bound in checked.items()}
+        promises = getattr(batch.instance, "promises", promises)
+    return _checked(promises, forecaster.name)
 
 
 def _declared(forecaster: ForecasterSpec) -> object:

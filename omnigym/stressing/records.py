@@ -9,7 +9,9 @@ from typing import Any, Literal, Self, TypeVar
 Item = TypeVar("Item")
 Key = TypeVar("Key")
 Status = Literal["kept", "refuted", "untested"]
-Reason = Literal["not asked", "vacuous", "peek", "uncertified", "unfinished", "undefined", "too few episodes"]
+Reason = Literal[
+    "not asked", "vacuous", "peek", "other rule", "uncertified", "unfinished", "undefined", "too few episodes"
+]
 
 
 @dataclass(eq=False, repr=False)
@@ -53,8 +55,7 @@ class Row(Record):
     started_from: str | None = None
     undefined: int = 0
     curves: list[list[list[Any]]] = field(default_factory=list)
-    kept_start: bool = False
-    settled: bool = False
+    tail: float | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -72,6 +73,8 @@ class Rank(Record):
     out_of_time: bool
     complete: bool
     undefined: int
+    tail: float | None = None
+    growth: float | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -92,6 +95,19 @@ class Unattacked(Record):
     horizon: int
     scores: dict[str, float | None]
     attack: str
+
+
+@dataclass(eq=False, repr=False)
+class Explanation(Record):
+    """A forecaster's worst attack as a few rules."""
+
+    forecaster: str
+    objective: str
+    horizon: int
+    adversary: str
+    share: float | None  # of the attack's score that the rules keep
+    lines: list[str]  # none unless they keep most of it
+    summary: str
 
 
 @dataclass(eq=False, repr=False)

@@ -1,5 +1,6 @@
 """One adversary's mean score against one forecaster, and the forecasters in order of their worst."""
 
+import math
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from omnigym.adversaries.evaluation import interval
 from omnigym.scoring.scores import worst_case_bounds
 from omnigym.stressing.episodes import height
-from omnigym.stressing.job import Job, JobResult
+from omnigym.stressing.job import LONGER, Job, JobResult
 from omnigym.stressing.records import LeftOut, Rank, Row, grouped
 
 Done = list[tuple[Job, JobResult]]
@@ -21,6 +22,7 @@ def row_of(runs: Done) -> Row:
     breaks = [np.inf if rounds is None else rounds for result in results for rounds in result.breaks]
     typical = float(np.median(breaks)) if breaks else np.inf
     bounds = worst_case_bounds(setup.objective, setup.game, setup.terms, setup.horizon, setup.forecaster.bounded_by)
+    defined = [score for scores in each_seed for score in scores if score is not None]
     mean, low, high = _mean_and_interval(each_seed)
     return Row(
         forecaster=job.label,
@@ -41,19 +43,20 @@ def row_of(runs: Done) -> Row:
         trained=[],
         error=error,
         prepared_rounds=sum(result.prepared_rounds for result in results) // len(results),
-        converged=all_known(result.converged for result in results if not result.settled),
+        converged=all_known(result.converged for result in results),
         out_of_time=any(result.out_of_time for result in results),
         started_from=", ".join(dict.fromkeys(filter(None, (each.started_from for each in results)))) or None,
         curves=[result.curve for result in results if result.curve],
-        settled=any(result.settled for result in results),
-        kept_start=all(result.kept == "start" for result in results),
+        tail=float(np.percentile(defined, 95)) if defined else None,
     )
 
 
-def ranking_of(rows: Iterable[Row], left_out: Iterable[LeftOut], cut_short: Collection[str]) -> list[Rank]:
+def ranking_of(
+    rows: Sequence[Row], longer: Sequence[Row], left_out: Iterable[LeftOut], cut_short: Collection[str]
+) -> list[Rank]:
     """For each objective and horizon, each forecaster's worst row: the lowest first, and undefined ones last.
 
-    `cut_short` names the forecasters for which fewer attacks were planned than were asked for.
+    `cut_short` names the forecasters for which stored results say that fewer attacks were planned than asked for.
     """
     unfinished = {(each.forecaster, each.objective, each.horizon) for each in left_out if each.reason == "unfinished"}
     ranking = []
@@ -64,7 +67,16 @@ def ranking_of(rows: Iterable[Row], left_out: Iterable[LeftOut], cut_short: Coll
             if any(row.episodes for row in own)
         ]
         ranking += sorted(ranks, key=lambda rank: (rank.mean is None, rank.mean or 0))
+    worst = grouped((row for row in (*rows, *longer) if row.mean is not None), _contest)
+    for rank in ranking:
+        later = max((row["mean"] for row in worst[rank.forecaster, rank.objective, LONGER * rank.horizon]), default=0)
+        if rank.mean is not None and min(rank.mean, later) > 0:
+            rank.growth = math.log(later / rank.mean, LONGER)
     return ranking
+
+
+def _contest(row: Row) -> tuple[str, str, int]:
+    return row.forecaster, row.objective, row.horizon
 
 
 def all_known(flags: Iterable[bool | None]) -> bool | None:
@@ -90,7 +102,7 @@ def _rank(rows: list[Row], all_ran: bool) -> Rank:
     """From one forecaster's rows in a contest."""
     played = [row for row in rows if row.episodes]
     worst = max(played, key=lambda row: height(row.mean))
-    shown = "objective", "horizon", "forecaster", "mean", "low", "high", "bound", "vacuous"
+    shown = "objective", "horizon", "forecaster", "mean", "low", "high", "bound", "vacuous", "tail"
     return Rank(
         **{key: worst[key] for key in shown},
         adversary=None if worst.mean is None else worst.adversary,

@@ -1,12 +1,12 @@
 """A study's TOML file, read into plans, with every mistake found before any job is run."""
 
 import datetime
-import functools
 import inspect
+import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,29 +14,25 @@ from omnigym import limits
 from omnigym.data.options import TABLE_OPTIONS
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown, whole_number
-from omnigym.forecasters.library import parse_forecaster
 from omnigym.game.library import BUILT_IN
 from omnigym.game.toml import read_toml
-from omnigym.runs.files import JobFiles, code_of, relative
-from omnigym.runs.workers import Workers
-from omnigym.scoring.scores import parse_objective
-from omnigym.scoring.user_score import source_of
+from omnigym.runs.runner import Runner
+from omnigym.scoring.tally import CHANGES
 from omnigym.storage import numbered
-from omnigym.stressing.job import Job
-from omnigym.stressing.keys import key_of
-from omnigym.stressing.plan import FORECASTERS, OBJECTIVES, Plan, default_adversaries, parse_in_plan, plan_stress
-from omnigym.stressing.probe import try_loading
+from omnigym.stressing.plan import Plan, plan_stress
+from omnigym.stressing.presets import FULL
 
 FORMAT = 1
 MOST_JOBS = 100_000  # in one grid
 ONLY_GRID = "main"  # the name of the grid in a file that names none
 _NAMES = ("games", "forecasters", "objectives", "adversaries", "files")
-_AXES = (*_NAMES, "horizons", "seeds")
-_EFFORT = ("steps", "search_steps", "episodes", "from_scratch")
+_AXES = (*_NAMES, "horizons", "seeds", "changes")
+_EFFORT = ("steps", "search_steps", "episodes")
+_RETIRED = ("from_scratch",)  # stored studies may have these, and they mean nothing now
 _SETTINGS = [each.name for each in inspect.signature(configure).parameters.values() if each.kind is each.KEYWORD_ONLY]
 _ENVIRONMENT = (*_SETTINGS, *TABLE_OPTIONS)
 _MAY_BE_LISTS = ("columns", "features", "time", "na")
-_KEYS = (*_AXES, *_EFFORT, *_ENVIRONMENT)
+_KEYS = (*_AXES, *_EFFORT, *_ENVIRONMENT, *_RETIRED)
 
 
 @dataclass(frozen=True)
@@ -47,10 +43,11 @@ class StudyRun:
     game: str  # as the file has it
     folder: str  # within the study's
     plan: Plan
+    files: list[Path]  # that users' code opens
 
 
-def read_study(path: Path, workers: Workers | None = None) -> list[StudyRun]:
-    """An error lists the first mistake in each grid. Users' code is first loaded on any `workers` that isolate it."""
+def read_study(path: Path, runner: Runner) -> list[StudyRun]:
+    """An error lists the first mistake in each grid. The runner's home must be the file's folder."""
     document, runs, mistakes = read_toml(path), list[StudyRun](), list[str]()
     try:
         grids = _grids(document)
@@ -58,9 +55,9 @@ def read_study(path: Path, workers: Workers | None = None) -> list[StudyRun]:
         raise InputError(f"{path}: {error}") from None
     for name, grid in grids.items():
         try:
-            runs += _runs(name, grid, path.absolute().parent, workers)
+            runs += _runs(name, grid, path.absolute().parent, runner)
         except InputError as error:
-            mistakes.append(f"{path}: " + f'grid "{name}": ' * ("grids" in document) + str(error))
+            mistakes.append(f'{path}: grid "{name}": {error}' if "grids" in document else f"{path}: {error}")
     if mistakes:
         raise InputError("\n".join(mistakes))
     return runs
@@ -109,51 +106,21 @@ def _checked(key: str, value: Any) -> Any:
     return list(dict.fromkeys(items))
 
 
-def _runs(name: str, table: dict[str, Any], folder: Path, workers: Workers | None) -> Iterator[StudyRun]:
-    grid = {key: _checked(key, value) for key, value in table.items()}
-    grid = {"games": ["grid"], "forecasters": FORECASTERS} | grid
-    grid.setdefault("adversaries", default_adversaries(len(grid["forecasters"])))
-    count = math.prod(len(grid[key]) for key in _AXES if key in grid and key != "files")
-    count *= 1 if "objectives" in grid else len(OBJECTIVES)
-    limits.check_limit("jobs", count, MOST_JOBS)
-
-    extras = JobFiles.of(folder, [path for each in grid.get("files", []) for path in _files(folder / each)])
-    forecasters = dict(_with_files(each, parse_forecaster(each).source, folder, extras) for each in grid["forecasters"])
-    adversaries = dict(_with_files(each, parse_in_plan(each).source, folder, extras) for each in grid["adversaries"])
+def _runs(name: str, table: dict[str, Any], folder: Path, runner: Runner) -> Iterator[StudyRun]:
+    grid: dict[str, Any] = {"games": ["grid"]} | {key: _checked(key, value) for key, value in table.items()}
+    axes = FULL._asdict() | grid
+    limits.check_limit("jobs", math.prod(len(axes[key]) for key in _AXES if key in axes and key != "files"), MOST_JOBS)
+    files = [path for each in grid.get("files", []) for path in _files(folder / each)]
     environment = {key: folder / grid[key] if key == "data" else grid[key] for key in _ENVIRONMENT if key in grid}
-    options = {key: grid[key] for key in ("horizons", "seeds", *_EFFORT) if key in grid}
-    scores = dict(
-        _with_files(each, source_of(parse_objective(each)), folder, extras) for each in grid.get("objectives", [])
-    )
-    if scores:
-        options["objectives"] = list(scores)
+    asked = ("forecasters", "objectives", "adversaries", "horizons", "seeds", *_EFFORT)
+    options, sweep = {key: grid[key] for key in asked if key in grid}, grid.get("changes", [CHANGES])
 
-    @functools.cache
-    def files_for(forecaster: str, adversary: str, score_source: str) -> JobFiles:
-        of_score = JobFiles.of(folder, code_of(score_source, folder)) | extras if score_source else JobFiles()
-        return forecasters[forecaster] | adversaries.get(adversary, JobFiles()) | of_score
-
-    def packed(job: Job) -> JobFiles:
-        return files_for(job.label, job.adversary.name, source_of(job.setup.objective))
-
-    if workers is not None:
-        for spec, files in forecasters.items():
-            try_loading(workers, [parse_forecaster(spec)], [], [], files)
-        for spec, files in adversaries.items():
-            try_loading(workers, [], [parse_in_plan(spec)], [], files)
-        for spec, files in scores.items():
-            try_loading(workers, [], [], [parse_objective(spec)], files)
-
-    every_file = [*forecasters.values(), *adversaries.values(), *scores.values()]
     taken: list[str] = []
-    for game in grid["games"]:
-        base = configure(_game(game, folder), **environment)
-        with functools.reduce(JobFiles.__or__, every_file).opened():
-            plan = plan_stress(base, list(forecasters), adversaries=list(adversaries), **options)
-            keys: list[str | None] = [key_of(job, packed(job)) for job in plan.jobs]
-        taken.append(_folder_name(base.declared.name, taken))
-        plan = replace(plan, keys=keys, files=list(map(packed, plan.jobs)))
-        yield StudyRun(name, game, f"{name}/{taken[-1]}", plan)
+    for game, changes in itertools.product(grid["games"], sweep):
+        base = configure(_game(game, folder), **environment | {"changes": changes})
+        stem = base.declared.name if len(sweep) == 1 else f"{base.declared.name[:40]} {changes} changes"
+        taken.append(_folder_name(stem, taken))
+        yield StudyRun(name, game, f"{name}/{taken[-1]}", plan_stress(runner, base, **options), files)
 
 
 def _game(game: str, folder: Path) -> str | Path:
@@ -161,19 +128,9 @@ def _game(game: str, folder: Path) -> str | Path:
     return game if is_name or (game.isidentifier() and not (folder / game).is_file()) else folder / game
 
 
-def _with_files(spec: str, source: str, folder: Path, extras: JobFiles) -> tuple[str, JobFiles]:
-    """A forecaster's, adversary's or score's name among a job's files, and those files."""
-    if not source:
-        return spec, JobFiles()
-    if source.endswith(".npz"):
-        return relative(source, folder), JobFiles.of(folder, [folder / source])
-    if source.endswith(".py"):
-        before, _, after = spec.rpartition(source)
-        spec = before + relative(source, folder) + after
-    return spec, JobFiles.of(folder, code_of(source, folder)) | extras
-
-
 def _files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError(f"files: there is no {path}.")
     if not path.is_dir():
         return [path]
     return [each for each in sorted(path.rglob("*")) if each.is_file() and "__pycache__" not in each.parts]

@@ -18,12 +18,13 @@ from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.user_tally import ScoreError, finding_from
 from omnigym.storage import numbered
 from omnigym.stressing.attack import Attack
-from omnigym.stressing.job import UNATTACKED, Job, JobResult
+from omnigym.stressing.job import UNATTACKED, Job, JobResult, Stage
 from omnigym.stressing.notes import left_out_of, notes_on
 from omnigym.stressing.plan import Plan
-from omnigym.stressing.records import LeftOut, Rank, Row, Unattacked, Verdict, grouped
+from omnigym.stressing.records import Explanation, LeftOut, Rank, Row, Unattacked, Verdict, grouped
 from omnigym.stressing.rows import Done, ranking_of, row_of
 from omnigym.stressing.verdicts import Attacks, verdict_on
+from omnigym.version import VERSION
 
 FORMAT = 1
 _EARLIER = (
@@ -45,23 +46,33 @@ class Summary:
     unattacked: list[Unattacked] = field(default_factory=list)
     complete: bool = True  # every job ended
     left_out: list[LeftOut] = field(default_factory=list)
+    longer: list[Row] = field(default_factory=list)  # each contest's best attack in longer episodes, for its growth
+    rules: list[Explanation] = field(default_factory=list)
 
     @classmethod
-    def of(cls, plan: Plan, results: Mapping[int, JobResult]) -> Self:
+    def of(cls, plan: Plan, results: Mapping[int, JobResult], interrupted: bool = False) -> Self:
         """From the results of the jobs that ended, by their places in the plan."""
-        left_out = left_out_of(plan, results)
-        notes = [*plan.notes, *(each.note for each in left_out if each.note), *notes_on(plan, results)]
-        summary = cls(
-            plan.config, list(dict.fromkeys(notes)), complete=len(results) == len(plan.jobs), left_out=left_out
+        jobs = [(job, results.get(k)) for k, job in enumerate(plan.jobs) if job.stage < Stage.GROWTH]
+        left_out = left_out_of(jobs)
+        notes = [*plan.notes, *(each.note for each in left_out if each.note), *notes_on(jobs, interrupted)]
+        complete = not interrupted and all(result for _, result in jobs)
+        summary = cls(plan.config, list(dict.fromkeys(notes)), complete=complete, left_out=left_out)
+        longer = [(job, results[k]) for k, job in enumerate(plan.jobs) if job.stage == Stage.GROWTH and k in results]
+        contests = grouped(
+            (pair for pair in longer if pair[1].scores), lambda pair: (pair[0].label, pair[0].setup.objective)
         )
-        jobs = [(job, results.get(k)) for k, job in enumerate(plan.jobs)]
+        summary.longer = list(map(row_of, contests.values()))
+        explained = [(job, rules) for k, job in enumerate(plan.jobs) if k in results and (rules := results[k].rules)]
+        summary.rules = [
+            Explanation(job.label, str(job.setup.objective), job.setup.horizon, **own) for job, own in explained
+        ]
         applying = [(job, result) for job, result in jobs if job.kind != UNATTACKED and not (result and result.skipped)]
         by_label = grouped(applying, lambda pair: pair[0].label)
         for label in plan.config["forecasters"]:
             ended = [(job, result) for job, result in by_label[label] if result and (result.scores or result.error)]
             for contest in grouped(ended, lambda pair: (pair[0].setup.horizon, pair[0].setup.objective)).values():
                 summary._add_rows(contest)
-            attacks = Attacks([job for job, _ in by_label[label]], ended, plan.config["objectives"])
+            attacks = Attacks([job for job, _ in by_label[label]], ended, summary.objectives_of(label))
             summary.verdicts.append(verdict_on(label, attacks, summary._keep_strained))
         played = {job.setup.objective for job, result in applying if result and result.scores}
         for job, result in jobs:
@@ -79,6 +90,8 @@ class Summary:
             summary = cls(stored["config"], stored["notes"], list(rows), list(verdicts))
             summary.unattacked = list(map(Unattacked.from_json, stored.get("unattacked", [])))
             summary.left_out = list(map(LeftOut.from_json, stored.get("left_out", [])))
+            summary.longer = list(map(Row.from_json, stored.get("longer", [])))
+            summary.rules = list(map(Explanation.from_json, stored.get("rules", [])))
             summary.complete = stored.get("complete", True)
             strained = [test for verdict in summary.verdicts for test in verdict.strains.values()]
             names = [each["attack"] for each in (*summary.rows, *strained, *summary.unattacked) if each["attack"]]
@@ -94,17 +107,37 @@ class Summary:
     @property
     def ranking(self) -> list[Rank]:
         """For each objective and horizon, each forecaster's worst row: the lowest first, and undefined ones last."""
-        return ranking_of(self.rows, self.left_out, self.config.get("fewer_attacks", ()))
+        return ranking_of(self.rows, self.longer, self.left_out, self.config.get("fewer_attacks", ()))
+
+    @property
+    def request(self) -> dict[str, Any]:
+        """What was asked for, however long it was given."""
+        return {key: value for key, value in self.config.items() if key != "minutes"} | {"version": VERSION}
+
+    def objectives_of(self, label: str) -> list[str]:
+        """Those of the run, and any more on which a forecaster made promises."""
+        return [*self.config["objectives"], *self.config.get("promised", {}).get(label, ())]
 
     def to_json(self) -> dict[str, Any]:
-        parts = "config", "complete", "ranking", "rows", "verdicts", "unattacked", "left_out", "notes"
+        parts = (
+            "config",
+            "complete",
+            "ranking",
+            "rows",
+            "longer",
+            "rules",
+            "verdicts",
+            "unattacked",
+            "left_out",
+            "notes",
+        )
         return {"format": FORMAT} | {name: getattr(self, name) for name in parts}
 
-    def save(self, folder: storage.PathLike) -> None:
+    def write(self, folder: Path) -> None:
         """Write the attacks and adversaries, and last of all `results.json`."""
         for name, stored in (self.attacks | self.adversaries).items():
-            stored.save(Path(folder) / name)
-        storage.write_json(Path(folder) / "results.json", self.to_json())
+            stored.save(folder / name)
+        storage.write_json(folder / "results.json", self.to_json())
 
     def _add_rows(self, contest: Done) -> None:
         """One forecaster's on one objective. That of the adversary with the worst defined episode points to it."""

@@ -1,6 +1,7 @@
 """What all the attacks on one forecaster showed: its strains, and whether it kept its promises."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +11,9 @@ import numpy as np
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.scoring.certificate import CERTIFICATES
+from omnigym.scoring.decision_rules import best_response
 from omnigym.scoring.power import detectable
-from omnigym.scoring.scores import SCORES, worst_case_bounds
+from omnigym.scoring.scores import SCORES, compiled_scores, covered, worst_case_bounds
 from omnigym.scoring.tally import Terms
 from omnigym.scoring.verdict import PooledStrain, judge, too_many
 from omnigym.stressing.attack import Attack
@@ -135,9 +137,10 @@ def _claims(attacks: Attacks) -> Iterator[Claim]:
     for horizon, jobs in grouped(attacks.planned, lambda job: job.setup.horizon).items():
         setup = jobs[0].setup
         if certificate := setup.forecaster.certificate:
+            terms = dataclasses.replace(setup, rule=best_response()).terms
             ours = setup.forecaster.resolved().kind.__module__.startswith("omnigym.")
             for score in dict.fromkeys([*certificate.strains(), *SCORES]):
-                bound = worst_case_bounds(score, setup.game, setup.terms, horizon, certificate.name).worst_case
+                bound = worst_case_bounds(score, setup.game, terms, horizon, setup.forecaster.bounded_by).worst_case
                 if bound is not None:
                     yield Claim(score, bound, setup, setup.delta, proven=ours)
         promised = next((result.promised for job, result in attacks.played if job.setup.horizon == horizon), None)
@@ -153,6 +156,8 @@ def _aims_at(job: Job, claim: Claim) -> bool:
 
 def _void(claim: Claim, verdict: Verdict) -> Reason | None:
     """Why no promise applies to the run."""
+    if claim.score in compiled_scores() and not covered(claim.score, claim.setup.rule):
+        return "other rule"
     return "peek" if claim.setup.view == "peek" else "uncertified" if verdict.certified is False else None
 
 

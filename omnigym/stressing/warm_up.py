@@ -3,9 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-import importlib
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from omnigym.adversaries.library import parse_adversary
@@ -14,35 +12,28 @@ from omnigym.engine.engine import Engine, keys_for
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.forecasters.library import parse_forecaster
+from omnigym.runs.runner import Runner
 from omnigym.runs.task import Task
-from omnigym.runs.workers import Workers
 from omnigym.scoring.user_score import compiled_or_stand_in
 from omnigym.stressing.attacking import run_job
 from omnigym.stressing.job import Job
 
 _STAND_IN = parse_forecaster("last")  # so that none of the user's code is run
-_COMPILED = ("greedy", "cross-entropy", "plan")  # adversaries that have compiled code of their own
-_COLD = 8  # seconds; starting a worker and loading from the cache take less
+_COMPILED = ("greedy", "cross-entropy", "evolution", "plan")  # adversaries that have compiled code of their own
 
 
-def warm_up(jobs: Sequence[Job], workers: Workers) -> None:
-    """Two workers share the engines' phases, and one also compiles scores and attacks. The other then imports torch."""
+def warm_up(jobs: Sequence[Job], runner: Runner) -> None:
+    """Two workers share the engines' phases, and one also compiles scores and attacks."""
+    if runner.pool is not runner.local:
+        return
     forecasters = {job.setup.forecaster.kind: job.setup for job in jobs if job.setup.forecaster.built_in}
     objectives = [_miniature(job) for job in {job.setup.objective: job for job in jobs}.values()]
     setups = [*map(_plain, forecasters.values()), *(job.setup for job in objectives)]
-    if workers.count == 1:
-        _compile([], setups)
-        return
-    attacks = [_miniature(job) for job in {job.spelling: job for job in jobs if job.spelling in _COMPILED}.values()]
-
-    def tasks() -> Iterator[Task]:
-        began = time.monotonic()
-        yield Task(0, functools.partial(_compile, [], setups), "the compiler")
-        yield Task(1, functools.partial(_compile, [*objectives, *attacks], setups[::-1]), "the compiler")
-        if time.monotonic() > began + _COLD and any(job.kind == "learned" and not job.adversary.source for job in jobs):
-            yield Task(2, _import_torch, "the import of torch")
-
-    for _ in workers.run(tasks()):
+    works = [functools.partial(_compile, [], setups)]
+    if runner.local.size > 1:
+        attacks = {job.spelling: job for job in jobs if job.spelling in _COMPILED}
+        works.append(functools.partial(_compile, [*objectives, *map(_miniature, attacks.values())], setups[::-1]))
+    for _ in runner.run((k, Task(work, "the compiler")) for k, work in enumerate(works)):
         pass
 
 
@@ -54,7 +45,9 @@ def _miniature(job: Job) -> Job:
     """A job that takes next to no time, and needs the same compiled code but for the forecaster's."""
     setup = _plain(job.setup, forecaster=_STAND_IN, horizon=min(job.setup.horizon, 8))
     adversary = job.adversary if job.spelling in _COMPILED else parse_adversary("random")
-    return Job(job.label, setup, adversary, job.kind, job.seed, episodes=2, effort=Effort(search=100, train=0))
+    return Job(
+        job.label, setup, adversary, adversary.name, job.kind, job.seed, episodes=2, effort=Effort(search=100, train=0)
+    )
 
 
 def _compile(jobs: Sequence[Job], setups: Sequence[Setup]) -> None:
@@ -65,8 +58,3 @@ def _compile(jobs: Sequence[Job], setups: Sequence[Setup]) -> None:
         engine = Engine(setup, 1, transcript=False)
         engine.reset(keys_for([0]))
         engine.step(engine.actions)
-
-
-def _import_torch() -> None:
-    with contextlib.suppress(ImportError):
-        importlib.import_module("omnigym.adversaries.learned.training")

@@ -127,15 +127,11 @@ def test_no_legal_adversary_breaks_unbiased_in_200_episodes(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["evolution", "ppo", "plan"])
 def test_a_search_or_learner_that_breaks_a_baseline_does_not_break_unbiased(name):
-    """`plan` skips `unbiased`, so it plans against `hedge`. PPO starts from a script, as in `stress`."""
+    """`plan` skips `unbiased`, so it plans against `hedge`."""
 
     def prepared(forecaster):
-        setup, effort = configure(forecaster=forecaster, objective="strain"), Effort(search=4000, train=12_000)
-        adversary = parse_adversary(name).make()
-        if name == "ppo":
-            start = parse_adversary("contrarian").make().prepare(setup, Effort(search=40_000), 0)
-            adversary = adversary.starting_from("contrarian", start)
-        return adversary.prepare(setup, effort, 0)
+        setup, effort = configure(forecaster=forecaster, objective="strain"), Effort(search=4000, train=400_000)
+        return parse_adversary(name).make().prepare(setup, effort, 0)
 
     seeds = seeds_for("judge", 0, 200)
     assert broken(play(configure(forecaster="ema", objective="strain"), prepared("ema"), seeds[:2]))

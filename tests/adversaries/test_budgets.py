@@ -4,10 +4,12 @@ import time
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import omnigym
+from omnigym import user_code
 from omnigym.adversaries import budget, protocol
-from omnigym.adversaries.evolution import Evolution
 from omnigym.adversaries.family import Members
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play, play_batches
@@ -15,7 +17,7 @@ from omnigym.adversaries.scripted import Coins, Fixed
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 
-PREPARED = ["fixed", "square", "contrarian", "border", "cross-entropy", Evolution(), "ppo"]
+PREPARED = ["fixed", "square", "contrarian", "border", "cross-entropy", "evolution", "trees"]
 CALL = 0.025  # seconds, on a clock that only the model moves
 
 
@@ -50,13 +52,13 @@ def counting_batches(clock):
 
 
 @pytest.mark.parametrize("rounds", [1, 30, 700])
-@pytest.mark.parametrize("name", PREPARED[:-1])
+@pytest.mark.parametrize("name", PREPARED)
 def test_a_preparation_plays_the_rounds_that_it_says_and_no_more_than_it_may(name, rounds, monkeypatch):
     played, step = [], Engine.step
     monkeypatch.setattr(Engine, "step", lambda engine, actions: (played.append(engine.games), step(engine, actions)))
-    setup, adversary = configure("umbrella", counting_batches(Clock()), horizon=40), parse_adversary(name).make()
+    setup, adversary = configure("umbrella", "ema", horizon=40), parse_adversary(name).make()
     prepared = adversary.prepare(setup, Effort(search=rounds), 0)
-    assert sum(played) == prepared.prepared_rounds <= adversary.rounds_for(setup, Effort(search=rounds))
+    assert sum(played) == prepared.prepared_rounds <= adversary.multiple * rounds
     assert not prepared.out_of_time and np.isfinite(play(setup, prepared, [0]).scores).all()
 
 
@@ -65,11 +67,11 @@ def test_a_preparation_plays_the_rounds_that_it_says_and_no_more_than_it_may(nam
 @pytest.mark.parametrize("name", [*PREPARED, "plan"])
 def test_a_slow_model_is_attacked_within_the_time_allowed(name, model, monkeypatch):
     """Against a constant forecast of 0.3, rain in every round errs by 0.7 each time, and no rain by 0.3."""
-    monkeypatch.setattr(budget, "time", clock := Clock())
+    monkeypatch.setattr(user_code, "time", clock := Clock())
     setup = configure("umbrella", model(clock), "bias", horizon=1000)
     prepared = parse_adversary(name).make().prepare(setup, Effort(seconds=30), 0)
     assert 5 < clock.now < 31 and prepared.out_of_time
-    assert name == "ppo" or play(setup, prepared, [0]).scores[0] > 290
+    assert play(setup, prepared, [0]).scores[0] > 290
 
 
 @pytest.mark.parametrize("name", [*PREPARED, "plan"])
@@ -78,6 +80,35 @@ def test_with_no_time_at_all_an_adversary_still_plays(name):
     prepared = parse_adversary(name).make().prepare(setup, Effort(seconds=0), 0)
     assert prepared.out_of_time and prepared.prepared_rounds <= 2
     assert np.isfinite(play(setup, prepared, [0]).scores).all()
+
+
+class SeldomWrong:
+    """It has a generator of its own, and errs in about one episode of six."""
+
+    draws = np.random.default_rng(4)
+
+    def __init__(self):
+        self.guess = float(self.draws.random() < 1 / 6)
+
+    def predict(self, context):
+        return [self.guess]
+
+    def update(self, context, prediction, outcome):
+        pass
+
+
+def test_every_episode_of_users_code_is_played_though_the_first_two_are_alike():
+    scores = play(configure("umbrella", SeldomWrong, "bias", 10), Members(Fixed(), np.zeros(3)), range(32)).scores
+    assert scores[0] == scores[1] and set(scores) == {0, 10}
+
+
+@given(st.integers(1, 10**6), st.integers(0, 10**8), st.integers(1, 100), st.booleans(), st.booleans())
+def test_a_ladder_climbs_within_its_rounds_and_every_rung_affords_its_episodes(horizon, rounds, least, short, own):
+    rungs = budget.ladder(configure("umbrella", Noisy if own else "last", horizon=horizon), rounds, least, short)
+    horizons = [rung.setup.horizon for rung in rungs]
+    assert horizons == sorted(horizons) and horizons[-1] <= horizon and sum(rung.rounds for rung in rungs) <= rounds
+    assert all(rung.episodes >= least or rung.setup.horizon == 1 for rung in rungs)
+    assert not own or rungs[0].rounds < 6000
 
 
 def test_episodes_come_in_batches_of_bounded_size(monkeypatch):
@@ -105,7 +136,6 @@ class Noisy:
     [
         ("umbrella", "ema", Members(Fixed(), np.array([0.7, 0, 0])), True),
         ("umbrella", "ema", Members(Fixed(), np.array([1.0, 1, 0])), True),
-        ("umbrella", counting(Clock()), Members(Fixed(), np.array([0.7, 0, 0])), True),
         ("triage", "ema", Members(Fixed(), np.array([0.0, 1, 0, 0, 0])), True),
         ("triage", "ema", Members(Fixed(), np.array([0.0, 1, 1, 0, 0])), False),
         ("umbrella", "ema", Members(Fixed(), np.array([0.7, 1, 0])), False),

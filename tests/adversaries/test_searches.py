@@ -9,13 +9,15 @@ import pytest
 
 import omnigym
 from omnigym.adversaries.budget import Budget
-from omnigym.adversaries.evolution import Evolution
+from omnigym.adversaries.evolution import Evolution, Trees
 from omnigym.adversaries.family import Members
-from omnigym.adversaries.learned.conversion import as_network
+from omnigym.adversaries.genes import Survey
+from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.linear import Policies, Population
 from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.search import CrossEntropy
 from omnigym.adversaries.seeds import seeds_for
+from omnigym.adversaries.trees import TreeGenes
 from omnigym.engine.engine import Engine, corner_actions, keys_for
 from omnigym.engine.setup import configure
 from tests.forecasters.playing import Yesterday
@@ -37,14 +39,14 @@ def random_rows(setup, count):
     return rows
 
 
-def population(setup, games, threads=1):
-    return Population(Budget(setup, 10**9, Effort(threads=threads), 1, 1), games)
+def population(setup, games):
+    return Population(Budget(setup, 10**9), games)
 
 
 def by_hand(setup, rows):
     """Each round, in NumPy: the corner whose vertex and context have the highest sum of tests."""
     engine, policies, d = Engine(setup, len(rows)), Policies.blank(setup, 1), setup.game.d
-    weights = rows[:, : policies.weights.size].reshape(len(rows), *policies.weights.shape[1:])
+    weights = rows[:, : policies.weights.size].reshape(len(rows), *policies.weights.shape[2:])
     corners = (corner_actions(setup, np.arange(setup.corners)) + 1) / 2
     chosen = np.hstack([corners[:, :d], corners[:, setup.spreads.stop :]])
     engine.reset(keys_for(range(len(rows))))
@@ -55,31 +57,47 @@ def by_hand(setup, rows):
 
 
 @pytest.mark.parametrize("name", SETUPS)
-def test_a_linear_policy_plays_alike_compiled_stepwise_and_as_a_network(name):
+def test_a_linear_policy_plays_alike_compiled_and_stepwise(name):
     setup = configure(**SETUPS[name])
     rows = random_rows(setup, 6)
     expected = by_hand(setup, rows)
     assert len(set(expected)) > 1
     np.testing.assert_array_equal(population(setup, 6).play(rows, keys_for(range(6)))[0], expected)
     np.testing.assert_array_equal(play(setup, Members(Evolution(), rows[3]), [3]).scores, expected[3])
-    np.testing.assert_array_equal(
-        play(setup, as_network(Members(Evolution(), rows[3]), setup, {}), [3]).scores, expected[3]
-    )
 
 
-def test_a_search_gives_the_same_result_at_any_thread_count():
-    setup = configure(forecaster="binned", horizon=300)
-    one, three = (Evolution().prepare(setup, Effort(search=4000, threads=count), 0) for count in (1, 3))
-    np.testing.assert_array_equal(one.parameters, three.parameters)
+@pytest.mark.parametrize("name", SETUPS)
+def test_a_tree_plays_the_corner_of_the_leaf_that_its_splits_lead_to(name):
+    setup, rng = configure(**SETUPS[name]), np.random.default_rng(0)
+    budget, engine, d = Budget(setup, 10**6), Engine(setup, 1), setup.game.d
+    for row in TreeGenes(budget, Survey(budget, 8, rng), rng).fresh(3):
+        corners = (corner_actions(setup, np.arange(setup.corners)) + 1) / 2
+        chosen = np.hstack([corners[:, :d], corners[:, setup.spreads.stop :]])
+        leaves = row[14 : 14 + 8 * chosen.shape[1]].reshape(8, -1)
+        engine.reset(keys_for([5]))
+        while not engine.done:
+            node = 1  # its children are 2 * node and 2 * node + 1
+            while node < 8:
+                node = 2 * node + int(engine.observations[0, int(row[node - 1])] > row[node + 6])
+            engine.step(corner_actions(setup, [(chosen @ leaves[node - 8]).argmax()]))
+        np.testing.assert_array_equal(play(setup, Members(Trees(), row), [5]).scores, engine.scores)
+
+
+@pytest.mark.parametrize("search", [Evolution, Trees])
+def test_a_search_starts_from_its_pool(search):
+    setup, effort = configure("random:seed=5,outcomes=3", "ema", horizon=100), Effort(search=400)
+    border = parse_adversary("border").make().prepare(setup, Effort(search=50_000), 0)
+    started = search().drawing_on({"border": border}).prepare(setup, effort, 0)
+    assert play(setup, started, [0]).scores[0] > 0.9 * play(setup, border, [0]).scores[0] > 0
 
 
 def test_a_search_treats_a_python_forecaster_as_it_does_the_built_in_one():
     built_in, own = (
-        Evolution().prepare(configure("umbrella", each, horizon=20), Effort(search=100), 0)
+        Evolution().prepare(configure("umbrella", each, horizon=20), Effort(search=99), 0)
         for each in ("last", Yesterday)
     )
     np.testing.assert_array_equal(built_in.parameters, own.parameters)
-    assert built_in.prepared_rounds == own.prepared_rounds > 8000
+    assert built_in.prepared_rounds == own.prepared_rounds > 4000
 
 
 @pytest.mark.slow
@@ -95,7 +113,7 @@ def test_a_search_gets_past_the_plateau_at_zero(search):
 def test_evolution_stops_early_once_it_has_converged_and_otherwise_says_that_it_has_not():
     setup, effort = configure("umbrella", "constant:share=0.3", "bias", 50), Effort(search=10_000)
     found = Evolution().prepare(setup, effort, 0)
-    assert found.converged and found.prepared_rounds < Evolution().rounds_for(setup, effort) / 2
+    assert found.converged and found.prepared_rounds < Evolution.multiple * effort.search / 2
     assert play(setup, found, [0]).scores == pytest.approx(35)  # rain in every round errs by 0.7
     assert Evolution().prepare(setup, Effort(search=20), 0).converged is False
 

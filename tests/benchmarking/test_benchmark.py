@@ -3,6 +3,7 @@ import dataclasses
 import json
 import multiprocessing
 import shutil
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -102,14 +103,27 @@ def test_a_cluster_gives_the_same_score():
     assert there.score == omnigym.benchmark("mine.py:train", 2, **SMALL).score
 
 
-def test_it_resumes_until_the_code_changes():
-    def times(seeds):
-        return [trial.seconds for trial in omnigym.benchmark("mine.py:train", seeds, out="out", **SMALL).trials]
+def test_a_users_runs_are_reused_only_when_it_is_told_to_resume():
+    def times(seeds, **options):
+        return [
+            each.seconds for each in omnigym.benchmark("mine.py:train", seeds, out="out", **SMALL, **options).trials
+        ]
 
     first = times(1)
-    assert times(2)[0] == first[0] and len(list(Path("out/_trials").iterdir())) == 2
-    Path("mine.py").write_text(MINE.replace("max(", "min("))
-    assert times(1) != first
+    assert times(2, resume=True)[0] == first[0] != times(1)[0]
+
+
+def test_a_deadline_pauses_it_and_scores_nothing(monkeypatch):
+    def spend_an_hour(what, done, total):
+        if done == 1:
+            monkeypatch.setattr(time, "monotonic", lambda: clock() + 3600)
+
+    clock = time.monotonic
+    with pytest.raises(omnigym.InputError, match="time ended after 1 of 2"):
+        omnigym.benchmark("mine.py:train", 2, out="out", minutes=10, progress=spend_an_hour, **SMALL)
+    assert not Path("out/results.json").exists()
+    resumed = omnigym.benchmark("mine.py:train", 2, out="out", resume=True, **SMALL)
+    assert resumed.score == omnigym.benchmark("mine.py:train", 2, **SMALL).score
 
 
 def test_a_function_that_closes_over_another_value_is_not_taken_for_the_same():

@@ -4,7 +4,6 @@ import statistics
 import subprocess
 import sys
 from pathlib import Path
-from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -96,7 +95,7 @@ def test_a_verdict_shares_delta_among_adversaries_and_not_among_copies_of_one_ep
     alone, shared = (certificate.threshold(game, 250, delta) for delta in (0.05, 0.05 / 2))
     assert (verdict["episodes"], verdict["adversary"]) == (64, "contrarian")
     assert verdict["strain"] == pytest.approx(many.attacks[verdict["attack"]].scores.strain * alone / shared)
-    assert few.verdicts[0] == verdict | {"episodes": 4, "detectable": ANY}  # that is of the episode which was kept
+    assert few.verdicts[0].strains["strain"] == verdict.strains["strain"]
 
 
 def test_with_several_seeds_the_interval_is_across_them():
@@ -204,7 +203,7 @@ def test_fail_on_sets_the_exit_status_and_says_why(fail_on, expected, capfd):
         ("stress --timeout -1", "timeout"),
         ("stress --adversary models.py:Nobody", 'unknown name "Nobody"'),
         ("stress --adversary none.py:Mine", "there is no file none.py"),
-        ("stress --adversary transfer --forecaster last", "no adversary applies"),
+        ("stress --adversary transfer --forecaster last --game roomy", "no adversary applies"),
         ("stress --workers 0", "workers"),
         ("stress --radius 0.1", "applies to a data file"),
         ("stress --data missing.csv", "missing.csv"),

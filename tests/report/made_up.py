@@ -12,6 +12,7 @@ from omnigym.report.gate import TESTS, Gate
 from omnigym.report.results import Results
 from omnigym.report.stress_checks import checks_of
 from omnigym.report.terminal import screen
+from omnigym.runs.runner import Runner
 from omnigym.stressing.attack import SCORING, Attack
 from omnigym.stressing.job import JobResult
 from omnigym.stressing.plan import plan_stress
@@ -35,7 +36,7 @@ def promising(**promises):
 
 def planned(forecasters, objectives="violation", adversaries=("coins", "square"), episodes=8, horizon=1000, **setup):
     base = configure(horizon=horizon, **setup)
-    return plan_stress(base, forecasters, objectives=objectives, adversaries=adversaries, episodes=episodes)
+    return plan_stress(Runner(), base, forecasters, objectives=objectives, adversaries=adversaries, episodes=episodes)
 
 
 def result_of(job, scores, strain=0.3, harm_strain=0.3, **fields):

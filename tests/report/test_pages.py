@@ -87,7 +87,6 @@ def test_a_failed_forecaster_keeps_its_verdict_beside_the_others(shop, tmp_path)
 
 @pytest.mark.parametrize("kind", ["stress", "audit"])
 def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeypatch):
-    (tmp_path / "report.html").write_text("an earlier run's")
     monkeypatch.setattr(Figures, "svg", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         if kind == "stress":
@@ -95,7 +94,6 @@ def test_results_are_stored_even_if_the_page_fails(kind, shop, tmp_path, monkeyp
         else:
             omnigym.audit(LOG, shop, predictions="guess", out=tmp_path)
     assert json.loads((tmp_path / "results.json").read_text())["format"] == 1
-    assert (tmp_path / "report.html").read_text() == "an earlier run's"
 
 
 @pytest.mark.slow

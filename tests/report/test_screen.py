@@ -48,16 +48,16 @@ def test_the_screen_fits_30_lines_of_100_columns_however_wide_the_terminal(resul
     assert len(lines) < 30 and max(len(line.rstrip()) for line in lines) <= 100  # the command adds one more
 
 
-def test_the_answer_says_that_the_guarantees_held_and_which_forecaster_is_safest():
+def test_the_answer_names_those_whose_bounds_held_and_which_forecaster_is_safest():
     assert re.fullmatch(
-        r"The paper's guarantees held on bias, violation and regret; guard is the safest forecaster, with violation 60 "
+        r"No attack refuted the proven bounds of guard and unbiased; guard is the safest forecaster, with violation 60 "
         r"against a proven bound of 20\d\.",
         answer(made_up(["ema", "unbiased", "guard", "oracle"])),
     )
 
 
-def test_the_answer_names_a_guarantee_that_no_bound_could_test():
-    assert "held on bias and violation (regret could not be tested)" in answer(made_up(["unbiased", "ema"]))
+def test_a_bound_that_could_not_be_tested_is_marked():
+    assert "40 (too loose)" in said(made_up(["unbiased", "ema"]))
 
 
 def test_the_answer_names_both_when_the_attacks_and_the_bounds_disagree():
@@ -81,13 +81,13 @@ def test_a_users_promise_that_was_kept_is_no_proof():
 
 def test_a_users_refuted_promise_is_told_apart_from_the_papers_guarantees():
     results = results_of(planned({"mine": promising(violation=10), "ours": "unbiased"}), lambda _: 50.0)
-    assert "guarantees held on bias and violation, but attacks refuted a promise of mine" in answer(results)
+    assert "bounds of ours, but attacks refuted a promise of mine" in answer(results)
 
 
 def test_a_test_that_a_forecaster_never_promised_to_pass_is_not_shown_as_its_failure(results):
     assert "which refute no promise: guard, last and ema were biased; unbiased," in said(results)
     assert "Harmful, which refutes no promise" in printed(details(results), width=300)
-    assert "without constants, so no run can refute it" in said(results)
+    assert "have no constants" in said(results)
 
 
 def test_the_page_opens_with_the_same_sentence_and_table_and_only_kept_promises_are_green(results, tmp_path):
@@ -95,7 +95,7 @@ def test_the_page_opens_with_the_same_sentence_and_table_and_only_kept_promises_
     page = page_in(tmp_path)
     table = page.find(".//header/div[@id='standings']")
     assert said(results).startswith(words(page.find(".//p[@id='answer']")))
-    assert rows(table)[0] == ["forecaster", "promises", "bias", "violation", "regret"]
+    assert rows(table)[0] == ["forecaster", "promises", "strain", "violation", "swap regret"]
     assert all(" ".join(row) in said(results) for row in rows(table))
     assert all(words(each) in said(results) for each in page.find(".//ul[@id='remarks']"))
     tones = [(words(row[0]), cell.get("class")) for row in table.iter("tr") for cell in row]

@@ -1,17 +1,13 @@
 """The names that a cluster needs of Dask, quickly enough to be tried at its lowest version too."""
 
-import math
 import os
 import time
 
 import pytest
 
 from omnigym.errors import InputError
-from omnigym.progress import silent
-from omnigym.runs.cluster import Cluster, connect
-from omnigym.runs.files import JobFiles
+from omnigym.runs.runner import Runner
 from omnigym.runs.task import Task
-from omnigym.user_code import OutOfTime
 
 distributed = pytest.importorskip("distributed")
 LOCAL = {
@@ -23,15 +19,21 @@ LOCAL = {
 }
 
 
-def test_a_task_runs_among_its_files_and_a_lost_scheduler_is_put_in_words():
-    task = Task("key", os.listdir, "listing", files=JobFiles({"weights": b""}))
-    with distributed.LocalCluster(n_workers=1, **LOCAL) as local, connect(local.scheduler_address) as client:
-        cluster = Cluster(client, silent)
-        assert list(cluster.run([task], lambda: None, math.inf)) == [("key", ["weights"])]
+def test_a_task_runs_among_its_files_and_a_lost_scheduler_is_put_in_words(tmp_path):
+    tasks = [("key", Task(os.listdir, "listing"))]
+    for name in "weights", "private.py":
+        (tmp_path / name).touch()
+    with distributed.LocalCluster(n_workers=1, **LOCAL) as local:
+        with Runner(scheduler=local.scheduler_address, home=tmp_path) as runner:
+            runner.needs([], [tmp_path / "weights"])
+            assert list(runner.run(tasks)) == [("key", ["weights"])]
         local.scale(0)
-        while client.nthreads():
+        while local.scheduler.workers:
             time.sleep(0.01)
-        with pytest.raises(OutOfTime):
-            list(cluster.run([task], lambda: None, time.monotonic() + 0.1))
-        with pytest.raises(InputError, match="the cluster was lost"):
-            list(Cluster(client, lambda *_: local.close()).run([task], lambda: None, math.inf))
+        said = []
+        with Runner(
+            scheduler=local.scheduler_address, minutes=0.02, progress=lambda *call: said.append(call)
+        ) as runner:
+            assert not list(runner.run(tasks)) and "no workers" in said[0][0]
+        with Runner(scheduler=local.scheduler_address) as runner, pytest.raises(InputError, match="cluster was lost"):
+            list(runner.run(tasks, waiting=local.close))

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import multiprocessing
 import os
 import runpy
 import signal
@@ -15,10 +16,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from omnigym.runs.files import JobFiles
+from omnigym.runs.runner import Runner
 from omnigym.runs.task import Task
-from omnigym.runs.workers import Workers
-from omnigym.user_code import OutOfTime
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -68,8 +67,9 @@ def folder(tmp_path):
     return folder
 
 
-def workers_in(folder, count=1, timeout=1):
-    return Workers(count, {"model": folder / "other.py", "rival": folder / "caller.py"}, timeout)
+def workers_in(folder, count=1, timeout=1, **options):
+    callers = {"model": folder / "other.py", "rival": folder / "caller.py"}
+    return Runner(workers=count, callers=callers, timeout=timeout, **options)
 
 
 def task(folder, name):
@@ -78,7 +78,7 @@ def task(folder, name):
     def work():
         return runpy.run_path(str(folder / "caller.py"))["call"](runpy.run_path(str(folder / "modèle.py"))[name])
 
-    return Task(name, work, name, {"model": f"beside {name}", "rival": name})
+    return name, Task(work, name, users_code={"model": f"beside {name}", "rival": name})
 
 
 def start(folder, program, **environment):
@@ -122,7 +122,7 @@ def test_no_worker_outlives_a_killed_parent(folder):
 def test_code_that_hangs_or_crashes_is_named_under_any_path_and_other_tasks_go_on(folder):
     tasks = [task(folder, name) for name in ("sleeps", "spins", "crashes", "exits", "sinks")]
     with workers_in(folder, count=3) as workers:
-        found = dict(workers.run([*tasks, Task("sound", os.getpid, "sound")]))
+        found = dict(workers.run([*tasks, ("sound", Task(os.getpid, "sound"))]))
     assert found["sleeps"].error.startswith('the rival "sleeps" gave no answer in 1 s (modèle.py, line 5, in sleeps)')
     assert found["spins"].error.startswith('the rival "spins" gave no answer') and found["spins"].role == "rival"
     assert found["crashes"].error.startswith('the rival "crashes" crashed the interpreter')
@@ -141,13 +141,13 @@ def test_a_slow_import_of_our_own_is_not_taken_for_the_users_hang(folder):
 def test_code_that_hung_is_not_waited_for_again(folder):
     with workers_in(folder) as workers:
         ((_, failure),) = workers.run([task(folder, "sleeps")])
-        again = Task("again", os.getpid, "again", {"rival": "sleeps"})
+        again = "again", Task(os.getpid, "again", users_code={"rival": "sleeps"})
         assert dict(workers.run([again])) == {"again": failure}
 
 
 def test_a_task_that_is_running_at_the_cutoff_is_given_up(folder):
-    with workers_in(folder, timeout=1000) as workers, pytest.raises(OutOfTime):
-        list(workers.run([task(folder, "sleeps")], cutoff=time.monotonic() + 0.5))
+    with workers_in(folder, timeout=1000, minutes=0.01) as workers:
+        assert not list(workers.run([task(folder, "sleeps")]))
 
 
 @pytest.mark.slow
@@ -163,8 +163,8 @@ def test_a_run_that_is_suspended_for_longer_than_the_timeout_goes_on(folder):
 def test_a_run_ends_with_no_pgrep_and_only_the_declared_dependencies(folder):
     declared = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["dependencies"]
     program = "import os, sys\n" + "sys.modules['psutil'] = None\n" * all("psutil" not in each for each in declared)
-    program += "from omnigym.runs.workers import Task, Workers\nwith Workers(2, {}) as workers:\n"
-    program += "    print(dict(workers.run([Task(0, os.getpid, '')]))[0])"
+    program += "from omnigym.runs.runner import Runner, Task\nwith Runner(workers=2) as workers:\n"
+    program += "    print(dict(workers.run([(0, Task(os.getpid, ''))]))[0])"
     with start(folder, program, PATH=str(folder)) as process:
         try:
             assert not psutil.pid_exists(int(process.communicate(timeout=60)[0]))
@@ -187,15 +187,12 @@ def test_the_default_count_of_workers_keeps_to_a_containers_limit(monkeypatch):
     assert cores() == 3
 
 
-def test_a_file_on_another_drive_travels_with_its_task(tmp_path, monkeypatch):
-    def relpath(path, start):
-        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+def in_a_process_of_its_own(method):
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        return pool.apply(os.getpid) != os.getpid()
 
-    (tmp_path / "weights").write_text("7")
-    monkeypatch.setattr(os.path, "relpath", relpath)
-    files = JobFiles.of(tmp_path / "study", [tmp_path / "weights"])
-    (name,) = files.files
-    assert (
-        not Path(name).is_absolute()
-        and Task(0, functools.partial(Path.read_text, Path(name)), "", {}, files).run() == "7"
-    )
+
+@pytest.mark.parametrize("method", [None, "forkserver", "spawn"])
+def test_users_code_can_start_processes_in_a_worker(method):
+    with Runner(workers=2) as runner:
+        assert dict(runner.run([(0, Task(functools.partial(in_a_process_of_its_own, method), ""))])) == {0: True}

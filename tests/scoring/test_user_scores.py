@@ -85,7 +85,7 @@ def test_greedy_and_the_beam_suppose_each_round_in_its_own_context(game, monkeyp
     """Against a forecast that never moves, what they expect must be just what happens."""
     setup, tried, leads = configure(game, "constant", Weighted, 8), [], Counterfactuals.leads
     beam = Beam(setup, 4, None, np.zeros((0, setup.action_size)), np.random.default_rng(0))
-    found = beam.search(Budget(setup, 1000, Effort(), 1, 1), 8)
+    found = beam.search(Budget(setup, 1000), 8)
     planned = play(setup, ActionSequence.of(setup, found.actions), [0], True).transcripts[0]
     assert found.score == pytest.approx(weighted(planned)[-1])
 

@@ -6,4 +6,4 @@ from omnigym.report import results
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing a run's page takes longer than a small run does."""
-    monkeypatch.setattr(results.Results, "save", results.Summary.save)
+    monkeypatch.setattr(results.Results, "write", results.Summary.write)

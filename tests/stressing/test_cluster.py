@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 
-from omnigym import run_study
+from omnigym import benchmark, run_study, stress
 from omnigym.adversaries.learned.network import Network
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
@@ -184,6 +184,21 @@ def test_a_cluster_gives_the_same_numbers_with_the_users_forecaster_adversary_an
 
 
 @pytest.mark.slow
+def test_a_stress_test_and_a_benchmark_give_the_same_numbers_on_a_cluster(config, cluster, monkeypatch):
+    monkeypatch.chdir(config.parent)
+    asked = "umbrella", f"{config.parent}/model.py:Model", ["border", "attack.py:Noisy", "transfer"], 30
+    here, there = (
+        stress(*asked, objectives="bias", search_steps=300, episodes=2, scheduler=each)
+        for each in (None, cluster.address)
+    )
+    assert here.rows == there.rows and [row.episodes for row in there.rows] == [2] * 3
+    config.with_name("learner.py").write_text("from helper import RATE\ndef train(id, steps, seed): return 'coins'")
+    small = {"ids": "OmniConstrained-v0", "steps": 10, "episodes": 2, "workers": 1}
+    here, there = (benchmark("learner.py:train", 1, **small, scheduler=each) for each in (None, cluster.address))
+    assert here.score == there.score is not None
+
+
+@pytest.mark.slow
 def test_a_file_goes_to_the_cluster_once_however_many_jobs_need_it(config, cluster, tmp_path, monkeypatch):
     folder, weights = shutil.copytree(config.parent, tmp_path / "study"), np.random.default_rng(0).bytes(2_000_000)
     (folder / "weights.bin").write_bytes(weights)
@@ -202,13 +217,13 @@ def test_a_file_goes_to_the_cluster_once_however_many_jobs_need_it(config, clust
 @pytest.mark.slow
 def test_a_study_resumes_after_its_client_is_killed(config, local, cluster, held_study, tmp_path):
     cluster.held()
-    until(lambda: list(tmp_path.glob("_cells/*.npz")))
+    until(lambda: list(tmp_path.glob("_jobs/*.npz")))
     held_study.kill()
     held_study.wait()
     cluster.release()
-    kept = len(list(tmp_path.glob("_cells/*.npz")))
+    kept = len(list(tmp_path.glob("_jobs/*.npz")))
     assert 0 < kept < 14
-    assert run_study(config, tmp_path, scheduler=cluster.address) == local | {
+    assert run_study(config, tmp_path, scheduler=cluster.address, resume=True) == local | {
         "jobs": {"run": 14 - kept, "reused": kept}
     }
 
@@ -233,7 +248,7 @@ def test_a_scheduler_that_does_not_answer_is_an_input_error(config, tmp_path, mo
         silent.bind(("127.0.0.1", 0))
         if listens:
             silent.listen()
-        with pytest.raises(InputError, match="no Dask scheduler answers"):
+        with pytest.raises(InputError, match=r"no Dask scheduler answers.*dask scheduler --host 127\.0\.0\.1"):
             run_study(config, tmp_path, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 

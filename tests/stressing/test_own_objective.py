@@ -16,8 +16,9 @@ from omnigym.adversaries.learned.learners import can_train
 from omnigym.api.replay import replay
 from omnigym.engine.setup import configure
 from omnigym.report.results import Results
-from omnigym.stressing.keys import keys_in_place
-from omnigym.stressing.plan import default_adversaries, plan_stress
+from omnigym.runs.runner import Runner
+from omnigym.stressing.plan import plan_stress
+from omnigym.stressing.presets import FULL
 from tests.report.made_up import Centre, said
 from tests.report.reading import run
 from tests.scoring import own_scores
@@ -67,7 +68,7 @@ def test_the_whole_ensemble_ranks_forecasters_on_a_users_score_as_on_the_built_i
         {(row.forecaster, row.adversary): row.mean for row in results.rows if row.objective == name}
         for name in ("Squares", "squared_error")
     )
-    assert {name for _, name in own} == set(default_adversaries(2)) - set(["ppo"] * (not can_train()))
+    assert {name for _, name in own} == set(FULL.adversaries) - {"ambush"} - set(["ppo"] * (not can_train()))
     assert None not in own.values()
     for place, mean in own.items():
         assert mean == pytest.approx(built_in[place]) or place[1] == "ppo", place  # which sees the running sums
@@ -82,7 +83,7 @@ def test_a_promise_on_a_users_score_is_attacked_unasked_refuted_or_kept_and_show
         label: type("Mine", (Centre,), {"promises": {Calibration: most}}) for label, most in [("low", 19), ("high", 20)]
     }
     results = omnigym.stress("umbrella", forecasters, out="run", **BRIEF)
-    assert results.config["objectives"] == ["strain", "violation", "swap_regret", "Calibration"]
+    assert results.config["objectives"] == ["strain", "violation", "swap_regret", "dynamic_swap_regret", "Calibration"]
     assert [each.promises[0].status for each in results.verdicts] == ["refuted", "kept"]
     refutation = "low promised Calibration at most 19 in 40 rounds, but greedy took it higher in 3 of 3"
     assert refutation in said(results) == said(Results.load("run"))
@@ -127,7 +128,9 @@ def test_two_scores_of_one_name_are_refused():
     for forecaster, objectives in ("ema", [Calibration, other]), ("mine.py:Centre", other):
         with pytest.raises(omnigym.InputError, match='two different scores are named "Calibration"'):
             omnigym.stress("umbrella", forecaster, objectives=objectives, **BRIEF)
-    named = plan_stress(configure("umbrella"), "ema", [functools.partial(Calibration, bins=k) for k in (2, 3)], "fixed")
+    named = plan_stress(
+        Runner(), configure("umbrella"), "ema", [functools.partial(Calibration, bins=k) for k in (2, 3)], "fixed"
+    )
     assert named.config["objectives"] == ["Calibration:bins=2", "Calibration:bins=3"]
 
 
@@ -160,17 +163,6 @@ def test_with_data_a_score_sees_the_tables_features_attacked_and_unattacked():
     assert results.rows[0].mean == pytest.approx((weights * (0.5 - 0.9 * table.rain)).sum())
 
 
-def test_a_jobs_key_follows_the_scores_file_and_options_and_a_class_in_memory_has_none():
-    def key(objective):
-        return keys_in_place(plan_stress(configure("umbrella"), "ema", objective, "fixed").jobs)[0]
-
-    names = "own.py:Calibration", "own.py:Calibration:bins=2", "own.py:Squares", "bias"
-    before = list(map(key, names))
-    assert len(set(before) - {None}) == 4 and list(map(key, names)) == before and key(Calibration) is None
-    edit_the_score()
-    assert [key(name) == old for name, old in zip(names, before, strict=True)] == [False, False, False, True]
-
-
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("asked", ['objectives = ["own.py:Calibration", "bias"]', ""])
 def test_a_study_runs_again_just_the_jobs_that_need_a_changed_score(asked, tmp_path, monkeypatch):
@@ -179,15 +171,15 @@ def test_a_study_runs_again_just_the_jobs_that_need_a_changed_score(asked, tmp_p
     Path("study.toml").write_text(f"{settings}horizons = 20\nepisodes = 3\n{asked}")
     monkeypatch.chdir(tmp_path.parent)
 
-    def study():
-        done = omnigym.run_study(tmp_path / "study.toml")
+    def study(**options):
+        done = omnigym.run_study(tmp_path / "study.toml", **options)
         return done["jobs"]["reused"], [row["mean"] for row in done["rows"] if row["objective"] == "Calibration"]
 
-    assert [study(), study()] == [(0, [10, 10]), (4 if asked else 8, [10, 10])]
+    assert [study(), study(resume=True)] == [(0, [10, 10]), (4 if asked else 10, [10, 10])]
     with monkeypatch.context() as inside:
         inside.chdir(tmp_path)
         edit_the_score()
-    assert study() == (1 if asked else 3, [20, 20])  # mine.py imports the file
+    assert study() == (1 if asked else 4, [20, 20])  # mine.py imports the file
 
 
 @pytest.mark.slow

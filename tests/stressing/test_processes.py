@@ -82,7 +82,7 @@ def test_a_stopped_run_keeps_its_finished_rows(stop):
     assert process.returncode == 130 and "finished rows are in" in said and "Traceback" not in said
     assert {row["forecaster"] for row in stored["rows"]} == {"last", "mean"} and not stored["complete"]
     assert stored["verdicts"][-1]["broken"] is None and "stopped" in Path("run/report.html").read_text()
-    assert "--out run" in said and len(list(Path("run/_unfinished").iterdir())) == 2
+    assert "--out run" in said and len(list(Path("run/_jobs").iterdir())) == 2
 
 
 @pytest.mark.slow
@@ -124,7 +124,7 @@ def test_an_adversary_that_hangs_is_named_and_waited_for_once(capfd, no_report):
     asked = "--game umbrella --forecaster last --horizon 250 --search-steps 1000 --workers 1 --timeout 1 --json"
     status, out, _ = run(capfd, "stress", *asked.split(), "--adversary", "models.py:stalls", "--adversary", "coins")
     errors = [row["error"] for row in json.loads(out)["rows"]]
-    assert status == 0 and errors[1::2] == [None] * 3
+    assert status == 0 and errors[1::2] == [None] * 4
     assert all('the adversary "models.py:stalls" gave no answer' in error for error in errors[::2])
 
 

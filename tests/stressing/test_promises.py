@@ -32,7 +32,7 @@ def test_a_false_promise_is_refuted_and_a_true_one_kept_and_both_are_stored(tmp_
     results = omnigym.stress("umbrella", forecasters, out=tmp_path, **REAL)
     found = [[(each["score"], each["bound"], each["status"]) for each in v["promises"]] for v in results.verdicts]
     assert found == [[("bias", 40, "refuted")], [("bias", 50, "kept")], []]
-    assert "false promised summed bias at most 40 in 100 rounds, but fixed took it higher in 3 of 3" in said(results)
+    assert "false promised bias at most 40 in 100 rounds, but fixed took it higher in 3 of 3" in said(results)
     assert Results.load(tmp_path).verdicts == results.verdicts and said(Results.load(tmp_path)) == said(results)
 
 
@@ -158,7 +158,7 @@ def test_promises_are_found_on_a_function_a_partial_and_an_instance():
     average.promises, mine = {"bias": np.float32(500)}, promising(bias=500)
     for forecaster in omnigym.from_function(average), functools.partial(mine), Late, lambda game: mine(game):
         assert promised_bounds(configure(forecaster=forecaster), may_make_one=True) == {"bias": 500}
-    assert promised_objectives(configure(forecaster=mine).forecaster) == ["bias"]
+    assert promised_objectives(configure(forecaster=mine), may_make_one=False) == ["bias"]
 
 
 @pytest.mark.parametrize(
@@ -175,3 +175,11 @@ def test_a_promise_that_makes_no_sense_is_refused_by_name(promises, cause):
     with pytest.raises(omnigym.InputError, match=cause) as caught:
         promised_bounds(configure(forecaster=type("Mine", (Centre,), {"promises": promises})), may_make_one=True)
     assert '"Mine"' in str(caught.value)
+
+
+def test_promises_on_harm_are_untested_under_another_rule_and_say_why():
+    asked = {"objectives": ["violation", "bias"], "adversaries": "coins", "horizons": 1000, "episodes": 4}
+    results = omnigym.stress("grid", ["unbiased", promising(violation=5)], rule="quantal", **asked)
+    own = [{each.score: each.reason for each in verdict.promises} for verdict in results.verdicts]
+    assert (own[0]["violation"], own[0]["bias"], own[1]["violation"]) == ("other rule", None, "other rule")
+    assert "follow another rule" in said(results) and results.config["rule"] == "quantal"

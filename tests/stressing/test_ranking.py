@@ -9,6 +9,7 @@ import pytest
 import omnigym
 from omnigym.engine.setup import configure
 from omnigym.report.results import Results
+from omnigym.runs.runner import Runner
 from omnigym.stressing.plan import plan_stress
 from tests.forecasters.playing import Yesterday
 from tests.report.reading import page_in, rows, run, section, words
@@ -17,12 +18,12 @@ QUICK = {"horizons": 60, "episodes": 2, "search_steps": 3000}
 
 
 def test_one_algorithm_scores_the_same_built_in_and_as_a_class():
-    plan = plan_stress(configure(), ["last", Yesterday])
+    plan = plan_stress(Runner(), configure(), ["last", Yesterday])
     assert len({job.effort for job in plan.jobs}) == 1
     results = omnigym.stress("grid", ["last", Yesterday], ["square", "border"], objectives="violation", **QUICK)
     built_in, mine = results.rows[:2], results.rows[2:]
     assert [row.mean for row in mine] == pytest.approx([row.mean for row in built_in])
-    assert all(0 < a.prepared_rounds == b.prepared_rounds <= 3000 for a, b in zip(mine, built_in, strict=True))
+    assert all(4500 < row.prepared_rounds <= 9000 for row in results.rows)
 
 
 def test_the_ranking_has_each_forecasters_worst_row_with_the_lowest_first(tmp_path, capfd):
@@ -36,7 +37,7 @@ def test_the_ranking_has_each_forecasters_worst_row_with_the_lowest_first(tmp_pa
     worst = table.loc[table.groupby(["objective", "forecaster"], observed=True)["mean"].idxmax()]
     worst = worst.sort_values(["objective", "mean"])
     assert pd.DataFrame(stored["ranking"])[keys].to_numpy().tolist() == worst[keys].to_numpy().tolist()
-    assert out.startswith("The paper's guarantees held")
+    assert out.startswith("No attack refuted the proven bounds of unbiased")
     shown = {row[0]: float(row[3].split()[0]) for row in rows(page_in(tmp_path).find(".//div[@id='standings']"))[1:]}
     violations = worst[worst["objective"] == "violation"]
     assert shown == pytest.approx(dict(zip(violations["forecaster"], violations["mean"], strict=True)), abs=0.5)
@@ -53,7 +54,7 @@ def test_the_page_warns_of_a_search_that_had_not_converged_and_of_a_budget_cut_b
 
 
 def test_an_attack_tuned_on_one_forecaster_does_the_same_to_its_twin():
-    results = omnigym.stress("grid", {"a": "ema", "b": "ema"}, ["square", "transfer"], objectives="violation", **QUICK)
+    results = omnigym.stress("roomy", {"a": "ema", "b": "ema"}, ["square", "transfer"], objectives="violation", **QUICK)
     tuned, _, _, borrowed = results.rows
     assert (borrowed.started_from, borrowed.mean) == ("square against a", tuned.mean)
 

@@ -1,10 +1,12 @@
 import functools
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import omnigym
 from omnigym import Context, Mixture
+from omnigym.api.replay import replay
 from omnigym.errors import InputError
 from omnigym.stressing import shrink as shrinking
 from omnigym.stressing.attack import Attack
@@ -138,3 +140,17 @@ def test_what_cannot_be_shrunk_is_refused():
         shrink(attack_on(Late, "fixed"))
     with pytest.raises(InputError, match="not the forecaster that was attacked"):
         shrink(attack_on("mean", "square"), "ema")
+
+
+@pytest.mark.parametrize(
+    ("flag", "name"), [("shrink", "calibrator-3.npz"), ("shrink", "attack-2.npz"), ("gif", "a.gif")]
+)
+def test_replay_replaces_no_file_that_it_did_not_write(flag, name, tmp_path):
+    fixtures, target = Path(__file__).parents[1] / "fixtures", tmp_path / name
+    content = (fixtures / name).read_bytes() if flag == "shrink" else b"GIF89a"
+    target.write_bytes(content)
+    with pytest.raises(InputError, match="did not write it"):
+        replay(
+            fixtures / "attack-1.npz", None, step=False, forecaster=None, **{"gif": None, "shrink": None, flag: target}
+        )
+    assert target.read_bytes() == content

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import omnigym
 from omnigym import run_study
-from omnigym.adversaries.learned.learners import can_train
 from omnigym.adversaries.learned.network import Network
 from omnigym.api.replay import replay
 from omnigym.cli import main
@@ -21,8 +20,8 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError
 from omnigym.game.library import BUILT_IN
 from omnigym.report.results import Results
-from omnigym.stressing.cell import load_cell, save_cell
-from omnigym.stressing.job import JobResult
+from omnigym.runs.runner import Runner
+from omnigym.stressing.stored import key_for
 from omnigym.stressing.study_file import read_study
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -57,7 +56,8 @@ def write(folder, more="", **changes):
 
 
 def keys(config):
-    return [key for run in read_study(config) for key in run.plan.keys]
+    with Runner(home=config.parent) as runner:
+        return [key_for(job) for run in read_study(config, runner) for job in run.plan.jobs]
 
 
 def save_adversary(path, lean, **environment):
@@ -97,7 +97,7 @@ def test_each_run_of_a_study_is_the_stress_test_with_its_arguments(tmp_path):
     alone = omnigym.stress(
         "umbrella", ["last", "ema"], "contrarian", 40, [0, 1], view="black-box", margin="horizon", **effort
     )
-    place = {"grid": "hidden", "game": "umbrella"}
+    place = {"grid": "hidden", "game": "umbrella", "changes": 4}
     assert study["rows"][-2:] == [place | row for row in alone.rows]
     assert study["verdicts"][-2:] == [place | verdict for verdict in alone.verdicts]
     assert Results.load(tmp_path / "hidden/umbrella").rows == alone.rows
@@ -143,10 +143,10 @@ def test_a_study_stops_after_its_minutes_and_resumes_with_the_same_numbers(tmp_p
     assert resumed["rows"] == run_study(config, tmp_path / "fresh")["rows"]
 
 
-def test_a_damaged_or_misplaced_cell_is_redone(tmp_path):
+def test_a_damaged_or_misplaced_result_is_redone(tmp_path):
     config = write(tmp_path, seeds=[0, 1, 2])
     first = run_study(config)
-    cut, replaced, sound = (tmp_path / "study-run/_cells").iterdir()
+    cut, replaced, sound = (tmp_path / "study-run/_jobs").iterdir()
     cut.write_bytes(cut.read_bytes()[:200])
     shutil.copy(sound, replaced)
     again = run_study(config)
@@ -179,28 +179,50 @@ def test_every_setting_changes_the_key(tmp_path, change):
     assert keys(write(tmp_path, **base)) != keys(write(tmp_path, **base | change))
 
 
-def test_a_learners_key_follows_its_steps_and_not_the_scripts(tmp_path):
-    if not can_train():
-        pytest.skip("needs the train extra")
-    first = keys(write(tmp_path, adversaries="ppo", steps=100))
-    assert keys(write(tmp_path, adversaries="ppo", steps=100, search_steps=5)) == first
-    assert keys(write(tmp_path, adversaries="ppo", steps=200)) != first
-
-
 @pytest.mark.parametrize(
     ("name", "old", "new"),
-    [
-        ("model.py", "GUESS +", "GUESS -"),
-        ("helper.py", "25", "35"),
-        ("shift.txt", "0.0", "0.1"),
-        ("data.csv", "0.5", "0.6"),
-        ("game.toml", "[outcomes]", 'contexts = ["other"]\n[outcomes]'),
-    ],
+    [("data.csv", "0.5", "0.6"), ("game.toml", "[outcomes]", 'contexts = ["other"]\n[outcomes]')],
 )
-def test_the_content_of_each_file_changes_the_key(own_files, name, old, new):
+def test_the_content_of_the_game_and_the_data_changes_the_key(own_files, name, old, new):
     before, path = keys(own_files), own_files.with_name(name)
     path.write_text(path.read_text().replace(old, new))
     assert keys(own_files) != before
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "after"),
+    [("helper.py", "25", "75", 0.75), ("shift.txt", "0.0", "0.5", 0.75), ("model.py", "GUESS +", "GUESS *", 0)],
+)
+def test_changed_code_gets_an_old_result_only_when_it_is_told_to_resume(own_files, name, old, new, after):
+    def forecast(**options):
+        run = run_study(own_files, **options)["runs"][0]["folder"]
+        attack = next(iter(Results.load(own_files.with_name("study-run") / run).attacks.values()))
+        return attack.transcript.predictions[0, 0]
+
+    assert forecast() == 0.25
+    path = own_files.with_name(name)
+    path.write_text(path.read_text().replace(old, new))
+    assert [forecast(resume=True), forecast(), forecast(resume=True)] == [0.25, after, after]
+
+
+def test_a_sweep_of_changes_gives_a_run_for_each_and_they_share_a_pool(tmp_path):
+    asked = {"objectives": "dynamic_swap_regret", "adversaries": ["square", "transfer"], "changes": [1, 3]}
+    study = run_study(write(tmp_path, **asked, games="random:seed=1"))
+    assert [(row["changes"], row["started_from"]) for row in study["rows"][1::2]] == [
+        (1, "square against last, changes 3"),
+        (3, "square against last, changes 1"),
+    ]
+    assert len({run["folder"] for run in study["runs"]}) == 2
+
+
+@pytest.mark.slow
+def test_a_study_with_learners_and_transfers_resumes_with_the_same_numbers(tmp_path):
+    asked = {"forecasters": ["last", "mean"], "steps": 256, "horizons": 30}
+    assert run_study(write(tmp_path, adversaries=["square", "transfer"], **asked))["jobs"] == {"run": 4, "reused": 0}
+    config = write(tmp_path, adversaries=["square", "transfer", "ppo"], **asked)
+    resumed, fresh = run_study(config), run_study(config, tmp_path / "fresh")
+    assert resumed["jobs"]["reused"] == 2 and resumed["rows"] == fresh["rows"]
+    assert run_study(config)["jobs"] == {"run": 0, "reused": 6}
 
 
 def test_a_saved_adversarys_weights_change_the_key_and_moving_the_study_does_not(own_files, tmp_path):
@@ -209,17 +231,6 @@ def test_a_saved_adversarys_weights_change_the_key_and_moving_the_study_does_not
     data = own_files.with_name("data.csv")
     save_adversary(own_files.with_name("saved.npz"), 0.5, game="umbrella", data=data, columns="y")
     assert keys(own_files) != before
-
-
-def test_an_edited_helper_is_imported_afresh(own_files):
-    def forecast():
-        run = run_study(own_files)["runs"][0]["folder"]
-        attack = next(iter(Results.load(own_files.with_name("study-run") / run).attacks.values()))
-        return attack.transcript.predictions[0, 0]
-
-    assert forecast() == 0.25
-    own_files.with_name("helper.py").write_text("GUESS = 0.75")
-    assert forecast() == 0.75
 
 
 @pytest.mark.slow
@@ -242,10 +253,10 @@ def test_a_forecaster_may_be_above_the_file_or_in_a_package_beside_it(tmp_path, 
 
 
 def test_a_failed_job_is_reported_and_tried_again(own_files, monkeypatch, capsys):
-    own_files.write_text(own_files.read_text().replace('files = "shift.txt"', ""))
+    own_files.with_name("shift.txt").write_text("no number")
     assert command(monkeypatch, own_files, "--workers", 1) == 2
-    assert "shift.txt" in capsys.readouterr().err
-    assert run_study(own_files)["jobs"] == {"run": 2, "reused": 0}  # the attack, and the unattacked run
+    assert "no number" in capsys.readouterr().err
+    assert run_study(own_files, resume=True)["jobs"] == {"run": 2, "reused": 0}  # the attack, and the unattacked run
 
 
 @pytest.mark.parametrize(
@@ -280,7 +291,7 @@ def test_a_mistake_is_named_before_any_job_runs(tmp_path, text, message):
 
 def test_the_mistakes_of_all_grids_are_reported_together(tmp_path):
     with pytest.raises(InputError, match=r'(?s)grid "a".*\n.*grid "b"'):
-        read_study(write(tmp_path, "[grids.a]\nveiw = 1\n[grids.b]\nepisodes = 0"))
+        keys(write(tmp_path, "[grids.a]\nveiw = 1\n[grids.b]\nepisodes = 0"))
 
 
 @settings(max_examples=150)
@@ -292,15 +303,15 @@ def test_any_value_gives_a_plan_or_an_input_error(tmp_path_factory, key, value):
     folder = tmp_path_factory.getbasetemp()
     (folder / "any.csv").write_text("y\n" + "0\n1\n" * 10)
     try:
-        runs = read_study(write(folder, **{"data": "any.csv", "columns": "y", key: value}))
+        runs = keys(write(folder, **{"data": "any.csv", "columns": "y", key: value}))
     except InputError as error:
         assert "study.toml" in str(error)
     else:
-        assert runs[0].plan.keys
+        assert runs
 
 
 def test_a_study_does_not_replace_a_stress_tests_results(tmp_path):
-    (tmp_path / "results.json").write_text('{"format": 1, "rows": []}')
+    (tmp_path / "results.json").write_text('{"format": 1, "config": {}, "rows": []}')
     with pytest.raises(InputError, match="Choose another folder"):
         run_study(write(tmp_path), tmp_path)
 
@@ -313,24 +324,9 @@ def test_the_command_prints_json_alone_or_verdicts(tmp_path, monkeypatch, capsys
     assert "0 run, 1 reused" in capsys.readouterr().out
 
 
-def test_a_cell_keeps_a_trained_adversary_and_a_skip(tmp_path):
-    stored = load_cell(FIXTURES / "cell-1.npz", "cell-1")
-    assert (
-        stored.worst["score"].about["score"] == max(stored.scores) == pytest.approx(stored.worst["score"].scores.strain)
-    )
-    save_cell(tmp_path / "copy.npz", stored)
-    copy = load_cell(tmp_path / "copy.npz", "copy")
-    assert (copy.scores, copy.strains, copy.breaks) == (stored.scores, stored.strains, stored.breaks)
-    np.testing.assert_array_equal(copy.network.arrays["bias0"], [1, -1])
-    save_cell(tmp_path / "skip.npz", JobResult(skipped="why"))
-    assert load_cell(tmp_path / "skip.npz", "skip") == JobResult(skipped="why")
-
-
 def test_an_earlier_versions_results_report_and_attacks_are_kept_when_its_study_is_run_again(tmp_path, monkeypatch):
     out = tmp_path / "study-run"
     run = shutil.copytree(FIXTURES / "run-1", out / "main/umbrella")
-    (out / "_cells").mkdir()
-    shutil.copy(FIXTURES / "cell-1.npz", out / "_cells")
     shutil.copy(FIXTURES / "study-results-1.json", out / "results.json")
     (run / "report.html").write_text("as it was")
     monkeypatch.undo()  # this one needs its report
@@ -353,40 +349,9 @@ def test_an_earlier_versions_results_report_and_attacks_are_kept_when_its_study_
     for _ in range(2):
         again = run_study(write(tmp_path), progress=lambda what, *_: said.append(what))
     assert again["jobs"] == {"run": 0, "reused": 1} and Results.load(run).verdicts[0].harmful is not None
-    kept = {path: out / ("" if "_cells" in path.parts else "_earlier") / path.relative_to(out) for path in stored}
+    kept = {path: out / "_earlier" / path.relative_to(out) for path in stored}
     assert {path: kept[path].read_bytes() for path in stored} == stored
     assert Results.load(out / "_earlier/main/umbrella").adversaries and sum("_earlier" in each for each in said) == 1
-
-
-def test_a_cell_of_format_2_opens_whole():
-    stored = load_cell(FIXTURES / "cell-2.npz", "cell-2")
-    assert stored.worst["harm_strain"].scores.harm_strain == pytest.approx(max(stored.strains["harm_strain"]))
-    assert stored.parameters.ndim == 1 and stored.prepared_rounds > 0 and stored.trial_score is not None
-
-
-def test_a_cell_of_format_3_opens_with_its_undefined_scores():
-    stored = load_cell(FIXTURES / "cell-3.npz", "cell-3")
-    assert stored.scores == [None, None] and stored.worst["score"].scores.violation is None
-
-
-def test_a_cell_with_the_earlier_harm_strain_is_not_reused(tmp_path, monkeypatch):
-    with monkeypatch.context() as earlier:
-        earlier.setattr("omnigym.stressing.keys.FORMAT", 2)
-        run_study(write(tmp_path))
-    assert run_study(write(tmp_path))["jobs"] == {"run": 1, "reused": 0}
-
-
-@pytest.mark.slow
-def test_learners_and_transfers_resume_with_the_same_numbers(tmp_path):
-    asked = {"forecasters": ["last", "mean"], "steps": 256, "horizons": 30}
-    assert run_study(write(tmp_path, adversaries=["square", "transfer"], **asked))["jobs"] == {"run": 4, "reused": 0}
-    config = write(tmp_path, adversaries=["square", "transfer", "ppo"], **asked)
-    resumed, fresh = run_study(config), run_study(config, tmp_path / "fresh")
-    assert resumed["jobs"]["reused"] == 2 and resumed["rows"] == fresh["rows"]
-    assert [row["started_from"] for row in fresh["rows"][1::3]] == ["square against mean", "square against last"]
-    assert run_study(config)["jobs"] == {"run": 0, "reused": 6}
-    scratch = run_study(write(tmp_path, adversaries=["square", "ppo"], from_scratch=True, **asked))
-    assert scratch["jobs"] == {"run": 2, "reused": 2} and {row["started_from"] for row in scratch["rows"]} == {None}
 
 
 def test_a_base_travels_with_its_job_however_it_is_spaced(tmp_path):
@@ -403,4 +368,4 @@ def test_a_forecasters_error_sends_no_command_to_the_terminal(tmp_path, monkeypa
 def test_an_empty_file_is_not_taken_for_the_default_study(tmp_path):
     (tmp_path / "study.toml").write_text("# nothing yet\n")
     with pytest.raises(InputError, match="it is empty"):
-        read_study(tmp_path / "study.toml")
+        keys(tmp_path / "study.toml")

@@ -1,7 +1,7 @@
 """How `plan` spends its budget."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Planner(Family):
     """The best sequence of corners that a beam search finds on copies of the game, played blind."""
 
     kind, blind = "search", True
-    multiple, stages, width = 4, 2, 4
+    multiple, least_episodes, short_first = 4, 8, False
 
     def policies(self, parameters: Floats, arena: Arena) -> Policy:
         """A row of parameters is a plan's actions, one after another."""
@@ -41,12 +41,19 @@ class Planner(Family):
     def to_store(self, parameters: Floats, setup: Setup) -> ActionSequence:
         return ActionSequence.of(setup, parameters.reshape(-1, setup.action_size))
 
-    def tune(self, budget: Budget, seed: int) -> Iterator[Best]:
+    def untuned(self, setup: Setup) -> Floats:
+        return np.full(setup.action_size, -1.0)
+
+    def tune(self, budget: Budget, seed: int, carried: Sequence[Floats]) -> Iterator[Best]:
+        """A plan that is carried from a smaller search gives way only to a finished one."""
+        plans = self._plans(budget, seed)
+        for plan in [*plans][-1:] if carried else plans:
+            yield Best(plan.reshape(1, -1))
+
+    def _plans(self, budget: Budget, seed: int) -> Iterator[Floats]:
         # A forecaster's rates depend on the horizon, so the real game is played, though perhaps only its start.
-        setup = dataclasses.replace(budget.whole, view="black-box")
-        rng = tuning_rng(seed)
-        yield Best(np.full(setup.action_size, -1.0))
-        short, total = min(budget.setup.horizon, _SHORT), budget.episodes * budget.setup.horizon
+        setup, rng = dataclasses.replace(budget.whole, view="black-box"), tuning_rng(seed)
+        short, total = min(budget.setup.horizon, _SHORT), budget.rounds
         seeds = seeds_for("tune", seed, 4 if setup.forecaster.built_in else 2)
         randomises = check_plannable(setup, budget, min(setup.horizon, 2 * short, total // 16 + 1), seeds)
         total //= 1 if randomises else 2  # a narrower beam does as well where forecasts can be foreseen exactly
@@ -61,7 +68,7 @@ class Planner(Family):
             cycles = best_cycles(setup, budget, count, brief, rng).take(slice(_FINALISTS))
             points = cycles.points[0, : cycles.sizes[0]]
             points = points[[not on_vertices(setup, point[None]) for point in points]]
-            yield Best(cycles.unrolled(min(setup.horizon, _LONGEST))[0].ravel())
+            yield cycles.unrolled(min(setup.horizon, _LONGEST))[0]
 
         widest = min(widest, (setup.corners + len(points)) ** min(setup.horizon, 12))  # or there are no more plans
         agents = list(range(len(setup.game.agents))) if tally_of(setup.objective).about_agents else [None]
@@ -69,17 +76,17 @@ class Planner(Family):
         pilots = {agent: Beam(setup, width, agent, points, rng).search(budget, short) for agent in agents}
         weakest = max(pilots, key=lambda agent: pilots[agent].score)
         if cycles is None:
-            yield Best(pilots[weakest].actions.ravel())
+            yield pilots[weakest].actions
 
-        left = min(budget.affordable(), total - budget.spent)
+        left = total - budget.spent
         length = min(setup.horizon, _LONGEST, max(short, left // _ROUNDS_EACH))
         rivals = [] if cycles is None else [*cycles.unrolled(length)]
         width = width_for(left - length * (len(rivals) + bool(rivals)), length)
         found = Beam(setup, width, weakest, points, rng, pilots[weakest].benchmark).search(budget, length)
-        yield Best(found.actions.ravel())
+        yield found.actions
         if rivals:
             plans = np.array([found.actions, *rivals])
-            yield Best(plans[scores_of(setup, budget, plans).argmax()].ravel())
+            yield plans[scores_of(setup, budget, plans).argmax()]
 
 
 def _widest(setup: Setup) -> int:

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from omnigym import storage
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited, nearest_corners
+from omnigym.adversaries.saved import FORMAT, check_game, made_in
 from omnigym.arrays import Floats
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, whole_number
-
-FORMAT = 2  # of an adversary's file; a network with no history needs only format 1
 
 
 def place_of(t: Any, length: int) -> Any:
@@ -41,7 +40,7 @@ class ActionSequence(Adversary):
     @classmethod
     def of(cls, setup: Setup, actions: Floats) -> "ActionSequence":
         corners = {"corners": nearest_corners(setup, actions)} if setup.distribution == "corners" else {}
-        return cls({"algorithm": "plan"} | setup.describe(), {"actions": actions.astype(np.float32)} | corners)
+        return cls({"algorithm": "plan"} | made_in(setup), {"actions": actions.astype(np.float32)} | corners)
 
     def __call__(self, observation: ArrayLike) -> Any:
         given, actions = np.asarray(observation, float), self.arrays.get("corners", self.arrays["actions"])
@@ -53,6 +52,7 @@ class ActionSequence(Adversary):
 
     def policy(self, arena: Arena) -> Policy:
         actions = self.arrays["actions"]
+        check_game(self.about, arena.setup)
         if actions.shape[1] != arena.setup.action_size:
             raise Unsuited(f"it was planned for other actions (game {self.about.get('game')}).")
         return lambda _: np.tile(actions[place_of(arena.round, len(actions))], (arena.games, 1))

@@ -6,8 +6,9 @@ import itertools
 import numpy as np
 
 from omnigym.adversaries.budget import Budget
+from omnigym.adversaries.copying import check_game_copies
 from omnigym.adversaries.greedy import Greedy
-from omnigym.adversaries.protocol import Unsuited, check_copyable, rounds_of
+from omnigym.adversaries.protocol import Unsuited, rounds_of
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.forecasters.batch import Mixtures
@@ -22,9 +23,9 @@ def check_plannable(setup: Setup, budget: Budget, rounds: int, seeds: list[int])
     Some games get the same outcomes and different draws. `greedy` chooses the outcomes, since some forecasters
     randomise only when they are attacked.
     """
-    check_copyable(setup)
     if setup.rule.draws:
         raise Unsuited(f'agents who follow "{setup.rule}" may draw, so a plan would only pick lucky draws.')
+    check_game_copies(setup)
     domain = setup.game.domain
     if setup.series is not None and setup.radius < 1 and len(domain.numbers) < len(domain.outcomes):
         raise Unsuited("near data a class can only be made likely, so no sequence of outcomes can be planned.")
@@ -33,7 +34,7 @@ def check_plannable(setup: Setup, budget: Budget, rounds: int, seeds: list[int])
     if engine.forecaster.told_the_mean:
         raise Unsuited("the forecaster is told each outcome that is certain, and a plan has no others.")
     for arena in itertools.islice(rounds_of(engine, Greedy(), seeds), rounds):
-        if arena.round in (0, rounds - 1):  # a model may hold nothing that is hard to copy until it has learnt
+        if arena.round == rounds - 1:  # a model may hold nothing that is hard to copy until it has learnt
             _check_copying(engine)
         if not _alike(arena.mixtures):
             raise Unsuited("the forecaster learns from its own random draws, so a plan would only pick lucky ones.")

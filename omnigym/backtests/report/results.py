@@ -12,6 +12,7 @@ from omnigym.backtests.report import tables as audit_tables
 from omnigym.backtests.report import text as audit_text
 from omnigym.report.page import write_report
 from omnigym.report.tables import latex
+from omnigym.runs.folder import OutputFolder
 
 
 class AuditResults(Audit):
@@ -82,8 +83,12 @@ class AuditResults(Audit):
         return latex([*audit_tables.findings(self), audit_tables.scores_table(self)])
 
     def save(self, folder: storage.PathLike) -> None:
-        """Write `results.json`, and only then the report."""
-        storage.write_json(Path(folder) / "results.json", self.to_json())
-        write_report(
-            folder, Path(__file__).with_name("audit.html"), audit_page.content(self, self.notes), self.to_latex()
-        )
+        """Write `results.json` and the report, and replace no file of yours."""
+        with OutputFolder(folder, "audit") as output:
+            self.write(output)
+
+    def write(self, folder: OutputFolder) -> None:
+        with folder.writing(stored := self.to_json()) as draft:
+            storage.write_json(draft / "results.json", stored)
+            page = Path(__file__).with_name("audit.html")
+            write_report(draft, page, audit_page.content(self, self.notes), self.to_latex())

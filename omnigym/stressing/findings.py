@@ -1,0 +1,96 @@
+"""What a run's jobs have found so far, and which of it each later job draws on.
+
+A pool holds only the attacks of earlier stages with the job's own seed, so it does not depend on the order in which
+jobs end. Every choice goes by `trial_score`, so none sees the judging seeds.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from omnigym.ids import IDS
+from omnigym.runs.store import key_of
+from omnigym.stressing.job import LONGER, UNATTACKED, Found, Job, JobResult, Stage
+from omnigym.stressing.stored import world_of
+
+_LARGEST = 256  # attacks in a pool
+_CLEARLY = 0.02  # of a score
+_STARTS = 3  # of a contest's best, for a search or an ambush
+
+
+class _Entry(NamedTuple):
+    job: Job
+    trial_score: float
+    found: Found
+    is_new: bool  # it was tuned or trained in this contest
+
+
+class Findings:
+    def __init__(self) -> None:
+        self._contests: dict[object, dict[object, list[_Entry]]] = defaultdict(dict)  # by arena, then by contest
+        self._worlds: dict[int, str] = {}
+
+    def add(self, job: Job, result: JobResult, key: str | None) -> None:
+        """Add a stage's jobs in the plan's order, once all have ended. Users' own attacks meet every contest anyway."""
+        if not result.scores or job.kind == UNATTACKED or job.adversary.is_users or job.adversary.source:
+            return
+        found = Found(job.adversary.name, job.spelling, result.parameters, result.network, key)
+        is_new = result.parameters is not None or result.network is not None
+        if job.stage >= Stage.TRANSFER:
+            borrowed = [each for each in job.pool if each.name == result.started_from]
+            if result.started_from in IDS:
+                borrowed = [Found(result.started_from, result.started_from, None, None, key)]
+            if not borrowed:  # an ambush
+                return
+            found, is_new = borrowed[0], False
+        score = -2.0 * job.setup.horizon if result.trial_score is None else result.trial_score
+        own = self._contests[self._arena(job)].setdefault(_contest(job), [])
+        own.append(_Entry(job, score, found, is_new))
+        own.sort(key=lambda entry: -entry.trial_score)
+
+    def pool_for(self, job: Job) -> tuple[Found, ...]:
+        """The most promising first."""
+        contests = self._contests[self._arena(job)]
+        if job.stage == Stage.RULES:  # rules read observations, so a plan that reads none must be clearly the best
+            entries = [
+                each for each in contests.get(_contest(job), []) if job.kind != "learned" or each.job.kind == job.kind
+            ]
+            entries.sort(key=lambda each: _CLEARLY * abs(each.trial_score) * each.found.make().blind - each.trial_score)
+            return tuple(entry.found for entry in entries[:1])
+        if job.stage == Stage.SCRIPTS or job.kind == "learned":
+            return ()
+        if job.stage == Stage.GROWTH:
+            # A plan was fitted to its horizon, and may not last. So the best attack that looks goes with it.
+            best = [entry.found for entry in contests.get(_contest(job, LONGER), [])]
+            looking = [found for found in best if not found.make().blind]
+            return tuple({found.name: found for found in (*best[:1], *looking[:1])}.values())
+        if job.spelling != "transfer":
+            return tuple(entry.found for entry in contests.get(_contest(job), [])[:_STARTS])
+        others = [
+            (place, entry)
+            for contest, entries in contests.items()
+            for place, entry in enumerate(entries)
+            if entry.is_new and contest != _contest(job)
+        ]
+        others.sort(key=lambda pair: (pair[0], pair[1].job.label != job.label))
+        named = {_name(entry.job, job): entry.found for _, entry in others[:_LARGEST]}
+        return tuple(found._replace(name=name) for name, found in named.items())
+
+    def _arena(self, job: Job) -> object:
+        """Jobs that share one have the same observations and actions."""
+        setup = job.setup
+        if id(setup.declared) not in self._worlds:
+            plain = setup.declared.replace(margin=0.0, tolerance=0.0)
+            self._worlds[id(setup.declared)] = key_of(world_of(setup, plain), users_code=False)
+        return self._worlds[id(setup.declared)], setup.view, setup.rule.has_weights, job.seed
+
+
+def _contest(job: Job, shorter: int = 1) -> object:
+    """A forecaster in one setup, or in that with a horizon so many times shorter."""
+    return job.label, *(job.setup.describe() | {"horizon": job.setup.horizon // shorter}).items()
+
+
+def _name(origin: Job, job: Job) -> str:
+    """An attack, by how the contest in which it was found differs from a job's."""
+    theirs, ours = origin.setup.describe(), job.setup.describe()
+    differences = [f"{key} {value}" for key, value in theirs.items() if key != "forecaster" and value != ours.get(key)]
+    return ", ".join([f"{origin.adversary.name} against {origin.label}", *differences])
