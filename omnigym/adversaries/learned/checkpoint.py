@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from omnigym import storage
 from omnigym.adversaries.learned.network import Network
 from omnigym.errors import InputError
 
 FORMAT = 2
+NAME = "checkpoint.npz"  # within a training run's folder
 _STATISTICS = ("mean", "var", "count")
 _Arrays = dict[str, np.ndarray]
 
@@ -38,10 +38,12 @@ def save(path: Path, run: Any) -> None:
     storage.write_archive(path, "checkpoint", FORMAT, header, arrays)
 
 
-def hyperparameters_of(path: Path, algorithm: str) -> dict[str, Any] | None:
-    """Those that a run of an algorithm began with, which may no longer be the defaults."""
+def about_of(path: Path) -> dict[str, Any]:
+    """What a checkpoint says of its run."""
     about = storage.read_archive(path, "checkpoint", FORMAT)[0].get("about")
-    return about.get("hyperparameters") if isinstance(about, dict) and about.get("algorithm") == algorithm else None
+    if not isinstance(about, dict):
+        raise storage.unreadable(path, "checkpoint", ValueError("it does not say what was trained"))
+    return about
 
 
 def restore(path: Path, run: Any) -> None:
@@ -83,11 +85,13 @@ def _arrays_of(model: Any) -> _Arrays:
 
 
 def _load(model: Any, arrays: _Arrays, rounds: int) -> None:
+    import torch  # a checkpoint's header can be read without it
+
     with torch.no_grad():
         for name, tensor in _weights(model).items():
             tensor.copy_(torch.from_numpy(arrays[name]))
     for name, optimiser in _optimisers(model).items():
-        state: dict[int, dict[str, torch.Tensor]] = {}
+        state: dict[int, dict[str, Any]] = {}
         for place, array in _under(f"{name}/", arrays).items():
             index, key = place.split("/")
             state.setdefault(int(index), {})[key] = torch.from_numpy(array)
@@ -133,12 +137,12 @@ def _under(prefix: str, arrays: _Arrays) -> _Arrays:
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
-def _weights(model: Any) -> dict[str, torch.Tensor]:
+def _weights(model: Any) -> dict[str, Any]:
     entropy = getattr(model, "log_ent_coef", None)
     return dict(model.policy.state_dict()) | ({} if entropy is None else {"log_ent_coef": entropy})
 
 
-def _optimisers(model: Any) -> dict[str, torch.optim.Optimizer]:
+def _optimisers(model: Any) -> dict[str, Any]:
     owners = {name: getattr(model, name, None) for name in ("policy", "actor", "critic")}
     found = {name: getattr(owner, "optimizer", None) for name, owner in owners.items()}
     found["entropy"] = getattr(model, "ent_coef_optimizer", None)

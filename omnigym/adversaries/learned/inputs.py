@@ -32,6 +32,12 @@ class Inputs(NamedTuple):
     bins: int = 0  # each coordinate's summed error, where its forecast was nearest to each of so many even points
     events: Sequence[int] = ()  # each coordinate's summed error, weighted by the previewed chance of each of these
 
+    def sizes_in(self, spans: Spans) -> dict[str, int]:
+        """The size of each slice that they are made from, or 0 where a layout lacks it."""
+        previews = ["preview_mean", "preview_events"] if self.events else []
+        read = {*self.seen, "last_prediction", "last_outcome", *previews}
+        return {name: len(range(*spans.get(name, [0]))) for name in read}
+
 
 class _Places(NamedTuple):
     """Columns of the observation."""

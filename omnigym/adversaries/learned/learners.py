@@ -8,16 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from omnigym.adversaries.learned.network import Network
+from omnigym.adversaries.learned import checkpoint
+from omnigym.adversaries.learned.network import FEW_CORNERS, Network
 from omnigym.adversaries.protocol import Adversary, Effort, check_corners
 from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError
 
 if TYPE_CHECKING:
     from omnigym.adversaries.learned.training import Training
-
-CHECKPOINT, LOGS = "checkpoint.npz", "tensorboard"  # within a training run's folder
-FEW_CORNERS = 16  # with more, a learner plays means and spreads if it can
 
 
 def can_train() -> bool:
@@ -59,17 +57,21 @@ class Learner(Adversary):
     ) -> Network:
         """Train for at most so many rounds. `overrides` replace hyperparameters; the rest go to `Training.run`."""
         training, overrides = _training(), overrides or {}
-        from omnigym.adversaries.learned import checkpoint
-
-        earlier = checkpoint.hyperparameters_of(folder / CHECKPOINT, self.algorithm) if folder and resume else None
-        chosen = earlier or self.hyperparameters(setup)
+        chosen = self.hyperparameters(setup)
+        earlier = checkpoint.about_of(folder / checkpoint.NAME) if folder and resume else {}
+        if earlier.get("algorithm") == self.algorithm:
+            chosen = earlier.get("hyperparameters", chosen)  # the defaults may have changed since
         if long := chosen.get("long"):  # what the user sets holds for every model
             chosen["long"] = {key: overrides.get(key, value) for key, value in long.items()}
         return training(self.algorithm, setup, chosen | overrides, steps, seed).run(folder, resume, progress)
 
     def hyperparameters(self, setup: Setup) -> dict[str, Any]:
         tables = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text())
-        cases = {"many-corners": setup.corners > FEW_CORNERS, "black-box": setup.view == "black-box"}
+        cases = {
+            "violation": setup.objective == "violation",
+            "many-corners": setup.corners > FEW_CORNERS,
+            "black-box": setup.view == "black-box",
+        }
         chosen: dict[str, Any] = {}
         for table in tables["all"], tables[self.algorithm]:
             chosen |= {key: value for key, value in table.items() if key not in cases}

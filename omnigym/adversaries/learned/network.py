@@ -17,6 +17,7 @@ from omnigym.errors import InputError
 from omnigym.ids import IDS, check_is_for_adversaries
 
 SHIPPED = Path(__file__).parent / "shipped"
+FEW_CORNERS = 16  # with more, a network plays means and spreads if it can
 _Array = NDArray[np.float32]
 _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
 _HEADS: dict[str, Any] = {"clip": lambda x: x.clip(-1, 1), "tanh": np.tanh, "argmax": lambda x: x.argmax(1)}
@@ -87,21 +88,22 @@ class Network(Adversary):
             raise InputError(f"this adversary takes observations of {self.size} numbers, not the shape {given.shape}.")
         rows = np.atleast_2d(given)
         if self._act is None or self._games != len(rows):
-            self._games, self._act = len(rows), self._player(len(rows))
+            self._games, self._act = len(rows), self._player(self.about["slices"], len(rows))
         actions = self._act(rows)
         return actions if given.ndim == 2 else actions[0]
 
     def policy(self, arena: Arena) -> Policy:
-        """Play its own game in its own view. The objective matters only if it reads that one's running sums."""
+        """Play its own game, wherever it has the slices that it reads. The state has its meaning in one objective."""
         setup, about, discrete = arena.setup, self.about, self.about["head"] == "argmax"
         check_game(about, setup)
-        fits = self._needed(spans_of(arena.slices)) == self._needed(about["slices"])
+        spans = spans_of(arena.slices)
+        fits = self._inputs.sizes_in(spans) == self._inputs.sizes_in(about["slices"])
         if "state" in self._inputs.seen and about.get("objective", setup.objective) != setup.objective:
             fits = False
         if not fits or Layers(about, self.arrays).outputs != (setup.corners if discrete else setup.action_size):
             trained = ", ".join(f"{key} {about.get(key)}" for key in ("game", "objective", "view"))
             raise Unsuited(f"it was trained on other observations or actions ({trained}).")
-        act = self._player(arena.games)
+        act = self._player(spans, arena.games)
         if discrete and "corners" not in self.arrays:
             return lambda observations: corner_actions(setup, act(observations))
         return act
@@ -109,14 +111,10 @@ class Network(Adversary):
     def save(self, path: storage.PathLike) -> None:
         storage.write_archive(path, "adversary", FORMAT, self.about, self.arrays)
 
-    def _player(self, games: int) -> Any:
+    def _player(self, spans: Spans, games: int) -> Any:
         """A function of the observations, with a memory of its own."""
-        memory, layers = Memory(self._inputs, self.about["slices"], games), Layers(self.about, self.arrays)
+        memory, layers = Memory(self._inputs, spans, games), Layers(self.about, self.arrays)
         return lambda observations: layers(memory.advance(observations), observations[:, 0])
-
-    def _needed(self, spans: Spans) -> Spans:
-        """Only the last slice, the state, depends on the objective."""
-        return {name: span for name, span in spans.items() if name != "state" or name in self._inputs.seen}
 
     def _takes(self, size: int) -> bool:
         """An observation's size is all that shows its game here. It varies with `changes` for a dynamic objective."""

@@ -14,8 +14,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from omnigym.adversaries.learned.export import check_export, exported
 from omnigym.adversaries.learned.inputs import Inputs, Spans
-from omnigym.adversaries.learned.learners import FEW_CORNERS
-from omnigym.adversaries.learned.network import Network
+from omnigym.adversaries.learned.network import FEW_CORNERS, Network
 from omnigym.adversaries.learned.policy import CornersPolicy
 from omnigym.adversaries.learned.training_env import TrainingEnv
 from omnigym.adversaries.learned.validation import trial_length

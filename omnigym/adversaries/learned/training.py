@@ -19,7 +19,6 @@ from stable_baselines3.common.logger import Logger, configure
 
 from omnigym.adversaries.learned import checkpoint
 from omnigym.adversaries.learned.inputs import spans_of
-from omnigym.adversaries.learned.learners import CHECKPOINT, LOGS
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.learned.trainee import Trainee
 from omnigym.adversaries.learned.validation import Validation, trial_length
@@ -101,10 +100,10 @@ class Training:
         """Train, keeping a checkpoint and TensorBoard logs in `folder` if one is given."""
         self._folder, self._progress = folder, progress or self._progress
         if folder and resume:
-            checkpoint.restore(folder / CHECKPOINT, self)
+            checkpoint.restore(folder / checkpoint.NAME, self)
             self._saved = self.spent
         if folder:
-            self._logger = configure(str(folder / LOGS), ["tensorboard"])
+            self._logger = configure(str(folder / "tensorboard"), ["tensorboard"])
         try:
             with contextlib.suppress(_Stop):
                 self._race()
@@ -139,7 +138,8 @@ class Training:
     def _train(self, trainee: Trainee, until: int) -> None:
         """Until it has played so many rounds, or the run has none left. It is validated on the way, and at the end."""
         cost, left = self.validation.cost, self._steps - self.spent
-        validations = max(1, round(min(until - trainee.rounds, left) / self._validate_every))
+        fewest = 1 if self.heat == FINAL else 2  # one stuck policy must not decide a heat
+        validations = max(fewest, round(min(until - trainee.rounds, left) / self._validate_every))
         rollouts = min(until - trainee.rounds, left - validations * cost) // trainee.rollout
         if rollouts < 1 and self.spent:
             return
@@ -176,8 +176,8 @@ class Training:
             raise _Stop
 
     def _is_level(self, trainee: Trainee) -> bool:
-        """Whether it has stayed at the best score. Against a forecaster that draws, long credit must have its turn."""
-        if self.heat != FINAL and trainee.env.met_chance:
+        """Whether it has stayed at the best score. Each agent has its turn, and so has long credit against chance."""
+        if self.heat == AGENTS or (self.heat == CREDIT and trainee.env.met_chance):
             return False
         count, best = 3 if trainee.env.met_chance else 2, self.validation.best_score
         return len(trainee.scores) >= count and min(trainee.scores[-count:]) >= best - _CLOSE * abs(best)
@@ -189,5 +189,5 @@ class Training:
 
     def _save(self) -> None:
         if self._folder:
-            checkpoint.save(self._folder / CHECKPOINT, self)
+            checkpoint.save(self._folder / checkpoint.NAME, self)
         self._saved = self.spent
