@@ -16,7 +16,7 @@ from omnigym.game.names import TRUTHS
 
 HEAD_ROWS = 200  # the header is looked for among this many
 COLUMNS = 16_384  # as in a spreadsheet
-BATCH_CELLS = 500_000
+BATCH_ROWS = 512  # text is packed so often, since a Python string for each cell would take many times the room
 VALUE = re.compile(r"[-+\u2212($€£ .]*\d[-+\d.,:/'\seETZ%)$€£]*")  # roughly, a number or a date
 REMARK = re.compile(r"#( |$)|```")
 
@@ -64,15 +64,17 @@ def gather(name: str, rows: Iterable[Row], header: Header, separator: str | None
     unit, kind = ("line", "string[pyarrow]") if separator else ("row", "object")
     if len(opening) == 2 and _gives_units(*(labels(cells) for _, cells in opening)):
         notes.append(f"Skipped {unit} {opening.pop(0)[0]}, which has words where the others have numbers.")
-    body, batches, count = itertools.chain(opening, body), [], 0
-    while batch := dict(itertools.islice(body, BATCH_CELLS // len(names))):  # Python's strings take much room
-        count += len(batch)
-        limits.check_limit(f"{name}: rows", count, limits.ROWS)
-        limits.check_limit(f"{name}: cells", count * len(names), limits.TABLE_BYTES // 8)
-        batches.append(pd.DataFrame(list(batch.values()), list(batch), dtype=kind))
-    if not batches:
+    if not opening:
         raise InputError(f"{name}: there are no rows below the header.")
-    return Sheet(name, tuple(names), pd.concat(batches), unit, separator, notes=notes)
+    body, lines, batches = itertools.chain(opening, body), list[int](), []
+    while batch := dict(itertools.islice(body, BATCH_ROWS)):
+        lines += batch
+        limits.check_limit(f"{name}: rows", len(lines), limits.ROWS)
+        limits.check_limit(f"{name}: cells", len(lines) * len(names), limits.TABLE_BYTES // 8)
+        batches.append(pd.Series(list(itertools.chain(*batch.values())), dtype=kind))
+    cells, index = pd.concat(batches), pd.Index(lines)
+    columns = {at: cells.iloc[at :: len(names)].set_axis(index) for at in range(len(names))}
+    return Sheet(name, tuple(names), pd.DataFrame(columns), unit, separator, notes=notes)
 
 
 def _body(name: str, rows: Iterator[Row], names: list[str], separator: str | None) -> Iterator[Row]:

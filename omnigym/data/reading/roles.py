@@ -110,9 +110,7 @@ def numeric_columns(sheet: Sheet, notation: Notation, among: list[int]) -> list[
 
 def _could_be(keyword: str, sheet: Sheet, position: int, notation: Notation) -> bool:
     """Whether a column with the usual name is not plainly something else: a number for each row, or words."""
-    column = sheet[position]
+    column, head = sheet[position], sheet[position].select(slice(1000))
     if keyword == "series":
-        labels = column.distinct[0]
-        return any(labels) and len(labels) < max(len(column.cells), 2)
-    head = column.select(slice(1000))
+        return any(any(each.distinct[0]) and len(each.distinct[0]) < max(len(each.cells), 2) for each in (head, column))
     return keyword == "cutoff" or bool(matches(head.text, r"\d").any()) or Numerals(head, notation).numeric
