@@ -5,6 +5,8 @@ from pathlib import Path
 
 from markup import load, number, spread, table
 
+from omnigym.adversaries.evaluation import reference_scores
+
 PLAN = tomllib.loads(Path(__file__).with_name("shipped.toml").read_text())
 
 
@@ -14,7 +16,8 @@ def reference(ids):
         script, learned, seeds, plan = each["scripted"], each["learned"], each["training_seeds"], PLAN[name]
         searches = {search: each["rivals"][search] for search in plan["searches"] if each["rivals"][search]}
         search = max(searches, key=lambda search: searches[search]["mean"])
-        vacuous = " (vacuous)" * each["vacuous"]
+        proven = reference_scores(name)["bound"]
+        bound = "none" if proven is None else number(proven) + (" (vacuous)" if each["vacuous"] else "")
         rows.append(
             (
                 f"`{name}`",
@@ -23,7 +26,7 @@ def reference(ids):
                 f"{spread(searches[search])} `{search.partition(':')[0]}`",
                 f"{spread(seeds)}, {len(seeds['each'])} seeds of {seeds['steps'] / 1e6:g}M",
                 spread(learned) + " †" * ("started_from" in learned),
-                f"{number(each['exact'])} (exact)" if "exact" in each else number(each["bound"]) + vacuous,
+                f"{number(each['exact'])} (exact)" if "exact" in each else bound,
             )
         )
     return table(("id", "random", "best script", "best search", "PPO from scratch", "shipped", "bound"), rows)

@@ -128,6 +128,7 @@ def reference_scores(env_id: str | None) -> dict[str, float | None]:
         "learned": known["learned"]["mean"],
         "best": ANCHORS[env_id]["best"],
         **({"ceiling": known["ceiling"]["mean"]} if "ceiling" in known else {}),
-        **{key: known[key] for key in ("exact", "bound") if key in known},
+        **({"exact": known["exact"]} if "exact" in known else {}),
+        "bound": known.get("bound") if configure(**arguments_of(env_id)).forecaster.certificate else None,
         **rivals,
     }

@@ -15,7 +15,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import omnigym
-from omnigym.adversaries.evaluation import benchmark_seeds, interval
+from omnigym.adversaries.evaluation import benchmark_seeds, interval, reference_scores
 
 ID, SHORT, EPISODES = "OmniConstrained-v0", {"horizon": 12, "forecaster": "binned"}, 3
 
@@ -245,3 +245,7 @@ def test_an_interval_is_over_the_defined_samples():
     half = math.tan(0.475 * math.pi)
     assert interval([1, math.nan, 3, None]) == pytest.approx({"mean": 2, "low": 2 - half, "high": 2 + half})
     assert interval([4, math.nan]) == pytest.approx({"mean": 4, "low": math.nan, "high": math.nan}, nan_ok=True)
+
+
+def test_only_an_id_whose_forecaster_has_a_proof_has_a_bound():
+    assert reference_scores("OmniBlind-v0")["bound"] is None and reference_scores(ID)["bound"] > 0
