@@ -1,10 +1,10 @@
 """How strong the default attacks of `stress` are.
 
-    python benchmarks/attacks.py [views] [tenfold] [--workers N]
+    python benchmarks/attacks.py [tenfold] [hard] [--workers N]
 
-- `views` sets `plan` in the black-box view against all the default attacks in the white-box view.
-- `tenfold` sets the default budget against ten times as much, on pairs of game and forecaster that played no part in
-  designing the searches. Whoever changes a search after seeing these should choose new ones.
+- `tenfold` sets the default budget against ten times as much. The first ten cells played no part in designing the
+  searches, and whoever changes a search after seeing them should choose new ones. The last three are known to be hard.
+- `hard` runs the default attacks where a weak one has flattered a forecaster: at a long horizon, and with many changes.
 
 It fills in benchmarks/results/attacks.json as it goes and skips what is there, so delete a part of that to renew it.
 """
@@ -18,51 +18,61 @@ import omnigym
 from omnigym.adversaries.protocol import Effort
 from omnigym.engine.threads import cores
 from omnigym.storage import write_json
+from omnigym.stressing.presets import FULL
 
 RESULTS = Path(__file__).parent / "results" / "attacks.json"
-DETERMINISTIC = ("constant", "last", "mean", "ema", "window", "seasonal", "ridge", "k29")
-VIEWS = {"black-box": ["plan"], "white-box": None}  # and the attacks in each
 BUDGETS = {"default": {}, "tenfold": {"search_steps": 10 * Effort.search, "steps": 10 * Effort.train}}
-PAIRS = (  # the cheapest first
-    ("random:outcomes=3,agents=2,seed=202", "last", "swap_regret", "white-box"),
-    ("random:outcomes=2,agents=2,seed=203", "seasonal:period=5", "swap_regret", "black-box"),
-    ("inventory", "window:size=10", "violation", "white-box"),
-    ("random:outcomes=4,agents=2,seed=207", "ridge:lags=3", "violation", "black-box"),
-    ("bikes", "k29", "strain", "white-box"),
-    ("random:outcomes=2,agents=2,seed=204", "binned:bins=8", "violation", "white-box"),
-    ("random:outcomes=2,agents=3,seed=201", "hedge", "violation", "white-box"),
-    ("triage", "binned:bins=8", "violation", "white-box"),
-    ("random:outcomes=1,agents=3,seed=205", "unbiased", "swap_regret", "white-box"),
-    ("random:outcomes=2,agents=2,seed=206", "joint:bins=4", "swap_regret", "white-box"),
+KEYS = "game", "forecaster", "objective", "horizon", "view"
+CELLS = (
+    ("random:outcomes=2,agents=3,seed=301", "binned:bins=6", "violation", 500, "white-box"),
+    ("umbrella", "binned", "swap_regret", 2000, "white-box"),
+    ("roomy", "hedge", "violation", 500, "white-box"),
+    ("bikes", "ridge", "swap_regret", 1000, "white-box"),
+    ("random:outcomes=3,agents=2,seed=302", "ema:rate=0.3", "dynamic_swap_regret", 300, "white-box"),
+    ("inventory", "mean", "violation", 500, "black-box"),
+    ("loans", "guard", "violation", 300, "white-box"),
+    ("random:outcomes=1,agents=2,seed=303", "combined", "interval_bias", 400, "white-box"),
+    ("triage", "window:size=20", "external_regret", 4000, "white-box"),
+    ("random:outcomes=2,agents=2,seed=304", "unbiased", "swap_regret", 500, "white-box"),
+    ("random:outcomes=4,agents=2,seed=207", "ridge:lags=3", "violation", 1000, "black-box"),
+    ("random:outcomes=2,agents=2,seed=206", "joint:bins=4", "swap_regret", 1000, "white-box"),
+    ("triage", "binned:bins=8", "violation", 1000, "white-box"),
 )
+HARD = {
+    "binned": {"objectives": "violation", "horizons": 16_000},
+    "hedge:intervals=0": {"objectives": "dynamic_swap_regret", "changes": 15},
+}
 
 
-def worst(game, forecasters, objective, **arguments):
-    """Each forecaster's worst attack. The time limit is ample, so that a slow machine cuts no budget."""
-    ranking = omnigym.stress(game, forecasters, objectives=objective, minutes=10_000, **arguments).ranking
-    keys = "mean", "low", "high", "adversary", "converged"
-    return {rank["forecaster"]: {key: rank[key] for key in keys} for rank in ranking}
-
-
-def views(known, workers):
-    for objective, (view, attacks) in itertools.product(("violation", "swap_regret"), VIEWS.items()):
-        if view not in (found := known.setdefault(objective, {})):
-            found[view] = worst("grid", DETERMINISTIC, objective, view=view, adversaries=attacks, workers=workers)
-            yield f"{objective}, {view}", found[view]
+def worst(game, forecaster, **arguments):
+    """The worst of the default attacks. They are named, so that no time goes on growth or rules."""
+    attacks = [name for name in FULL.adversaries if name != "ambush" or arguments["objectives"] in FULL.only_on[name]]
+    results = omnigym.stress(game, forecaster, attacks, **arguments)
+    found = {key: results.ranking[0][key] for key in ("mean", "low", "high", "adversary")}
+    return found | {"each": {row.adversary: row.mean for row in results.rows}}
 
 
 def tenfold(known, workers):
     """Both budgets are judged on the same 200 episodes, so that luck plays little part."""
-    for (game, forecaster, objective, view), (key, budget) in itertools.product(PAIRS, BUDGETS.items()):
-        pair = {"game": game, "forecaster": forecaster, "objective": objective, "view": view}
-        if key not in (found := known.setdefault(name := f"{forecaster} on {game}", pair)):
-            arguments = {"view": view, "episodes": 200, "workers": workers} | budget
-            found[key] = worst(game, [forecaster], objective, **arguments)[forecaster]
+    for cell, (key, budget) in itertools.product(CELLS, BUDGETS.items()):
+        game, forecaster, objective, horizon, view = cell
+        if key not in (
+            found := known.setdefault(name := f"{forecaster} on {game}", dict(zip(KEYS, cell, strict=True)))
+        ):
+            arguments = {"objectives": objective, "horizons": horizon, "view": view, "episodes": 200} | budget
+            found[key] = worst(game, forecaster, workers=workers, **arguments)
             yield f"{name}, {key}", found[key]
 
 
+def hard(known, workers):
+    for forecaster, arguments in HARD.items():
+        if forecaster not in known:
+            known[forecaster] = arguments | worst("grid", forecaster, workers=workers, **arguments)
+            yield forecaster, known[forecaster]
+
+
 def main():
-    parts = {part.__name__: part for part in (views, tenfold)}
+    parts = {part.__name__: part for part in (tenfold, hard)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--workers", type=int, default=cores())
