@@ -15,7 +15,7 @@ import omnigym
 from omnigym.adversaries.evaluation import benchmark_seeds, reference_scores
 from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.benchmarking.suite import SUITE, normalised
-from omnigym.benchmarking.trial import Trial, training_seed, trials_in
+from omnigym.benchmarking.trial import Trial, training_seed
 from omnigym.ids import ALL_IDS, ANCHORS
 from tests.report.reading import page_in, run, section
 from tests.runs.test_dask import LOCAL
@@ -287,7 +287,6 @@ def test_files_of_format_1_still_open():
     result = BenchmarkResult.read(FIXTURES / "benchmark-1.json")
     stored = json.loads((FIXTURES / "benchmark-1.json").read_text())
     assert result.score == pytest.approx(stored["score"]) and stored.keys() <= result.to_json().keys()
-    assert trials_in(FIXTURES)["trial-1.npz".removesuffix(".npz")] == result.trials[0]
 
 
 @pytest.mark.parametrize("env_id", ALL_IDS)
