@@ -2,13 +2,14 @@ from .adversaries.evaluation import evaluate as evaluate
 from .adversaries.explaining.explain import explain as explain
 from .adversaries.learned.network import load_adversary as load_adversary
 from .api.benchmark import benchmark as benchmark
+from .api.sb3 import make_sb3_env as make_sb3_env
 from .api.stress import stress as stress
 from .api.study import run_study as run_study
 from .backtests.audit import audit as audit
 from .backtests.repair.calibrator import Calibrator as Calibrator
 from .backtests.starter import starter as starter
 from .envs.players.aec import make_aec_env as make_aec_env
-from .envs.sb3 import make_sb3_env as make_sb3_env
+from .envs.players.policy import from_policy as from_policy
 from .errors import InputError as InputError
 from .forecasters.adapters.checks import check_forecaster as check_forecaster
 from .forecasters.adapters.estimators import from_classifier as from_classifier

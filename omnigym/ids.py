@@ -48,7 +48,7 @@ def check_is_for_adversaries(env_id: object) -> None:
     if (name := plain_id(env_id)) in FORECASTER_IDS:
         raise InputError(
             f"in {name} the learner is the forecaster, but an id for adversaries is needed here. It works with "
-            "gym.make, gym.make_vec, omnigym.evaluate and the make_vec_env of stable-baselines3."
+            "gym.make, gym.make_vec, omnigym.make_sb3_env and omnigym.evaluate."
         )
 
 

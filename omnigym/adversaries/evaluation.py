@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from omnigym import limits
 from omnigym.adversaries.learned.network import SHIPPED
-from omnigym.adversaries.library import parse_adversary
+from omnigym.adversaries.library import adversaries_in, parse_adversary
 from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.adversaries.wrapped import SHELL_ARGUMENTS, is_still, makes_forecasters, play_in, unchanged_id, wrapped
@@ -93,8 +93,8 @@ def evaluate(
 def _play_id(env_id: str, policy: Any, seeds: list[int], wrap: Any, arguments: dict[str, Any]) -> list[float]:
     in_a_batch = False
     if plain_id(env_id) in FORECASTER_IDS:  # a function may keep state, so it needs a single environment
-        opponent = parse_adversary(arguments.get("adversary", "greedy")).make()
-        in_a_batch = (makes_forecasters(policy) or hasattr(policy, "predict")) and not opponent.one_at_a_time
+        one_at_a_time = any(each.make().one_at_a_time for each in adversaries_in(arguments.get("adversary", "greedy")))
+        in_a_batch = (makes_forecasters(policy) or hasattr(policy, "predict")) and not one_at_a_time
     else:
         setup = configure(**arguments_of(env_id) | arguments)
         if wrap is None:

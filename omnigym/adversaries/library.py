@@ -12,6 +12,7 @@ from omnigym.adversaries.learned.network import load_adversary
 from omnigym.adversaries.planning.planner import Planner
 from omnigym.adversaries.protocol import Adversary
 from omnigym.adversaries.user import adopt
+from omnigym.errors import InputError
 from omnigym.ids import IDS, check_is_for_adversaries
 from omnigym.registry import look_up
 from omnigym.user_code import Reference, located, name_of
@@ -67,6 +68,15 @@ def parse_adversary(adversary: AdversaryLike) -> AdversarySpec:
     if text.partition(":")[0] not in ADVERSARIES and (reference := Reference.parse("adversary", text)):
         return AdversarySpec(text, partial(_loaded, reference), is_users=True, source=reference.source)
     return AdversarySpec(text, look_up("adversary", text, ADVERSARIES))
+
+
+def adversaries_in(given: AdversaryLike | list[AdversaryLike]) -> list[AdversarySpec]:
+    """One adversary, or a list of them."""
+    if not isinstance(given, list | tuple):
+        return [parse_adversary(given)]
+    if not given:
+        raise InputError("the list of adversaries is empty.")
+    return list(map(parse_adversary, given))
 
 
 def _saved(path: str) -> Adversary:

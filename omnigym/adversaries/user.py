@@ -84,7 +84,7 @@ class ModelAdversary(Adversary):
 
     def __init__(self, model: Any) -> None:
         self._model, self._scaler = model, getattr(model, "get_vec_normalize_env", lambda: None)()
-        self._lost_scaler = self._scaler is None and _was_normalised(model)
+        self._lost_scaler = self._scaler is None and was_normalised(model)
 
     def __getstate__(self) -> dict[str, Any]:
         """A model's environments and logs cannot go to another process, and only its policy is needed there."""
@@ -150,7 +150,7 @@ class ModelAdversary(Adversary):
         return predict
 
 
-def _was_normalised(model: Any) -> bool:
+def was_normalised(model: Any) -> bool:
     """Whether a `VecNormalize` scaled the observations that a model was trained on, by what its file keeps of them."""
     if getattr(model, "_last_original_obs", None) is None:
         return False

@@ -1,6 +1,5 @@
 """The same engine as a stable-baselines3 `VecEnv`."""
 
-import dataclasses
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -9,36 +8,16 @@ import gymnasium
 import numpy as np
 
 from omnigym.engine.observe import Observations
-from omnigym.engine.setup import Setup, configure
+from omnigym.engine.setup import Setup
 from omnigym.envs.batched import Batched
 from omnigym.envs.options import check_options
 from omnigym.errors import NEEDS_TRAIN, InputError
-from omnigym.ids import arguments_of, plain_id
 from omnigym.scoring.transcript import Transcript
 
 try:
     from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(NEEDS_TRAIN) from error
-
-
-def make_sb3_env(
-    env_id: str,
-    n_envs: int = 1,
-    seed: int | None = None,
-    *,
-    threads: int | None = None,
-    render_mode: str | None = None,
-    transcript: bool = True,
-    **arguments: Any,
-) -> "OmniVecEnv":
-    """A batched environment for stable-baselines3, which refuses Gymnasium's. `arguments` are `gym.make`'s."""
-    arguments = arguments_of(env_id) | arguments
-    env = OmniVecEnv(configure(**arguments), n_envs, threads, transcript, render_mode)
-    env.spec = dataclasses.replace(gymnasium.spec(plain_id(env_id)), kwargs=arguments)
-    if seed is not None:
-        env.seed(seed)
-    return env
 
 
 class OmniVecEnv(VecEnv):
@@ -54,15 +33,15 @@ class OmniVecEnv(VecEnv):
         transcript: bool = True,
         render_mode: str | None = None,
     ) -> None:
-        self.batch = batch = Batched(setup, n_envs, threads, transcript, render_mode)
-        self.render_mode, self.game, self.horizon, self.slices = (
-            render_mode,
-            setup.game,
-            setup.horizon,
-            batch.slices,
-        )
+        self._stand_on(Batched(setup, n_envs, threads, transcript, render_mode))
+
+    def _stand_on(self, batch: Any) -> None:
+        """A `Batched`, or anything else with its methods."""
+        self.batch: Batched = batch
+        self.game, self.horizon, self.slices = batch.setup.game, batch.setup.horizon, batch.slices
+        self.render_mode = batch.render_mode
         self._started, self._actions = time.time(), np.zeros(0)
-        super().__init__(n_envs, batch.observation_space, batch.action_space)
+        super().__init__(batch.games, batch.observation_space, batch.action_space)
 
     @property
     def transcripts(self) -> list[Transcript]:

@@ -10,7 +10,6 @@ from omnigym.envs.players.baseline import ForecasterPolicy
 from omnigym.envs.players.match import Match
 from omnigym.envs.vector import OmniVectorEnv
 from omnigym.envs.viewer import METADATA
-from omnigym.errors import InputError
 from omnigym.forecasters.library import ForecasterLike
 from omnigym.scoring.transcript import Transcript
 
@@ -41,7 +40,7 @@ class ForecasterEnv(gymnasium.Env[Observations, Any]):
     `terminated` is true after `horizon` rounds.
 
     ## Arguments
-    - `adversary`: any that `omnigym.stress` takes.
+    - `adversary`: any that `omnigym.stress` takes, or a list of them, from which one is drawn for each episode.
     - `tuned_against`: the forecaster against which the adversary is tuned or trained, once, if it needs to be.
     - The others are `OmniEnv`'s, but for `forecaster`. `view` and `distribution` are the adversary's.
     """
@@ -49,8 +48,8 @@ class ForecasterEnv(gymnasium.Env[Observations, Any]):
     metadata = METADATA
 
     def __init__(self, render_mode: str | None = None, transcript: bool = True, **arguments: Any) -> None:
-        self._match = match = Match(1, transcript, render_mode, **arguments)
-        self.render_mode = render_mode
+        self._match = match = Match(1, 1, transcript, render_mode, arguments)
+        self.render_mode, self.observed = render_mode, match.observed
         self.game, self.horizon, self.slices = match.setup.game, match.setup.horizon, match.slices
         self.observation_space, self.action_space = match.observation_space, match.action_space
 
@@ -91,6 +90,4 @@ class ForecasterVectorEnv(OmniVectorEnv):
     def _make_batch(
         self, games: int, threads: int | None, transcript: bool, render_mode: str | None, arguments: dict[str, Any]
     ) -> Match:
-        if threads not in (None, 1):
-            raise InputError("the adversary runs in Python, so these environments use one thread.")
-        return Match(games, transcript, render_mode, **arguments)
+        return Match(games, threads, transcript, render_mode, arguments)

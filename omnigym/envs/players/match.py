@@ -1,22 +1,22 @@
-"""Games in which a learner forecasts, against one adversary. Both of Gymnasium's shells stand on it."""
+"""Games in which a learner forecasts, against fixed adversaries. Every shell of `OmniForecaster-v0` stands on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from omnigym.adversaries.library import AdversaryLike, parse_adversary
+from omnigym.adversaries.library import adversaries_in
 from omnigym.adversaries.protocol import Arena, Effort, Policy, choose_actions
-from omnigym.arrays import Floats
-from omnigym.engine.engine import episode_keys
+from omnigym.arrays import Floats, Ints
+from omnigym.engine.engine import check_actions, episode_keys
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import number_of_environments
 from omnigym.envs.batched import Seeding
 from omnigym.envs.players.seat import Seat, without_a_forecaster
+from omnigym.envs.players.spaces import Observed
 from omnigym.envs.viewer import Viewer
 from omnigym.errors import InputError
-from omnigym.forecasters.library import ForecasterLike
 from omnigym.scoring.transcript import Transcript
 
 
@@ -24,22 +24,22 @@ class Match:
     """It has the methods of `Batched`. The adversary's context is held over a round, so that the learner sees it."""
 
     def __init__(
-        self,
-        games: int,
-        transcript: bool,
-        render_mode: str | None,
-        adversary: AdversaryLike = "greedy",
-        tuned_against: ForecasterLike = "unbiased",
-        **arguments: Any,
+        self, games: int, threads: int | None, transcript: bool, render_mode: str | None, arguments: Mapping[str, Any]
     ) -> None:
-        self.setup = setup = configure(forecaster=tuned_against, **without_a_forecaster(arguments))
+        if threads not in (None, 1):
+            raise InputError("the adversary runs in Python, so these environments use one thread.")
+        rest = without_a_forecaster(dict(arguments))
+        named, tuned_against = rest.pop("adversary", "greedy"), rest.pop("tuned_against", "unbiased")
+        self.games = number_of_environments(games)
+        self.setup = setup = configure(forecaster=tuned_against, **rest)
+        self.observed = Observed(setup.objective, setup.changes, setup.delta, setup.rule)
         if setup.view == "peek":
             raise InputError('the adversary never sees the draw here, so view is "white-box" or "black-box".')
-        self.seat = seat = Seat(setup, number_of_environments(games), transcript)
+        self.seat = seat = Seat(setup, games, transcript)
         self.viewer, self.render_mode = Viewer([seat.engine], render_mode), render_mode
         self.observation_space, self.action_space, self.slices = seat.observation_space, seat.action_space, seat.slices
-        self._adversary = parse_adversary(adversary).make().prepare(setup, Effort(), 0)
-        if self._adversary.one_at_a_time and games > 1:
+        self._adversaries = [each.make().prepare(setup, Effort(), 0) for each in adversaries_in(named)]
+        if games > 1 and any(each.one_at_a_time for each in self._adversaries):
             raise InputError("a function may keep state, so it cannot be the adversary of many games. Pass a class.")
         self._policy: Policy | None = None
         self.seeding = Seeding(games)
@@ -60,7 +60,13 @@ class Match:
         """Begin an episode with each of some generators."""
         self._policy = None
         self.seat.reset(episode_keys(generators))
-        self._policy = self._adversary.policy(Arena(self.seat.engine, generators[0].spawn(1)[0]))
+        arena = Arena(self.seat.engine, generators[0].spawn(1)[0])
+        if len(self._adversaries) == 1:
+            self._policy = self._adversaries[0].policy(arena)
+        else:
+            drawn = np.array([generator.integers(len(self._adversaries)) for generator in generators])
+            policies = {k: self._adversaries[k].policy(arena) for k in np.unique(drawn).tolist()}
+            self._policy = _each_in_its_games(policies, drawn, self.setup.action_size)
 
     def play(self, actions: Any) -> None:
         seat, engine = self.seat, self.seat.engine
@@ -93,3 +99,16 @@ class Match:
     def __getstate__(self) -> dict[str, Any]:
         """An adversary in play is a closure, which a copy would share with the original."""
         return vars(self) | {"_policy": None}
+
+
+def _each_in_its_games(policies: Mapping[int, Policy], drawn: Ints, size: int) -> Policy:
+    """A policy acts for a whole batch, so all are asked, and game n takes the action of policy `drawn[n]`."""
+    actions, offered = np.zeros((len(drawn), size)), np.zeros((len(drawn), size))
+
+    def act(observations: Observations) -> Floats:
+        for k, policy in policies.items():
+            check_actions(policy(observations), offered)
+            np.copyto(actions, offered, where=(drawn == k)[:, None])
+        return actions
+
+    return act

@@ -15,10 +15,21 @@ from omnigym.engine.timetable import ranges_of
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import Board, Mixtures, Offer
 from omnigym.game.geometry import Shape, is_box, project
-from omnigym.scoring.tally import Readout, Tally
+from omnigym.scoring.certificate import DELTA
+from omnigym.scoring.decision_rules import DEFAULT_RULE, Rule
+from omnigym.scoring.tally import CHANGES, Readout, Tally
 from omnigym.scoring.transcript import Rounds
 
 _LARGEST = float(np.finfo(np.float32).max)
+
+
+class Observed(NamedTuple):
+    """The score whose running state an observation shows. The defaults are those of `OmniForecaster-v0`."""
+
+    objective: str = "bias"
+    changes: int = CHANGES
+    delta: float = DELTA
+    rule: Rule = DEFAULT_RULE
 
 
 class Parts(NamedTuple):

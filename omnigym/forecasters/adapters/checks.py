@@ -9,8 +9,7 @@ from omnigym.arrays import Floats
 from omnigym.data.series import Series
 from omnigym.errors import whole_number
 from omnigym.forecasters.adapters.batch_checks import check_batch
-from omnigym.forecasters.adapters.batches import UserBatch
-from omnigym.forecasters.adapters.objects import ask, tell
+from omnigym.forecasters.adapters.objects import UserForecasters, ask, tell
 from omnigym.forecasters.library import ForecasterLike, make_forecaster, parse_forecaster
 from omnigym.forecasters.protocol import Forecaster, ForecasterError, Mixture
 from omnigym.game.contexts import Context
@@ -89,7 +88,9 @@ def check_forecaster(
         for find, rule in _RULES:
             if (t := find(trial)) is not None:
                 raise AssertionError(f"round {t}: {rule}")
-        if issubclass((spec := parse_forecaster(forecaster).innermost.resolved()).kind, UserBatch):
+        if (
+            spec := parse_forecaster(forecaster).innermost.resolved()
+        ).code is not None and spec.kind is not UserForecasters:
             check_batch(spec.batch, loaded, history)
     except ForecasterError as error:
         raise AssertionError(str(error)) from error

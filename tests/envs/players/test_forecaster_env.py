@@ -168,7 +168,6 @@ def test_a_bad_batch_of_actions_names_the_environment():
         (lambda: gym.make(ID).unwrapped.step(np.zeros(9)), "call reset"),
         (lambda: gym.make_vec(ID, 2, adversary=lambda _: [0] * 4), "Pass a class"),
         (lambda: gym.make_vec(ID, 2, threads=2), "one thread"),
-        (lambda: omnigym.make_sb3_env(ID), "the learner is the forecaster"),
         (lambda: omnigym.load_adversary(ID), "the learner is the forecaster"),
         (lambda: omnigym.stress("grid", "ema", ID), "the learner is the forecaster"),
     ],
