@@ -21,6 +21,7 @@ METHODS = {
         "at_horizon",
         "decide",
         "events",
+        "payoffs",
         "encode",
         "means",
         "probabilities",
@@ -29,7 +30,7 @@ METHODS = {
     "Calibrator": ("issue", "observe", "skip", "warm_start", "save", "load"),
     "Mixture": ("sample",),
     "Scores": ("to_dict", "by_agent", "curve", "bounds", "table", "regret_against"),
-    "Results": ("to_frame", "to_latex", "save"),
+    "Results": ("strongest", "to_frame", "to_latex", "save"),
     "AuditResults": ("to_json", "to_frame", "to_latex", "save"),
     "BenchmarkResult": ("to_json",),
 }

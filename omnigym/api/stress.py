@@ -90,6 +90,7 @@ def stress(
             raise
         runner.pool.close()
         results = Results.of(plan, run.results_of(0))
+        results.found = run.findings.strongest()
         if results.complete and not results.rows:
             raise InputError(f"no adversary applies. {' '.join(results.notes)}")
         if folder is not None:

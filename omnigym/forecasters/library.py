@@ -190,7 +190,7 @@ def from_function(function: Callable[..., Any], window: int = 64) -> ForecasterS
 def from_batch(factory: Callable[..., Any]) -> ForecasterSpec:
     """A class that forecasts for many episodes at once, to use wherever a forecaster is named.
 
-    It is made once for a batch, with whichever of `game`, `horizon` and `episodes` it names. `predict(contexts)`
+    It is made once for a batch, with whichever of `game`, `horizon`, `episodes` and `rng` it names. `predict(contexts)`
     returns points (episodes, d), or a tuple of points (episodes, k, d) and weights (episodes, k), and changes no state.
     `update(contexts, predictions, outcomes)` learns from a round. The state is arrays with a row for each episode.
 

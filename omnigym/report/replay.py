@@ -130,8 +130,17 @@ class Frames:
 
     def __getitem__(self, t: int) -> Frame:
         attack, played = self.attack, self.attack.transcript
-        shown = played.unit_predictions[t], played.unit_outcomes[t], self._mixtures.get(t), attack.given
-        return Frame(played.game, attack.scores.terms, attack.about["objective"], self._curve[: t + 1], *shown)
+        return Frame(
+            game=played.game,
+            terms=attack.scores.terms,
+            objective=attack.about["objective"],
+            scores=self._curve[: t + 1],
+            prediction=played.unit_predictions[t],
+            outcome=played.unit_outcomes[t],
+            actions=played.actions[t],
+            mixture=self._mixtures.get(t),
+            given=attack.given,
+        )
 
     def text(self, t: int) -> str:
         played = self.attack.transcript

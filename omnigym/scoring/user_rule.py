@@ -71,7 +71,7 @@ class UserAgents(Agents):
             known = {"round": t + r, "context": int(self.labels[n, r]), "history": history}
             for k, fixed in enumerate(self._fixed):
                 chances = self._call(k, t + r, self._ask, n, k, predictions[n, r].copy(), fixed | known)
-                chance = agents_chance(self.keys[n], self._first + k, t + r)
+                chance = agents_chance(self.keys.item(n), self._first + k, t + r)
                 self.taken[n, r, k] = pick(chances, len(chances), chance)
             if outcomes is not None:
                 self._history[n, t + r] = outcomes[n, r]

@@ -75,6 +75,15 @@ class Findings:
         named = {_name(entry.job, job): entry.found for _, entry in others[:_LARGEST]}
         return tuple(found._replace(name=name) for name, found in named.items())
 
+    def strongest(self) -> dict[tuple[str, str, int], Found]:
+        """The best attack with any seed, by forecaster, objective and horizon."""
+        firsts = [entries[0] for contests in self._contests.values() for entries in contests.values()]
+        return {
+            (job.label, str(job.setup.objective), job.setup.horizon): found
+            for job, _, found, _ in sorted(firsts, key=lambda entry: entry.trial_score)
+            if job.stage < Stage.GROWTH
+        }
+
     def _arena(self, job: Job) -> object:
         """Jobs that share one have the same observations and actions."""
         setup = job.setup

@@ -31,13 +31,14 @@ class Run:
         self._jobs = {(n, k): job for n, plan in enumerate(plans) for k, job in enumerate(plan.jobs)}
         self._results: list[dict[int, JobResult]] = [{} for _ in plans]
         self._keys: dict[Place, str | None] = {}
+        self.findings = Findings()
         self._totals, self._done = Counter(map(self._heading, self._jobs.values())), Counter[str]()
 
     def complete(self) -> None:
         warm_up(list(self._jobs.values()), self._runner)
         for heading, total in self._totals.items():
             self._runner.progress(heading, 0, total)
-        findings = Findings()
+        findings = self.findings
         for stage in Stage:
             places = [place for place, job in self._jobs.items() if job.stage == stage]
             for place in places:

@@ -13,12 +13,14 @@ import numpy as np
 from omnigym import storage
 from omnigym.adversaries.learned.network import Network, load_adversary
 from omnigym.adversaries.planning.sequence import ActionSequence
+from omnigym.adversaries.protocol import Adversary
+from omnigym.errors import InputError
 from omnigym.scoring.scores import compiled_scores
 from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.user_tally import ScoreError, finding_from
 from omnigym.storage import numbered
 from omnigym.stressing.attack import Attack
-from omnigym.stressing.job import UNATTACKED, Job, JobResult, Stage
+from omnigym.stressing.job import UNATTACKED, Found, Job, JobResult, Stage
 from omnigym.stressing.notes import left_out_of, notes_on
 from omnigym.stressing.plan import Plan
 from omnigym.stressing.records import Explanation, LeftOut, Rank, Row, Unattacked, Verdict, grouped
@@ -48,6 +50,7 @@ class Summary:
     left_out: list[LeftOut] = field(default_factory=list)
     longer: list[Row] = field(default_factory=list)  # each contest's best attack in longer episodes, for its growth
     rules: list[Explanation] = field(default_factory=list)
+    found: dict[tuple[str, str, int], Found] = field(default_factory=dict, init=False)  # for `strongest`; not saved
 
     @classmethod
     def of(cls, plan: Plan, results: Mapping[int, JobResult], interrupted: bool = False) -> Self:
@@ -113,6 +116,26 @@ class Summary:
     def request(self) -> dict[str, Any]:
         """What was asked for, however long it was given."""
         return {key: value for key, value in self.config.items() if key != "minutes"} | {"version": VERSION}
+
+    def strongest(
+        self, forecaster: str | None = None, objective: str | None = None, horizon: int | None = None
+    ) -> Adversary:
+        """The best attack that this run prepared, to use wherever an adversary is named.
+
+        Name whichever the run had several of. It is chosen on other seeds than those that judged it, and is never an
+        ambush or an adversary of your own.
+        """
+        if not self.found:
+            raise InputError(
+                "these results hold no prepared attack: they were loaded, or no built-in adversary played. "
+                "Plans and networks are in `adversaries`."
+            )
+        asked = forecaster, objective, horizon
+        fitting = [key for key in self.found if all(want in (None, has) for want, has in zip(asked, key, strict=True))]
+        if len(fitting) != 1:
+            choices = ", ".join(map(str, fitting or self.found))
+            raise InputError(f"name one forecaster, objective and horizon. This run has {choices}.")
+        return self.found[fitting[0]].make()
 
     def objectives_of(self, label: str) -> list[str]:
         """Those of the run, and any more on which a forecaster made promises."""

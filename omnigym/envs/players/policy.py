@@ -57,7 +57,7 @@ def from_policy(
         delta=trained.delta if delta is None else delta,
         rule=trained.rule if rule is None else parse_rule(rule),
     )
-    code = _Model(policy) if is_model else policy
+    code: Any = _Model(policy) if is_model else policy
     return ForecasterSpec(name_of(policy), PolicyForecaster, (("observed", observed),), code=code)
 
 

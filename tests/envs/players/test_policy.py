@@ -191,3 +191,17 @@ def test_the_batch_for_stable_baselines3_plays_as_its_own_vector_does():
     assert [each["episode"]["r"] for each in infos] == pytest.approx(
         [each["episode"]["r"] for each in expected], abs=1e-5
     )
+
+
+def test_the_strongest_attack_of_a_stress_test_can_be_trained_against():
+    """Against a forecast of 0.3 the worst is rain throughout, and against 0.8 none."""
+    forecasters = {"low": "constant:share=0.3", "high": "constant:share=0.8"}
+    small = {"objectives": "bias", "horizons": 20, "search_steps": 2000, "episodes": 2}
+    results = omnigym.stress("umbrella", forecasters, ["coins", "fixed"], **small)
+    for label, rain in ("low", 1), ("high", 0):
+        env = gym.make(ID, game="umbrella", adversary=[results.strongest(label)], horizon=3)
+        episode(env)
+        assert env.unwrapped.transcript.outcomes.ravel().tolist() == [rain] * 3
+    for asked in (), ("middle",):
+        with pytest.raises(InputError, match=r"name one forecaster.*'low', 'bias', 20"):
+            results.strongest(*asked)
