@@ -47,6 +47,7 @@ nav:
   - Trust:
       - certificate.md
       - paper.md
+      - claims.md
       - reference-study.md
       - audit-measurements.md
       - speed.md

@@ -2,6 +2,7 @@ from .adversaries.evaluation import evaluate as evaluate
 from .adversaries.explaining.explain import explain as explain
 from .adversaries.learned.network import load_adversary as load_adversary
 from .api.benchmark import benchmark as benchmark
+from .api.claims import claims as claims
 from .api.sb3 import make_sb3_env as make_sb3_env
 from .api.stress import stress as stress
 from .api.study import run_study as run_study

@@ -8,11 +8,12 @@ from omnigym.backtests.starters.templates import TEMPLATE_OPTIONS
 from omnigym.benchmarking.result import BenchmarkResult
 from omnigym.data.options import LOG_OPTIONS, TABLE_OPTIONS
 from omnigym.engine.setup import configure
+from omnigym.report.claims import ClaimResults
 from omnigym.report.results import Results
 from omnigym.scoring.scores import Scores
 
 RETURNED = {  # by public calls; users make none
-    each.__name__: each for each in (Scores, Results, AuditResults, BenchmarkResult)
+    each.__name__: each for each in (Scores, Results, AuditResults, BenchmarkResult, ClaimResults)
 }
 METHODS = {
     "Game": (
@@ -29,9 +30,10 @@ METHODS = {
     ),
     "Calibrator": ("issue", "observe", "skip", "warm_start", "save", "load"),
     "Mixture": ("sample",),
-    "Scores": ("to_dict", "by_agent", "curve", "bounds", "table", "regret_against"),
+    "Scores": ("to_dict", "by_agent", "by_length", "curve", "bounds", "table", "regret_against"),
     "Results": ("strongest", "to_frame", "to_latex", "save"),
     "AuditResults": ("to_json", "to_frame", "to_latex", "save"),
+    "ClaimResults": ("to_json", "to_frame", "load"),
     "BenchmarkResult": ("to_json",),
 }
 KEYWORDS = {  # those that calls take through **

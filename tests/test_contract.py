@@ -23,6 +23,7 @@ FORMATS = {  # each kind of stored file, as its fixtures are named, with the con
     "benchmark": "omnigym.benchmarking.result:FORMAT",
     "calibrator": "omnigym.backtests.repair.calibrator:FORMAT",
     "checkpoint": "omnigym.adversaries.learned.checkpoint:FORMAT",
+    "claims": "omnigym.claiming.result:FORMAT",
     "game": "omnigym.game.file:FORMAT",
     "run": "omnigym.stressing.summary:FORMAT",
     "study": "omnigym.stressing.study_file:FORMAT",

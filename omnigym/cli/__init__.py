@@ -14,6 +14,7 @@ import typer
 
 from omnigym.cli.audit import audit
 from omnigym.cli.benchmark import benchmark
+from omnigym.cli.claims import claims
 from omnigym.cli.display import say
 from omnigym.cli.listing import list_names
 from omnigym.cli.replay import replay
@@ -58,7 +59,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in stress, train, benchmark, audit, starter, replay, study, list_names:
+for _command in stress, claims, train, benchmark, audit, starter, replay, study, list_names:
     # Each is wrapped, as well as the whole, because typer would turn an EOFError or a broken pipe into status 1.
     app.command("list" if _command is list_names else None)(_failures_reported()(_command))
 

@@ -38,6 +38,8 @@ class Chart:
     about: str = ""  # which run it shows, for a reader who has the figure without the page
     across: str = ""  # what the horizontal axis shows, if it is a share from 0 to 1 and not the rounds
     counted: str = "round"  # or else what it counts
+    logarithmic: bool = False  # both axes are
+    upwards: str = ""  # what the vertical axis shows
 
 
 def score_chart(

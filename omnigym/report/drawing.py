@@ -83,7 +83,7 @@ def _draw(chart: Chart) -> Figure:
     for line in chart.lines:
         if not line.framed:
             axes.set_ylim(axes.get_ylim())
-        marker = "o" if len(line.rounds) == 1 or (chart.across and not line.dashed) else ""
+        marker = "o" if len(line.rounds) == 1 or ((chart.across or chart.logarithmic) and not line.dashed) else ""
         axes.plot(line.rounds, line.values, color=line.colour, linestyle="--" if line.dashed else "-", marker=marker)
         if line.band:
             axes.fill_between(line.rounds, *line.band, color=line.colour, alpha=0.15, linewidth=0)
@@ -91,11 +91,23 @@ def _draw(chart: Chart) -> Figure:
         axes.axvspan(*chart.shaded, color="#f0b429", alpha=0.16, linewidth=0)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(_tick)
-    if chart.across:
+    axes.set_ylabel(chart.upwards)
+    if chart.logarithmic:
+        axes.set(xscale="log", yscale="log", xlabel=chart.counted, xmargin=0.03)
+        label_logarithmically(axes)
+    elif chart.across:
         axes.set(xlim=(-0.02, 1.02), xlabel=chart.across)
     else:
         _label_rounds(axes, chart.times, chart.counted)
     return figure
+
+
+def label_logarithmically(axes: Axes) -> None:
+    axes.minorticks_off()
+    for axis in axes.xaxis, axes.yaxis:
+        low, high = axis.get_data_interval()
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=12))
+        axis.set_major_formatter(_tick)
 
 
 def _label_rounds(axes: Axes, times: Sequence[str] | None, counted: str) -> None:

@@ -61,7 +61,7 @@ class Tracks(NamedTuple):
 
 
 @kernel
-def _price(comparators: Comparators, rules: Rules, payoffs: Floats, agent: int, played: int, kind: int) -> None:
+def price(comparators: Comparators, rules: Rules, payoffs: Floats, agent: int, played: int, kind: int) -> None:
     """Work out each comparator's gain in one round."""
     feasible = 0
     comparators.options[:] = -np.inf
@@ -125,7 +125,7 @@ def follow(
             now, before = state.best[r], state.best[max(r - 1, 0)]
             top = -np.inf
             for agent in range(agents):
-                _price(comparators, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
+                price(comparators, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
                 for track in range(tracks - 1, -1, -1):  # downwards, as `now` and `before` may be one array
                     fresh = 0.0
                     if cuts and t + r > 0:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from omnigym.arrays import Floats, Ints, allocate
+from omnigym.arrays import Flags, Floats, Ints, allocate
 from omnigym.compiled import entry, row
 from omnigym.errors import unknown
 from omnigym.game.rules import benchmark_limit
@@ -36,24 +36,35 @@ def worst_by_length(name: str, case: Case, lengths: Sequence[int]) -> Floats:
 def bias_over(case: Case, lengths: Sequence[int], floors: Floats, spread: float) -> Floats:
     """For each length, the largest bias over floor + sqrt(spread * m), where the event holds m times."""
     played, worst = row(case.rounds, 0), np.full(len(lengths), -np.inf)
+    errors, totals = played.predictions - played.outcomes, np.zeros((2, len(case.transcript) + 1))
     for members in case.transcript.members.T:
-        errors = (played.predictions - played.outcomes)[members]
-        for holds in played.events[members].T:
-            counts = _totals(holds)
-            for coordinate in errors.T:
-                raise_to_bias(_totals(coordinate * holds), counts, np.array(lengths), floors, spread, worst)
+        raise_to_bias(errors, played.events, np.flatnonzero(members), totals, np.array(lengths), floors, spread, worst)
     return worst
 
 
 @entry
-def raise_to_bias(totals: Floats, counts: Floats, lengths: Ints, floors: Floats, spread: float, worst: Floats) -> None:
-    for k, length in enumerate(lengths):
-        most = worst[k]
-        for first in range(len(totals) - length):
-            bias = abs(totals[first + length] - totals[first])
-            if bias > most * floors[k]:  # or else the root need not be taken
-                most = max(most, bias / (floors[k] + np.sqrt(spread * (counts[first + length] - counts[first]))))
-        worst[k] = most
+def raise_to_bias(
+    errors: Floats,
+    events: Flags,
+    times: Ints,
+    totals: Floats,
+    lengths: Ints,
+    floors: Floats,
+    spread: float,
+    worst: Floats,
+) -> None:
+    sums, counts = totals[0], totals[1]
+    for m, i in np.ndindex(events.shape[1], errors.shape[1]):
+        for at, t in enumerate(times):
+            sums[at + 1], counts[at + 1] = sums[at] + errors[t, i] * events[t, m], counts[at] + events[t, m]
+        for k, length in enumerate(lengths):
+            most, floor = worst[k], floors[k]
+            for first in range(len(times) + 1 - length):
+                start, stop = np.uint64(first), np.uint64(first + length)
+                bias = abs(sums[stop] - sums[start])
+                if bias > most * floor:  # or else the root need not be taken
+                    most = max(most, bias / (floor + np.sqrt(spread * (counts[stop] - counts[start]))))
+            worst[k] = most
 
 
 def _harms(name: str, case: Case, times: Ints, lengths: Sequence[int]) -> Floats:

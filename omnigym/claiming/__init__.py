@@ -1,0 +1,1 @@
+"""Testing the paper's claims: which attacks to run at which sizes, and what their growth means."""
