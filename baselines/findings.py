@@ -1,10 +1,8 @@
-"""The reference study's stored results, and what its tables and figures both draw from them."""
+"""The reference study's stored results, and what its tables draw from them."""
 
 import itertools
 import json
-import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -14,36 +12,11 @@ from omnigym.adversaries.evaluation import interval
 RESULTS = Path(__file__).with_name("results")
 PARTS = (
     *("ranking", "rankings", "games", "combined", "good-models", "loans", "groups"),
-    *("settings", "growth", "dynamic", "length", "costs", "ablations", "ambushes", "rules"),
+    *("settings", "ablations", "ambushes", "rules"),
 )
 CERTIFIED = "combined", "unbiased", "guard"
 HARD_TO_ATTACK = "hedge", "joint", "binned"  # scripts do far less to these than `evolution` does
 HARMS, STRAINS = ("violation", "swap_regret"), ("strain", "harm_strain")
-COSTS = {"changes": "changes + 1", "agents": "agents", "subsequences": "subsequences"}
-
-
-class Setting(NamedTuple):
-    """Rows that differ in their horizon: those of a part whose `key` starts with `prefix`."""
-
-    label: str
-    part: str
-    prefix: str
-    paper: float | None  # the exponent of T in the paper's bound, if it has one for this setting
-    key: str = "grid"
-
-
-COMBINED = (Setting("margin 0.1", "combined", "main", None),)
-GROWTH = (
-    Setting("margin 0.1", "growth", "margin", 1 / 2),
-    Setting("margin 0.1", "growth", "bias", 1 / 2),
-    Setting("margin 0, tolerance T^(-1/3)", "growth", "third", 2 / 3),
-    Setting("margin 0, tolerance T^(-1/2)", "growth", "half", None),
-)
-DYNAMIC = (
-    Setting('margin "length"', "length", "roomy", 1 / 2, key="game"),
-    Setting("margin 0, tolerance T^(-1/3)", "dynamic", "third", 2 / 3),
-    Setting("margin 0, tolerance T^(-1/2)", "dynamic", "half", None),
-)
 
 
 def load_study(folder=RESULTS):
@@ -83,24 +56,11 @@ def exceptions(rows):
     return found
 
 
-def curves(study, settings):
-    """For each setting, forecaster and objective: each horizon, with its worst row."""
-    found = {}
-    for setting in settings:
-        rows = [row for row in study[setting.part]["rows"] if row[setting.key].startswith(setting.prefix)]
-        for forecaster, objective in dict.fromkeys((row["forecaster"], row["objective"]) for row in rows):
-            own = select(rows, forecaster=forecaster, objective=objective)
-            found[setting, forecaster, objective] = {t: worst(own, horizon=t) for t in values(own, "horizon")}
-    return found
-
-
-def cost(study, what):
-    """Each count of agents or subsequences, or of changes plus one, with its worst row."""
-    rows = [row for row in study["costs"]["rows"] if row["grid"].startswith(what)]
-    key = "grid" if what == "changes" else "game"
+def curves(rows):
+    """For each objective: each horizon, with its worst row."""
     return {
-        int(re.findall(r"\d+", name)[-1]) + (what == "changes"): worst(rows, **{key: name})
-        for name in values(rows, key)
+        objective: {t: worst(rows, objective=objective, horizon=t) for t in values(rows, "horizon")}
+        for objective in values(rows, "objective")
     }
 
 

@@ -8,7 +8,6 @@ import importlib
 import re
 import sys
 
-from findings import load_study
 from markup import ROOT
 
 
@@ -38,7 +37,6 @@ def main(check=False, draw=True):
     elif draw:
         import figures
 
-        figures.draw_all(load_study(), ROOT / "docs/figures")
         figures.draw_attack(ROOT / "docs/figures/attack.gif")
 
 

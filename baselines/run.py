@@ -19,7 +19,7 @@ import ambush
 import groups
 import measurements
 import study_files
-from findings import PARTS, RESULTS, values
+from findings import PARTS, RESULTS
 
 from omnigym.engine.threads import cores
 from omnigym.storage import write_atomically
@@ -27,9 +27,6 @@ from omnigym.storage import write_atomically
 
 def measure(part, out, given):
     quick = given.quick
-    if part == "length":
-        sizes = ([20, 40, 80], 2, 100) if quick else ([250, 500, 1000, 2000], 8, 200_000)
-        return {"rows": measurements.margin_by_length(*sizes)}
     if part == "ambushes":
         return {"rows": ambush.ambushes(*((100, 2, 400) if quick else (16_000, 8, 8_000_000)))}
     if part == "groups":
@@ -38,10 +35,7 @@ def measure(part, out, given):
         return {"rows": measurements.good_models(2 if quick else 4, given.data)}
     if part == "rules":
         return {"rows": measurements.decision_rules(*((50, 2) if quick else (1000, 16)), given.data)}
-    results = study_files.run(part, out, given.workers, quick)
-    if part == "dynamic":
-        results["rows"] += measurements.aimed_at_swap_regret(values(results["rows"], "horizon"), 2 if quick else 8)
-    return results
+    return study_files.run(part, out, given.workers, quick)
 
 
 @contextlib.contextmanager

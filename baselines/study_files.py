@@ -2,14 +2,12 @@
 
 import json
 import math
-import shutil
 import tomllib
 from pathlib import Path
 
 import numpy as np
 from findings import STRAINS
 from markup import ROOT
-from measurements import against_theorem_one
 from omnigym.stressing.study import run_grids
 
 from omnigym.cli.display import progress_bars
@@ -52,10 +50,9 @@ def run(part, out: Path, workers, quick):
                 rows += [place | {"seed": seed} | row_record(row) for row in own.rows]
             summary = Summary.of(plan, results)
         for verdict in summary.verdicts:
-            witness = against_theorem_one(summary.attacks[verdict.attack]) if verdict.broken else None
             attacks = [result for k, result in results.items() if plan.jobs[k].label == verdict.forecaster]
             highest = {name: max(x for each in attacks for x in each.strains.get(name, ())) for name in STRAINS}
-            verdicts.append(place | verdict_record(verdict) | {"highest": highest, "witness": witness})
+            verdicts.append(place | verdict_record(verdict) | {"highest": highest})
     return {"rows": rows, "verdicts": verdicts}
 
 
@@ -68,6 +65,6 @@ def shrunk(config: Path, out: Path) -> Path:
         horizons = grid["horizons"] if isinstance(grid.get("horizons"), list) else [grid.get("horizons", 1000)]
         grid["horizons"] = list(map(math.isqrt, horizons))
         lines += [f"[grids.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in grid.items())]
-    shutil.copytree(FOLDER / "games", out / "games", dirs_exist_ok=True)
+    out.mkdir(parents=True, exist_ok=True)
     (out / config.name).write_text("\n".join(lines), encoding="utf-8")
     return out / config.name

@@ -9,9 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import omnigym
 from omnigym.game.library import BUILT_IN
-from omnigym.stressing.attack import Attack
 
 BASELINES = Path(__file__).parents[1] / "baselines"
 DETERMINISTIC = "k29", "ridge", "ema", "window", "seasonal", "mean", "last", "constant"
@@ -50,14 +48,12 @@ def test_the_quick_study_has_every_grid_and_redoes_only_what_is_missing(script, 
     for part in findings.PARTS:
         for key in "grid", "forecaster", "objective":
             assert {row.get(key) for row in quick[part]["rows"]} == {row.get(key) for row in full[part]["rows"]}
-    script("figures").draw_all(quick, tmp_path / "figures")
-    assert len(list(tmp_path.glob("figures/*.png"))) == 3
 
-    (folder / "costs.json").unlink()
-    kept = {path: path.stat().st_mtime_ns for path in [*folder.glob("*.json"), *folder.glob("costs/_cells/*")]}
+    (folder / "ablations.json").unlink()
+    kept = {path: path.stat().st_mtime_ns for path in [*folder.glob("*.json"), *folder.glob("ablations/_cells/*")]}
     assert run("--quick", "--workers", "1", "--data", data, "--out", tmp_path).returncode == 0
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
-    assert findings.load_study(folder)["costs"]["rows"] == quick["costs"]["rows"]
+    assert findings.load_study(folder)["ablations"]["rows"] == quick["ablations"]["rows"]
 
 
 def test_an_unknown_part_is_refused(tmp_path):
@@ -69,14 +65,6 @@ def test_each_seed_counts_its_own_worst_adversary(script):
     rows = [{"seed": seed, "mean": mean} for seed, means in enumerate([(1, 9), (10, 2), (3, 11)]) for mean in means]
     found = script("findings").worst(rows)
     assert (found["mean"], found["high"]) == pytest.approx((10, 10 + 4.3027 / math.sqrt(3)), abs=1e-3)
-
-
-def test_theorem_one_is_worked_out_for_a_steady_error(script):
-    played = omnigym.score("umbrella", np.full((400, 1), 0.25), np.ones((400, 1))).transcript
-    found = script("measurements").against_theorem_one(Attack(played, {"changes": 4, "delta": 0.05}))
-    logarithm = math.log(3 * 80_200 * 400 / 0.05)  # three actions with a constraint each, and 80,200 intervals
-    allowed = logarithm * 400**0.25 + math.sqrt(logarithm * 400)
-    assert found == pytest.approx({"horizon": 400, "bias": 300, "events": 400, "allowed": allowed})
 
 
 def test_every_deterministic_baseline_was_driven_over_the_bound_that_unbiased_kept(script):
@@ -113,7 +101,7 @@ def test_combined_kept_both_strains_in_every_episode_on_every_built_in_game(scri
 
 def test_the_harm_of_combined_grew_with_exponents_under_six_tenths(script):
     findings = script("findings")
-    curves = findings.curves(findings.load_study(), findings.COMBINED).values()
+    curves = findings.curves(findings.load_study()["combined"]["rows"]).values()
     assert [(min(curve), max(curve)) for curve in curves] == [(1000, 64_000)] * 2
     assert max(findings.exponent(curve)[0] for curve in curves) < 0.6
 
@@ -143,11 +131,3 @@ def test_a_game_has_as_many_overlapping_groups_as_asked_for(script):
     shared = members @ members.T / 4000
     assert np.diag(shared) == pytest.approx([0.5] * 16, abs=0.04)
     assert shared.min() > 0 and np.triu(shared, 1).max() < 0.46
-
-
-def test_at_zero_margin_the_harm_of_guard_and_its_bounds_grew_with_exponents_under_six_tenths(script):
-    findings = script("findings")
-    curves = findings.curves(findings.load_study(), [each for each in findings.GROWTH if each.prefix == "half"])
-    own = [curve for (_, forecaster, _), curve in curves.items() if forecaster == "guard"]
-    assert [(min(curve), max(curve)) for curve in own] == [(1000, 256_000)] * 2
-    assert max(findings.exponent(curve, key)[0] for curve in own for key in ("mean", "bound")) < 0.6
