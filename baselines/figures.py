@@ -1,8 +1,9 @@
-"""The README's picture of an attack."""
+"""The figures of the reference study, and the README's picture of an attack."""
 
 from pathlib import Path
 
 import numpy as np
+from findings import RADII, REAL_SERIES, select
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -15,8 +16,30 @@ from omnigym.report.replay_gif import save_gif
 from omnigym.scoring.scores import Scores
 
 RED, BLUE, GREY = "#c62828", "#1565c0", "#8a93a3"
+COLOURS = {"alone": "#222222", "unbiased": RED, "guard": BLUE, "combined": "#2e7d32"}
 PICTURED = {"ema": "A moving average", "combined": "A certified forecaster: combined"}
 STYLE = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+
+
+def draw_radius(study, path: Path):
+    """Violation against how far the adversary may move each real series."""
+    ranks, calm = study["radius"]["ranking"], study["radius"]["unattacked"]
+    with rc_context(STYLE):
+        figure = Figure(figsize=(9, 3.6), dpi=100, layout="constrained")
+        for axes, game in zip(figure.subplots(1, 2), REAL_SERIES, strict=True):
+            for name, colour in COLOURS.items():
+                own = select(ranks, game=game, forecaster=name)
+                means = [select(calm, game=game, forecaster=name)[0]["violation"], *(rank["mean"] for rank in own)]
+                errors = [0, *(rank["high"] - rank["mean"] for rank in own)]
+                label = "the model alone" if name == "alone" else f"under {name}"
+                axes.errorbar([0, *RADII], means, errors, color=colour, marker="o", ms=3, label=label)
+            axes.axhline(0, color=GREY, lw=0.6)
+            axes.set_xscale("symlog", linthresh=RADII[0], linscale=0.5)
+            axes.set_xticks([0, *RADII], [f"{radius:.0%}" for radius in (0, *RADII)])
+            axes.minorticks_off()
+            axes.set(title=game, xlabel="radius, as a share of each outcome's range", ylabel="violation")
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(COLOURS))
+        figure.savefig(path, metadata={"Software": None})
 
 
 def draw_attack(path: Path):
@@ -36,7 +59,7 @@ def draw_attack(path: Path):
             above.plot(recent, played.outcomes[recent, 1], "x", color=RED, ms=4, label="what the adversary chose")
             above.plot(recent, played.predictions[recent, 1], ".-", color=BLUE, lw=0.8, label="forecast")
             above.set(title=title, ylim=(-60, 960), xticks=[], xlabel="the latest 40 rounds")
-            below.axhline(limit, ls="--", color=GREY, label="proven limit of combined")
+            below.axhline(limit, ls="--", color=GREY, label="proven bound of combined")
             below.plot(curve, color=RED)
             below.annotate(f"{curve[-1]:z.0f}", (t, curve[-1]), (4, -3), textcoords="offset points", color=RED)
             below.set(xlim=(0, 1.07 * horizon), ylim=(-0.05 * highest, 1.08 * highest), xlabel="round")

@@ -20,12 +20,7 @@ def number(value, like=None):
 
 
 def spread(row):
-    return f"{number(row['mean'])} ± {number(row['high'] - row['mean'], like=row['mean'])}{doubt(row)}"
-
-
-def doubt(row):
-    """The mark on a figure that is likely to be too low."""
-    return " ‡" * (row.get("converged") is False)
+    return f"{number(row['mean'])} ± {number(row['high'] - row['mean'], like=row['mean'])}"
 
 
 def code(*names):

@@ -8,6 +8,7 @@ import importlib
 import re
 import sys
 
+from findings import load_study
 from markup import ROOT
 
 
@@ -37,6 +38,7 @@ def main(check=False, draw=True):
     elif draw:
         import figures
 
+        figures.draw_radius(load_study(), ROOT / "docs/figures/radius.png")
         figures.draw_attack(ROOT / "docs/figures/attack.gif")
 
 

@@ -2,60 +2,53 @@
 
     python baselines/run.py [PART ...] [--data FOLDER] [--out FOLDER] [--workers N] [--quick]
 
-It resumes where it stopped: a part that has ended is read from --out, and so is each job of a study file. --data is a
-folder with opsd_germany_daily.csv and bike_sharing_hour.csv; without it the real series are left out. --quick runs at a
-token size, and writes only inside --out. Then baselines/publish.py rewrites the manual's tables and figures.
+It resumes where it stopped, from the jobs in --out. --data is a folder with opsd_germany_daily.csv and
+bike_sharing_hour.csv; without it the part `radius` is left out. --quick runs at a token size, and writes only inside
+--out. Then baselines/publish.py rewrites the manual's tables and figures.
 """
 
 import argparse
-import contextlib
 import json
-import os
-import shutil
-import signal
+import time
 from pathlib import Path
 
-import ambush
-import groups
-import measurements
-import study_files
-from findings import PARTS, RESULTS
+from findings import PARTS, REAL_SERIES, RESULTS
 
+import omnigym
+from omnigym.cli.display import progress_bars
 from omnigym.engine.threads import cores
 from omnigym.storage import write_atomically
 
-
-def measure(part, out, given):
-    quick = given.quick
-    if part == "ambushes":
-        return {"rows": ambush.ambushes(*((100, 2, 400) if quick else (16_000, 8, 8_000_000)))}
-    if part == "groups":
-        return groups.against_groups(*((20, 2, 100) if quick else (500, 6, 10_000)), given.workers)
-    if part == "good-models":
-        return {"rows": measurements.good_models(2 if quick else 4, given.data)}
-    if part == "rules":
-        return {"rows": measurements.decision_rules(*((50, 2) if quick else (1000, 16)), given.data)}
-    return study_files.run(part, out, given.workers, quick)
+TOKEN = {"adversaries": "border", "horizons": 40, "search_steps": 100, "episodes": 2}
+ROW = "forecaster", "objective", "adversary", "kind", "mean", "low", "high"
 
 
-@contextlib.contextmanager
-def timed(path):
-    """Add the seconds spent here, by this process and its workers, to those of the earlier attempts in a file."""
-    seconds, before = json.loads(path.read_text()) if path.exists() else {"cpu": 0, "wall": 0}, os.times()
-    try:
-        yield seconds
-    finally:
-        after = os.times()
-        seconds["cpu"] += sum(after[:4]) - sum(before[:4])
-        seconds["wall"] += after.elapsed - before.elapsed
-        write_atomically(path, json.dumps(seconds))
+def measure(call, out, given):
+    """The records of one stress test, each with its game and any radius."""
+    call = call | ({"data": given.data / call["data"]} if "data" in call else {}) | (TOKEN if given.quick else {})
+    with progress_bars() as progress:
+        results = omnigym.stress(**call, out=out, workers=given.workers, progress=progress)
+    place = {"game": results.config["game"], "radius": call.get("radius")}
+    calm = [(each.forecaster, results.attacks[each.attack].scores) for each in results.unattacked]
+    records = {
+        "ranking": results.ranking,
+        "rows": [{key: row[key] for key in ROW} for row in results.rows],
+        "verdicts": [{"forecaster": each.forecaster, "promises": each.status} for each in results.verdicts],
+        "rules": results.rules,
+        "unattacked": [
+            {"forecaster": name, "violation": float(own.violation), "squared_error": float(own.squared_error)}
+            for name, own in calm
+        ],
+    }
+    return {kind: [place | record for record in own] for kind, own in records.items()}
 
 
-def as_json(seconds, results):
+def as_json(seconds, found):
     """With a line for each record, and six figures in each number."""
-    short = json.loads(json.dumps(results | {"seconds": seconds}), parse_float=lambda text: float(f"{float(text):.6g}"))
-    lists = [f'"{name}": [\n' + ",\n".join(map(json.dumps, short[name])) + "\n]" for name in results]
-    return f'{{"format": 2, "seconds": {json.dumps(short["seconds"])},\n' + ",\n".join(lists) + "}\n"
+    short = json.loads(json.dumps(found), parse_float=lambda text: float(f"{float(text):.6g}"))
+    records = {kind: [json.dumps(record) for each in short for record in each[kind]] for kind in short[0]}
+    lists = [f'"{kind}": [\n' + ",\n".join(own) + "\n]" for kind, own in records.items()]
+    return f'{{"format": 3, "seconds": {seconds:.0f},\n' + ",\n".join(lists) + "}\n"
 
 
 def main():
@@ -66,26 +59,20 @@ def main():
     parser.add_argument("--workers", type=int, default=cores())
     parser.add_argument("--quick", action="store_true")
     given = parser.parse_args()
-    for part in set(given.parts) - set(PARTS):
-        parser.error(f"there is no part {part!r}. Choose from {', '.join(PARTS)}.")
-    for name in (table["data"] for table in measurements.REAL_SERIES.values()):
-        if given.data and not (given.data / name).is_file():
-            parser.error(f"{given.data} has no {name}.")
+    if unknown := set(given.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)!r}. Choose from {', '.join(PARTS)}.")
+    for table, _ in REAL_SERIES.values():
+        if given.data and not (given.data / table["data"]).is_file():
+            parser.error(f"{given.data} has no {table['data']}.")
 
-    out = given.out.absolute() / ("quick" if given.quick else "")  # so that no token result is taken for a real one
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped part's time is still counted
+    out = given.out / "quick" if given.quick else given.out  # so that no token result is taken for a real one
     for part in given.parts or PARTS:
-        stored = out / f"{part}.json"
-        if part == "good-models" and not given.data:
+        if part == "radius" and not given.data:
             print(f"{part}: left out, as it needs --data", flush=True)
             continue
-        if not stored.exists():
-            with timed(out / part / "seconds.json") as seconds:
-                results = measure(part, out / part, given)
-            write_atomically(stored, as_json(seconds, results))
-        if not given.quick:
-            shutil.copy(stored, RESULTS)
-        print(f"{part}: {json.loads(stored.read_text())['seconds']['cpu']:,.0f} s of CPU", flush=True)
+        began = time.monotonic()
+        found = [measure(call, out / part / str(k), given) for k, call in enumerate(PARTS[part])]
+        write_atomically((out if given.quick else RESULTS) / f"{part}.json", as_json(time.monotonic() - began, found))
 
 
 if __name__ == "__main__":

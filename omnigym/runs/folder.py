@@ -13,7 +13,8 @@ from omnigym.errors import InputError, option
 
 REPORT = "results.json", "report.html", "figures.pdf", "tables.tex"  # the files that most commands write
 _LOCK, _EARLIER = ".omnigym.lock", "_earlier"
-_OWN_KEY = {"stress": "config", "audit": "rounds", "study": "runs", "benchmark": "suite"}  # in its results alone
+# A key that only that command's results have.
+_OWN_KEY = {"stress": "config", "audit": "rounds", "study": "runs", "benchmark": "suite", "claims": "controls"}
 _LEDGER_FORMAT = 1
 
 

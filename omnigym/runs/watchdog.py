@@ -24,7 +24,7 @@ import psutil
 
 from omnigym import user_code
 
-Callers = Mapping[str, Path]  # for each role of users' code, the file or folder of ours that calls it
+Callers = Mapping[Path, str]  # the files or folders of ours that call users' code, each with that code's role
 TICK = 0.25  # seconds
 _LONGEST_LOOK = 2.0  # seconds; a longer gap between the parent's looks means that it was suspended
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -69,7 +69,7 @@ def _call_in(frame: FrameType | None, callers: tuple[str, ...]) -> FrameType | N
 
 def _roles(callers: Callers) -> dict[str, str | None]:
     """By path. Code of any role is loaded in one place."""
-    return {user_code.__file__: None, **{str(path): role for role, path in callers.items()}}
+    return {user_code.__file__: None, **{str(path): role for path, role in callers.items()}}
 
 
 class Call(NamedTuple):

@@ -10,6 +10,7 @@ from omnigym.adversaries.explaining.explain import explain_in
 from omnigym.adversaries.family import Members
 from omnigym.adversaries.protocol import Adversary, Unsuited
 from omnigym.adversaries.seeds import seeds_for
+from omnigym.envs.players import policy
 from omnigym.forecasters import adapters
 from omnigym.scoring import user_rule, user_tally
 from omnigym.stressing.episodes import judge_episodes
@@ -17,10 +18,11 @@ from omnigym.stressing.job import Job, JobResult, Stage
 from omnigym.user_code import OutOfTime, UserCodeError, within
 
 CALLERS = {  # of users' code
-    "forecaster": Path(adapters.__file__).parent,
-    "adversary": Path(user.__file__),
-    "rule": Path(user_rule.__file__),
-    "score": Path(user_tally.__file__),
+    Path(adapters.__file__).parent: "forecaster",
+    Path(policy.__file__): "forecaster",
+    Path(user.__file__): "adversary",
+    Path(user_rule.__file__): "rule",
+    Path(user_tally.__file__): "score",
 }
 _PREPARING = 0.5  # of a job's share of the time
 _TRIALS, _TO_EXPLAIN_USERS_CODE = 16, 8  # episodes

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from omnigym.ids import IDS
 from omnigym.runs.store import key_of
+from omnigym.storage import numbered
 from omnigym.stressing.job import LONGER, UNATTACKED, Found, Job, JobResult, Stage
 from omnigym.stressing.stored import world_of
 
@@ -29,7 +30,7 @@ class Findings:
         self._contests: dict[object, dict[object, list[_Entry]]] = defaultdict(dict)  # by arena, then by contest
         self._worlds: dict[int, str] = {}
 
-    def add(self, job: Job, result: JobResult, key: str | None) -> None:
+    def add(self, plan: int, job: Job, result: JobResult, key: str | None) -> None:
         """Add a stage's jobs in the plan's order, once all have ended. Users' own attacks meet every contest anyway."""
         if not result.scores or job.kind == UNATTACKED or job.adversary.is_users or job.adversary.source:
             return
@@ -43,37 +44,24 @@ class Findings:
                 return
             found, is_new = borrowed[0], False
         score = -2.0 * job.setup.horizon if result.trial_score is None else result.trial_score
-        own = self._contests[self._arena(job)].setdefault(_contest(job), [])
+        own = self._contests[self._arena(job)].setdefault(_contest(plan, job), [])
         own.append(_Entry(job, score, found, is_new))
         own.sort(key=lambda entry: -entry.trial_score)
 
-    def pool_for(self, job: Job) -> tuple[Found, ...]:
+    def pool_for(self, plan: int, job: Job) -> tuple[Found, ...]:
         """The most promising first."""
-        contests = self._contests[self._arena(job)]
-        if job.stage == Stage.RULES:  # rules read observations, so a plan that reads none must be clearly the best
-            entries = [
-                each for each in contests.get(_contest(job), []) if job.kind != "learned" or each.job.kind == job.kind
-            ]
-            entries.sort(key=lambda each: _CLEARLY * abs(each.trial_score) * each.found.make().blind - each.trial_score)
-            return tuple(entry.found for entry in entries[:1])
-        if job.stage == Stage.SCRIPTS or job.kind == "learned":
+        if job.stage == Stage.SCRIPTS or (job.stage == Stage.SEARCHES and job.kind == "learned"):
             return ()
+        contests = self._contests[self._arena(job)]
+        contest = _contest(plan, job, LONGER if job.stage == Stage.GROWTH else 1)
+        own = contests.get(contest, [])
+        if job.stage == Stage.RULES:
+            return _to_explain([entry for entry in own if job.kind != "learned" or entry.job.kind == "learned"])
         if job.stage == Stage.GROWTH:
-            # A plan was fitted to its horizon, and may not last. So the best attack that looks goes with it.
-            best = [entry.found for entry in contests.get(_contest(job, LONGER), [])]
-            looking = [found for found in best if not found.make().blind]
-            return tuple({found.name: found for found in (*best[:1], *looking[:1])}.values())
-        if job.spelling != "transfer":
-            return tuple(entry.found for entry in contests.get(_contest(job), [])[:_STARTS])
-        others = [
-            (place, entry)
-            for contest, entries in contests.items()
-            for place, entry in enumerate(entries)
-            if entry.is_new and contest != _contest(job)
-        ]
-        others.sort(key=lambda pair: (pair[0], pair[1].job.label != job.label))
-        named = {_name(entry.job, job): entry.found for _, entry in others[:_LARGEST]}
-        return tuple(found._replace(name=name) for name, found in named.items())
+            return _to_carry(own)
+        if job.spelling == "transfer":
+            return _to_transfer(job, [entries for other, entries in contests.items() if other != contest])
+        return tuple(entry.found for entry in own[:_STARTS])
 
     def strongest(self) -> dict[tuple[str, str, int], Found]:
         """The best attack with any seed, by forecaster, objective and horizon."""
@@ -93,9 +81,36 @@ class Findings:
         return self._worlds[id(setup.declared)], setup.view, setup.rule.has_weights, job.seed
 
 
-def _contest(job: Job, shorter: int = 1) -> object:
-    """A forecaster in one setup, or in that with a horizon so many times shorter."""
-    return job.label, *(job.setup.describe() | {"horizon": job.setup.horizon // shorter}).items()
+def _to_explain(entries: list[_Entry]) -> tuple[Found, ...]:
+    """Rules read observations, so a plan that reads none must be clearly the best."""
+
+    def worth(entry: _Entry) -> float:
+        return entry.trial_score - (_CLEARLY * abs(entry.trial_score) if entry.found.make().blind else 0)
+
+    return (max(entries, key=worth).found,) if entries else ()
+
+
+def _to_carry(entries: list[_Entry]) -> tuple[Found, ...]:
+    """A plan was fitted to its horizon, and may not last. So the best attack that looks goes with it."""
+    best = [entry.found for entry in entries]
+    looking = [found for found in best if not found.make().blind]
+    return tuple({found.name: found for found in (*best[:1], *looking[:1])}.values())
+
+
+def _to_transfer(job: Job, contests: list[list[_Entry]]) -> tuple[Found, ...]:
+    """Each contest's best first, then each one's second, and so on."""
+    others = [(place, entry) for entries in contests for place, entry in enumerate(entries) if entry.is_new]
+    others.sort(key=lambda pair: (pair[0], pair[1].job.label != job.label))
+    named: dict[str, Found] = {}
+    for _, entry in others[:_LARGEST]:
+        name = next(name for name in numbered(_name(entry.job, job)) if name not in named)
+        named[name] = entry.found._replace(name=name)
+    return tuple(named.values())
+
+
+def _contest(plan: int, job: Job, shorter: int = 1) -> object:
+    """A plan's forecaster in one setup, or in that with a horizon so many times shorter."""
+    return plan, job.label, *(job.setup.describe() | {"horizon": job.setup.horizon // shorter}).items()
 
 
 def _name(origin: Job, job: Job) -> str:

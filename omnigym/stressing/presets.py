@@ -23,7 +23,7 @@ class Preset(NamedTuple):
 
 
 FULL = Preset(
-    forecasters=("hedge", "unbiased", "guard", "combined", "binned", "ema", "last"),
+    forecasters=("hedge", "unbiased", "guard", "combined", "binned", "ema"),
     adversaries=("fixed", "square", "contrarian", "border", "greedy", "plan", "evolution", "ppo", "transfer", "ambush"),
     only_on={"ambush": _OF_INTERVALS},
     growing=_HARMS,

@@ -43,13 +43,13 @@ class Run:
             places = [place for place, job in self._jobs.items() if job.stage == stage]
             for place in places:
                 self._jobs[place] = job = dataclasses.replace(
-                    self._jobs[place], pool=findings.pool_for(self._jobs[place])
+                    self._jobs[place], pool=findings.pool_for(place[0], self._jobs[place])
                 )
                 self._keys[place] = key_for(job)
             self._run_stage(places)
             for n, k in places:
                 if k in self._results[n]:
-                    findings.add(self._jobs[n, k], self._results[n][k], self._keys[n, k])
+                    findings.add(n, self._jobs[n, k], self._results[n][k], self._keys[n, k])
 
     def results_of(self, n: int) -> dict[int, JobResult]:
         """Of plan n's jobs that ended, by their places in it."""

@@ -68,7 +68,7 @@ def folder(tmp_path):
 
 
 def workers_in(folder, count=1, timeout=1, **options):
-    callers = {"model": folder / "other.py", "rival": folder / "caller.py"}
+    callers = {folder / "other.py": "model", folder / "caller.py": "rival"}
     return Runner(workers=count, callers=callers, timeout=timeout, **options)
 
 
