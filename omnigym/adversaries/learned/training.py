@@ -128,11 +128,11 @@ class Training:
         self._train(self.trainees[0], self._steps)
 
     def _winner(self, rounds: list[int]) -> Trainee:
-        """Bring each trainee up to so many rounds, and keep the best alone."""
+        """Bring each trainee up to so many rounds, and keep only the one that has lately done best."""
         if len(self.trainees) > 1:
             for trainee, until in zip(self.trainees, rounds, strict=True):
                 self._train(trainee, until)
-            self.trainees = [max(self.trainees, key=lambda trainee: max(trainee.scores, default=-math.inf))]
+            self.trainees = [max(self.trainees, key=lambda trainee: max(trainee.scores[-2:], default=-math.inf))]
         return self.trainees[0]
 
     def _train(self, trainee: Trainee, until: int) -> None:
