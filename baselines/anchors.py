@@ -1,7 +1,8 @@
-"""Fix the anchors of each id that has none: python baselines/anchors.py
+"""Bring each id's record up to date, and fix the anchors of any id that has none: python baselines/anchors.py
 
-They are the mean returns of random play and of the best attack known, from the reference scores and the leaderboard's
-entries. The benchmark's scores and each `reward_threshold` rest on them, so those of a released id are never changed.
+A record is the best mean return known, from the reference scores and the leaderboard's entries, and is kept with the
+former. The anchors are the return of random play and the record when the id was new. The benchmark's scores and each
+`reward_threshold` rest on them, so those of a released id are never changed.
 """
 
 from markup import ROOT, load
@@ -14,7 +15,7 @@ from omnigym.storage import write_json
 def known_returns():
     """For each id, pairs of a mean return and what reached it."""
     trials = [
-        (trial, path.stem)
+        (trial, path.stem.partition("@")[0])
         for path in sorted(ROOT.glob("baselines/leaderboard/*.json"))
         for trial in load(path)["trials"]
     ]
@@ -23,6 +24,7 @@ def known_returns():
         shipped = each["learned"]
         found += [(shipped["mean"], shipped["started_from" if shipped.get("kept") == "start" else "name"])]
         found += [(mean, shipped["name"]) for mean in each["training_seeds"]["each"]]
+        found += [(each["record"]["mean"], each["record"]["by"])] if "record" in each else []
         yield env_id, found + [(trial["mean"], learner) for trial, learner in trials if trial["id"] == env_id]
     for env_id, each in load(FORECASTERS_REFERENCE)["ids"].items():
         yield env_id, [(-scores["mean"], name) for name, scores in each.items()]  # a forecaster is paid minus its score
@@ -34,4 +36,9 @@ def anchors(found):
 
 
 if __name__ == "__main__":
-    write_json(ANCHORS_FILE, {env_id: ANCHORS.get(env_id) or anchors(found) for env_id, found in known_returns()})
+    known, reference = dict(known_returns()), load(REFERENCE)
+    for env_id, each in reference["ids"].items():
+        mean, by = max(known[env_id])
+        each["record"] = {"mean": mean, "by": by}
+    write_json(REFERENCE, reference)
+    write_json(ANCHORS_FILE, {env_id: ANCHORS.get(env_id) or anchors(found) for env_id, found in known.items()})

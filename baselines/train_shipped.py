@@ -1,11 +1,11 @@
 """Retrain the shipped adversaries, and measure each id's reference scores. A few hours on two cores.
 
-    python baselines/train_shipped.py [ID ...] [--only NAME ...]
+    python baselines/train_shipped.py [ID ...] [--only NAME ...] [--workers N]
 
-Each id's learner is trained from scratch with several seeds, and where the plan says so, once more from a search's
-attack. Of these and the adversary that is shipped already, the best on validation seeds is shipped. Every figure is
-then measured on the benchmark seeds, which play no part in training, tuning or that choice.
---only renews just what is named, such as plan, ppo or ceiling.
+Each id's learner is trained from scratch with several seeds. Of these and the adversary that is shipped already, the
+best on validation seeds is shipped. Every figure is then measured on the benchmark seeds, which play no part in
+training, tuning or that choice. --only renews just what is named, such as plan, ppo or ceiling. Afterwards, run
+baselines/anchors.py for the records.
 """
 
 import argparse
@@ -36,50 +36,42 @@ def measured(setup, adversary):
 
 
 def rival(env_id, name, **changes):
-    """An attack, prepared, and its scores. Both are None if it does not apply."""
+    """The scores of an attack, once prepared, or None if it does not apply."""
     setup, plan = configure(**arguments_of(env_id) | changes), PLAN[env_id]
     effort = Effort(search=plan["searches"].get(name, plan["search_steps"]), train=plan["steps"])
     try:
         adversary = parse_adversary(name).make().prepare(setup, effort, 0)
-        return adversary, measured(setup, adversary) | {"rounds": adversary.prepared_rounds}
+        return measured(setup, adversary) | {"rounds": adversary.prepared_rounds}
     except Unsuited:
-        return None, None
+        return None
 
 
-def learner(env_id, seed, start=None):
-    """A network, trained and judged. `start` is an attack's name and itself."""
+def learner(env_id, seed):
+    """A network, trained and judged."""
     setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
-    untrained = parse_adversary(plan["learner"]).make()
-    if start:
-        network = untrained.starting_from(*start).prepare(setup, Effort(), seed).stored
-    else:
-        network = untrained.train(setup, plan["steps"], seed)
-    return judged(env_id, network)
+    return judged(env_id, parse_adversary(plan["learner"]).make().train(setup, plan["steps"], seed, plan.get("set")))
 
 
 def judged(env_id, network):
     """Its score on validation seeds, itself, and its scores."""
     setup = configure(**arguments_of(env_id))
-    validation = play(setup, network, seeds_for("validate", 0, 32, stage=2)).comparable.mean()
+    validation = play(setup, network, seeds_for("validate", 0, 100, stage=2)).comparable.mean()
     return validation, network, measured(setup, network)
 
 
-def ship(env_id, pool, rivals):
+def ship(env_id, pool):
     """Save the id's adversary, and return the learners' scores."""
     plan = PLAN[env_id]
     jobs = [pool.submit(learner, env_id, seed) for seed in range(plan["seeds"])]
-    if start := plan.get("start"):
-        attack, _ = (rivals.get(start) or pool.submit(rival, env_id, start)).result()
-        jobs.append(pool.submit(learner, env_id, 0, (start, attack)))
     learners = [job.result() for job in jobs]
     path = SHIPPED / f"{env_id}.npz"
     earlier = [judged(env_id, load_adversary(path))] if path.exists() else []
     _, network, learned = max(earlier + learners, key=itemgetter(0))
     network.save(path)
-    means = [scores["mean"] for _, _, scores in learners[: plan["seeds"]]]
+    means = [scores["mean"] for _, _, scores in learners]
     facts = {key: network.about[key] for key in ("steps", "started_from", "kept") if key in network.about}
     return {
-        "learned": learned | {"name": plan["learner"]} | facts,
+        "learned": learned | {"name": network.about["algorithm"]} | facts,
         "training_seeds": interval(means) | {"each": means, "steps": plan["steps"]},
     }
 
@@ -87,7 +79,7 @@ def ship(env_id, pool, rivals):
 def ceiling(env_id, pool):
     """The best of some attacks that see the preview which the id hides."""
     jobs = {name: pool.submit(rival, env_id, name, view="white-box") for name in PLAN[env_id]["ceiling"]}
-    return {"ceiling": max((job.result()[1] | {"name": name} for name, job in jobs.items()), key=itemgetter("mean"))}
+    return {"ceiling": max((job.result() | {"name": name} for name, job in jobs.items()), key=itemgetter("mean"))}
 
 
 def limits(env_id):
@@ -110,16 +102,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("ids", nargs="*", metavar="ID")
     parser.add_argument("--only", nargs="+", metavar="NAME")
+    parser.add_argument("--workers", type=int, default=cores())
     given = parser.parse_args()
-    with ProcessPoolExecutor(cores(), env={"OMP_NUM_THREADS": "1"}) as pool:
+    with ProcessPoolExecutor(given.workers, env={"OMP_NUM_THREADS": "1"}) as pool:
         for env_id in given.ids or PLAN:
             plan = PLAN[env_id]
             wanted = given.only or (plan["learner"], "ceiling", *plan["searches"], *names_of("scripted"))
             names = [name for name in (*plan["searches"], *names_of("scripted")) if name in wanted]
             jobs = {name: pool.submit(rival, env_id, name) for name in names}
-            found = ship(env_id, pool, jobs) if plan["learner"] in wanted else {}
+            found = ship(env_id, pool) if plan["learner"] in wanted else {}
             found |= ceiling(env_id, pool) if "ceiling" in plan and "ceiling" in wanted else {}
-            rivals = {name: job.result()[1] for name, job in jobs.items()}
+            rivals = {name: job.result() for name, job in jobs.items()}
             store(env_id, found, rivals)
             print(env_id, {name: each and each["mean"] for name, each in rivals.items()}, found, flush=True)
 

@@ -18,6 +18,7 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError, unknown
 from omnigym.ids import arguments_of
 from omnigym.progress import Progress, announce
+from omnigym.runs.folder import OutputFolder
 from omnigym.stressing.plan import EPISODES
 
 FORMAT = 1
@@ -44,7 +45,7 @@ def train_adversary(
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"a hyperparameter is set in TOML, such as gamma=0.9, but: {error}.") from error
     setup = configure(**arguments_of(env_id) | environment)
-    with storage.reserved(folder):
+    with OutputFolder(folder, "train", names=()):  # for its lock, since the files are written as training goes
         _refuse_to_replace(folder, resume)
         try:
             network = learner.train(

@@ -36,7 +36,7 @@ _SHORT_SHARE, _LONG_SHARE = 0.12, 0.35  # of all rounds, for each kind of credit
 _ENOUGH_FOR_LONG = 1_000_000  # rounds in all
 _VALIDATION_SHARE, _VALIDATIONS, _MOST_EPISODES = 0.1, (4, 16), 256
 _CHECKPOINT_EVERY = 100_000  # rounds
-_CLOSE = 0.01  # scores within this share of the best count as level with it
+_PATIENCE, _GAIN = 3, 0.01  # a model has stalled if so many validations add less than this share to its best score
 
 
 class _Stop(Exception):
@@ -119,7 +119,9 @@ class Training:
     def _race(self) -> None:
         if self.heat == AGENTS:
             winner = self._winner([self._each_agent] * len(self.trainees))
-            if self._long and self._steps >= _ENOUGH_FOR_LONG and self.validation.cost:
+            # In a stress test, `plan` looks far ahead against a forecaster that leaves nothing to chance.
+            needless = self._stops_early and winner.rounds and not winner.env.met_chance
+            if self._long and self._steps >= _ENOUGH_FOR_LONG and self.validation.cost and not needless:
                 self.trainees.append(self.trainee(winner.agent, long=True))
             self.heat = CREDIT
         if self.heat == CREDIT:
@@ -171,16 +173,16 @@ class Training:
         trainee.scores.append(self.validation.try_out(trainee.network(), self.spent))
         self._logger.record("validation/score", self.validation.curve[-1][1])
         self._logger.dump(self.spent)
-        if self._stops_early and self._is_level(trainee):
+        if self._stops_early and self._has_stalled(trainee):
             self.converged = True
             raise _Stop
 
-    def _is_level(self, trainee: Trainee) -> bool:
-        """Whether it has stayed at the best score. Each agent has its turn, and so has long credit against chance."""
-        if self.heat == AGENTS or (self.heat == CREDIT and trainee.env.met_chance):
+    def _has_stalled(self, trainee: Trainee) -> bool:
+        """Whether its latest validations have gained nothing. A model with long credit gains in leaps, and goes on."""
+        earlier, latest = trainee.scores[:-_PATIENCE], trainee.scores[-_PATIENCE:]
+        if self.heat != FINAL or trainee.long or not earlier:
             return False
-        count, best = 3 if trainee.env.met_chance else 2, self.validation.best_score
-        return len(trainee.scores) >= count and min(trainee.scores[-count:]) >= best - _CLOSE * abs(best)
+        return max(latest) <= max(earlier) + _GAIN * abs(max(earlier))
 
     def _check_time(self) -> None:
         if time.monotonic() >= self._deadline:
