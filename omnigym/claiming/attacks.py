@@ -70,17 +70,24 @@ def _borders(game: Game) -> Floats:
 
 def textbook(game: Game) -> Floats:
     """Play about the first border, or hold one outcome. Then strike with an extreme, or against the forecast."""
-
-    def steady(mean: float, coins: bool = False) -> list[float]:
-        return [1, 0, 0.5, 0.5, (mean + 0.25) / 1.5, 0.5, coins]
-
-    def against(threshold: float) -> list[float]:
-        return [0, 1, threshold, 0.5, 1, 0, 0]
-
     border = float(_borders(game)[0].clip(0, 1))
-    builds = [against(border), steady(border, coins=True), steady(border), steady(0.35), steady(0.65)]
-    strikes = steady(0), steady(1), against(border)
+    builds = _against(border), _steady(border, coins=True), _steady(border), _steady(0.35), _steady(0.65)
+    strikes = _steady(0), _steady(1), _against(border)
     return np.array([[0, 0.4, *build, *strike] for build, strike in itertools.product(builds, strikes)])
+
+
+def waves() -> Floats:
+    """Square waves for `umbrella`, from one cycle to very many. At 0.39, walking is just in the benchmark."""
+    cycles = 0, 0.51, 0.58, 0.65, 0.72, 0.82, 0.89, 0.96
+    return np.array([[cycle, 0.15, *_steady(1), *_steady(0.39)] for cycle in cycles])
+
+
+def _steady(mean: float, coins: bool = False) -> list[float]:
+    return [1, 0, 0.5, 0.5, (mean + 0.25) / 1.5, 0.5, coins]
+
+
+def _against(threshold: float) -> list[float]:
+    return [0, 1, threshold, 0.5, 1, 0, 0]
 
 
 @entry

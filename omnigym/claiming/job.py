@@ -26,9 +26,9 @@ class Step(NamedTuple):
 
     size: int
     constants: list[float | None]  # of each judged episode
-    at: list[float]  # as in a `Profile`, averaged over the episodes
-    scores: list[float | None]  # likewise
-    peak: float  # which of `at` has the largest mean ratio to the paper's expression
+    at: list[float]  # lengths of intervals, or numbers of changes plus 1
+    scores: list[float | None]  # the worst at each, averaged over the episodes
+    peak: float  # where the mean ratio to the paper's expression is largest
     attack: str  # in words
     pool: list[list[float]]  # the best attacks, from the one that was judged downwards
 
@@ -78,22 +78,34 @@ class Job:
     def _judge(self, pool: Floats) -> Step:
         judged = self._measure(pool[[0] * self.episodes], seeds_for("judge", self.seed, self.episodes, self.size))
         at, scores, ratios = np.mean(judged, axis=0)
+        peak = float(at[ratios.argmax()])
+        if CLAIMS[self.claim].about_changes:
+            at, scores = self._by_changes()
         return Step(
             size=self.size,
             constants=_plain(np.array([each.constant for each in judged])),
             at=at.tolist(),
             scores=_plain(scores),
-            peak=float(at[ratios.argmax()]),
+            peak=peak,
             attack=attacks.in_words(pool[0], self.setup.game, self.setup.horizon),
             pool=pool.tolist(),
         )
+
+    def _by_changes(self) -> tuple[Floats, Floats]:
+        """One attack suits one number of changes. So this is the worst regret of several waves, for each."""
+        waves = attacks.waves()
+        seeds = seeds_for("validate", self.seed, len(waves), self.size)
+        pieces, scores, _ = np.concatenate(self._measure(waves, seeds), axis=1)
+        at = np.unique(2 * np.ceil(self.size / attacks.Plans.of(waves, self.setup.game, self.size).cycles))
+        return at, np.array([scores[pieces <= most].max(initial=-np.inf) for most in at])
 
     def _search(self) -> Floats:
         """The best attacks first. Some only work at long horizons, so the textbook ones are tried at every size."""
         rng = np.random.default_rng(seeds_for("tune", self.seed, 1, self.size))
         known = np.reshape(self.pool, (-1, attacks.SIZE))
         fresh = rng.random((self.tries, attacks.SIZE))
-        rows = self._best(np.vstack([known, attacks.textbook(self.setup.game), fresh]), 1, rng)
+        waves = attacks.waves() if CLAIMS[self.claim].about_changes else known[:0]
+        rows = self._best(np.vstack([known, attacks.textbook(self.setup.game), waves, fresh]), 1, rng)
         if self.tries:
             for radius in (0.2, 0.05):
                 near = rows[rng.integers(len(rows), size=self.tries)]

@@ -52,6 +52,7 @@ class Claim:
     game: Callable[[int], Game] = _umbrella  # at a size
     grown: str = "rounds"
     profile: str = ""  # what its score is also drawn against
+    about_changes: bool = False  # attacks with many cycles are always tried
 
     def sizes(self, longest: int) -> list[int]:
         """Each is the same multiple of the last."""
@@ -123,6 +124,7 @@ _EVERY = (
         power=1 / 2,
         measure=constants.of_dynamic_regret,
         profile="the number of changes + 1",
+        about_changes=True,
     ),
     Claim(
         name="zero_margin",

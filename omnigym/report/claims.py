@@ -1,6 +1,6 @@
 """The tests of the paper's claims, for the terminal and as a page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,8 +25,8 @@ _TONES: dict[str, Literal["good", "bad", "warn"]] = {"consistent": "good", "outg
 _LETTERS = {"rounds": "T", "subsequences": "N", "agents": "N"}
 _METHOD = (
     "Each claim says that a score is at most a constant times an expression. The number is how fast the constant that "
-    f"the worst attack needs grows, as a power of the size. Outgrown: it is surely over {THRESHOLD}. Consistent: it is "
-    "surely under that, and the same search outgrows the claim for a control."
+    f"the worst attack needs grows, as a power of the size. Outgrown: it is clearly over {THRESHOLD}. Consistent: "
+    "it is clearly under that, and the same search outgrows the claim for a control."
 )
 
 
@@ -66,21 +66,25 @@ def screen(results: Findings) -> Iterator[RenderableType]:
 def answer(results: Findings) -> Iterator[str]:
     """A sentence for each forecaster."""
     for label, rows in grouped(results.rows, lambda row: row.forecaster).items():
-        names = {status: [row.claim for row in rows if row.status == status] for status in _TONES}
-        consistent = (
-            listed(names["consistent"]) if len(names["consistent"]) < 3 else f"{len(names['consistent'])} claims"
-        )
-        parts = {
-            "outgrown": f"outgrew {listed(names['outgrown'])}",
-            "consistent": f"was consistent with {consistent}",
-            "unknown": f"left {listed(names['unknown'])} unknown",
-        }
-        yield f"{label} {'; '.join(text for status, text in parts.items() if names[status])}."
+        by_status, parts = grouped(rows, lambda row: row.status), []
+        if outgrown := by_status["outgrown"]:
+            parts.append(f"outgrew the {_named(outgrown)}")
+        if consistent := by_status["consistent"]:
+            which = f"the {_named(consistent)}" if len(consistent) == 1 else f"{len(consistent)} claims"
+            parts.append(f"was consistent with {which}")
+        if unknown := by_status["unknown"]:
+            parts.append(f"left the {_named(unknown)} unknown")
+        yield f"{label} {'; '.join(parts)}."
+
+
+def _named(rows: Sequence[ClaimRow]) -> str:
+    names = listed(row.claim.replace("_", " ") for row in rows)
+    return f"claim on {names}" if len(rows) == 1 else f"claims on {names}"
 
 
 def overview(results: Findings) -> TextTable:
     rows = [
-        [Cell(CLAIMS[name].words, f"({name})"), *(_status(row) for row in own)]
+        [Cell(CLAIMS[name].words), *(_status(row) for row in own)]
         for name, own in grouped(results.rows, lambda row: row.claim).items()
     ]
     return TextTable("The paper's claims, under attack at growing sizes", ["claim", *results.forecasters], rows)
@@ -89,7 +93,9 @@ def overview(results: Findings) -> TextTable:
 def notes(results: Findings) -> Iterator[str]:
     unknown = grouped([row for row in results.rows if row.reason], lambda row: (row.forecaster, row.reason))
     for (label, reason), rows in unknown.items():
-        yield f"Unknown for {label} on {listed(row.claim for row in rows)}: {reason}."
+        yield f"The {_named(rows)}, for {label}: {reason}."
+    if "hedge" in results.forecasters:
+        yield "hedge is the paper's Algorithm 1. The other built-in forecasters are not from the paper."
     settled = [row for row in results.rows if row.status == "consistent" and CLAIMS[row.claim].power == 1 / 2]
     if settled:
         highest = _not_ruled_out(max(settled, key=lambda row: row.high or 0))
@@ -106,9 +112,11 @@ def _status(row: ClaimRow) -> Cell:
 
 
 def _not_ruled_out(row: ClaimRow) -> str:
-    """The largest power of the size that the score itself may have, logarithms aside."""
+    """The largest power that these attacks' scores may have. Weak attacks show nothing under the paper's."""
     claim = CLAIMS[row.claim]
-    return "" if row.high is None else f"{_LETTERS[claim.grown]}^{claim.power + row.high:z.2f}"
+    if row.high is None or row.status == "outgrown":
+        return ""
+    return f"{_LETTERS[claim.grown]}^{claim.power + max(row.high, 0):z.2f}"
 
 
 def _section(results: Findings, claim: Claim) -> dict[str, Any]:
@@ -127,6 +135,8 @@ def _section(results: Findings, claim: Claim) -> dict[str, Any]:
     return {
         "claim": claim,
         "charts": charts_of(claim, rows),
-        "slopes": TextTable(claim.words, ("forecaster", "status", "slope, 95%", "not ruled out"), slopes),
+        "slopes": TextTable(
+            f"Slopes for {claim.name}", ("forecaster", "status", "95% interval", "not ruled out"), slopes
+        ),
         "attacks": {label: row.steps[-1]["attack"] for label, row in rows.items() if row.steps},
     }

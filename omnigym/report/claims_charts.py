@@ -21,7 +21,8 @@ def charts_of(claim: Claim, rows: Mapping[str, ClaimRow]) -> list[Chart]:
     if not shown:
         return []
     growth = _growth(claim, shown, colours)
-    return [growth, _profile(claim, shown, colours)] if claim.profile else [growth]
+    profile = _profile(claim, shown, colours) if claim.profile else None
+    return [growth, profile] if profile and profile.lines else [growth]
 
 
 def _growth(claim: Claim, rows: Mapping[str, ClaimRow], colours: Mapping[str, str]) -> Chart:
@@ -41,7 +42,10 @@ def _profile(claim: Claim, rows: Mapping[str, ClaimRow], colours: Mapping[str, s
     for label, row in rows.items():
         if row.sizes[-1] == size:
             at, scores = np.array(row.steps[-1]["at"]), np.array(row.steps[-1]["scores"], float)
-            lines.append(Line(label, colours[label], at, scores.clip(min=1)))
+            if (drawn := scores >= 1).any():
+                lines.append(Line(label, colours[label], at[drawn], scores[drawn]))
     title = f"{claim.score.capitalize()} against {claim.profile}, at {size:,} rounds"
-    about = "A score under 1 is drawn as 1"
+    if claim.about_changes:
+        title += ", under square waves"
+    about = "A score under 1 is left out"
     return Chart(title, lines, about=about, counted=claim.profile, logarithmic=True, upwards=claim.score)

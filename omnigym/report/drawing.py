@@ -106,8 +106,8 @@ def label_logarithmically(axes: Axes) -> None:
     axes.minorticks_off()
     for axis in axes.xaxis, axes.yaxis:
         low, high = axis.get_data_interval()
-        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=12))
-        axis.set_major_formatter(_tick)
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=12))
+        axis.set_major_formatter(lambda value, _: f"{value:g}" if value < 1000 else ticker.EngFormatter(sep="")(value))
 
 
 def _label_rounds(axes: Axes, times: Sequence[str] | None, counted: str) -> None:

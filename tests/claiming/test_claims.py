@@ -127,7 +127,9 @@ def test_the_command_prints_one_table_and_writes_a_page_with_its_figures(capfd, 
     code, out, _ = run(capfd, "claims", *asked, "--out", tmp_path)
     (row,) = json.loads((tmp_path / "results.json").read_text())["rows"]
     assert (
-        code == 0 and out.startswith("mean outgrew dynamic_regret.") and "no proof either way" in " ".join(out.split())
+        code == 0
+        and out.startswith("mean outgrew the claim on dynamic regret.")
+        and "no proof either way" in " ".join(out.split())
     )
     page = page_in(tmp_path)
     assert rows(section(page, "overview"))[1][1] == f"outgrown +{row['slope']:.2f}"
@@ -153,4 +155,6 @@ def test_bad_arguments_are_refused_before_any_work(arguments, message):
 
 def test_results_of_the_first_format_open():
     results = ClaimResults.load(ROOT / "tests" / "fixtures" / "claims-1.json")
-    assert repr(results) == "mean outgrew violation." and results.to_frame().claim.tolist() == ["violation"]
+    assert repr(results) == "mean outgrew the claim on violation." and results.to_frame().claim.tolist() == [
+        "violation"
+    ]
