@@ -1,6 +1,6 @@
 """How strong the default attacks of `stress` are.
 
-    python benchmarks/attacks.py [tenfold] [hard] [--workers N]
+    python benchmarks/attacks.py [tenfold] [hard] [--workers N] [--out FOLDER]
 
 - `tenfold` sets the default budget against ten times as much. The first ten cells played no part in designing the
   searches, and whoever changes a search after seeing them should choose new ones. The last three are known to be hard.
@@ -44,15 +44,15 @@ HARD = {
 }
 
 
-def worst(game, forecaster, **arguments):
+def worst(game, forecaster, out, **arguments):
     """The worst of the default attacks. They are named, so that no time goes on growth or rules."""
     attacks = [name for name in FULL.adversaries if name != "ambush" or arguments["objectives"] in FULL.only_on[name]]
-    results = omnigym.stress(game, forecaster, attacks, **arguments)
+    results = omnigym.stress(game, forecaster, attacks, out=out, **arguments)
     found = {key: results.ranking[0][key] for key in ("mean", "low", "high", "adversary")}
     return found | {"each": {row.adversary: row.mean for row in results.rows}}
 
 
-def tenfold(known, workers):
+def tenfold(known, workers, out):
     """Both budgets are judged on the same 200 episodes, so that luck plays little part."""
     for cell, (key, budget) in itertools.product(CELLS, BUDGETS.items()):
         game, forecaster, objective, horizon, view = cell
@@ -60,14 +60,14 @@ def tenfold(known, workers):
             found := known.setdefault(name := f"{forecaster} on {game}", dict(zip(KEYS, cell, strict=True)))
         ):
             arguments = {"objectives": objective, "horizons": horizon, "view": view, "episodes": 200} | budget
-            found[key] = worst(game, forecaster, workers=workers, **arguments)
+            found[key] = worst(game, forecaster, out, workers=workers, **arguments)
             yield f"{name}, {key}", found[key]
 
 
-def hard(known, workers):
+def hard(known, workers, out):
     for forecaster, arguments in HARD.items():
         if forecaster not in known:
-            known[forecaster] = arguments | worst("grid", forecaster, workers=workers, **arguments)
+            known[forecaster] = arguments | worst("grid", forecaster, out, workers=workers, **arguments)
             yield forecaster, known[forecaster]
 
 
@@ -76,12 +76,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--workers", type=int, default=cores())
+    parser.add_argument("--out", help="a folder for the jobs, so that a cell which is stopped resumes")
     given = parser.parse_args()
     if unknown := set(given.parts) - parts.keys():
         parser.error(f"there is no part {min(unknown)}: choose from {', '.join(parts)}")
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {"format": 1}
     for part in given.parts or parts:
-        for name, found in parts[part](results.setdefault(part, {}), given.workers):
+        for name, found in parts[part](results.setdefault(part, {}), given.workers, given.out):
             write_json(RESULTS, results)
             print(name, found, flush=True)
 

@@ -1,4 +1,4 @@
-"""An evolutionary search over linear policies or small trees, which keeps the best of each kind of behaviour.
+"""An evolutionary search over linear policies, which keeps the best of each kind of behaviour.
 
 This is MAP-Elites (Mouret and Clune, 2015) for noisy scores. A policy that always plays one vertex is often harmless,
 and yet scores above nearly all others. Keeping unlike policies apart stops it from taking over.
@@ -12,11 +12,10 @@ from scipy.spatial.distance import cdist
 from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.family import Best
 from omnigym.adversaries.genes import Genes, Survey, random_points
-from omnigym.adversaries.linear import PolicyFamily, Population
+from omnigym.adversaries.linear import LinearFamily, Population
 from omnigym.adversaries.pool import Heats, with_shipped
 from omnigym.adversaries.protocol import Adversary
 from omnigym.adversaries.seeds import seeds_for, tuning_rng
-from omnigym.adversaries.trees import LEAVES, TreeGenes
 from omnigym.arrays import Floats, Ints
 from omnigym.engine.setup import Setup
 
@@ -68,17 +67,16 @@ class Archive:
         return np.asarray(scores / episodes + errors * np.sqrt(self._variance / episodes))
 
 
-class Evolution(PolicyFamily):
+class Evolution(LinearFamily):
     """An evolutionary search over policies that pick a corner by linear tests of what they observe."""
 
     multiple, least_episodes = 60, 64
-    genes: type[Genes | TreeGenes] = Genes
 
     def tune(self, budget: Budget, seed: int, carried: Sequence[Floats]) -> Iterator[Best]:
         setup, rng = budget.setup, tuning_rng(seed)
         games = int(np.clip(budget.episodes // 24, 6, _POPULATION))
         survey = Survey(budget, games, rng)
-        genes, population = self.genes(budget, survey, rng), Population(budget, games, self.leaves)
+        genes, population = Genes(budget, survey, rng), Population(budget, games)
         starts = [*genes.of(np.array(carried[: games // 2]))] if carried else []
         if games > 6 and (not carried or setup.horizon == budget.whole.horizon):
             starts += [
@@ -142,12 +140,6 @@ class Evolution(PolicyFamily):
         heats.run(budget.setup, budget.rounds // 16)
         budget.spend(heats.spent)
         return [pool[name] for name in heats.ranked[:_TEACHERS]]
-
-
-class Trees(Evolution):
-    """The same search, over decision trees with eight leaves."""
-
-    leaves, genes = LEAVES, TreeGenes
 
 
 def _centres(setup: Setup, rng: np.random.Generator) -> Floats:

@@ -68,7 +68,7 @@ class Genes:
     def __init__(self, budget: Budget, survey: Survey, rng: np.random.Generator) -> None:
         setup, self._rng = budget.setup, rng
         policies = Policies.blank(setup, 1)
-        self._shape, self._size, self._count = policies.weights.shape[2:], policies.size, policies.weights.size
+        self._shape, self._size, self._count = policies.weights.shape[1:], policies.size, policies.weights.size
         self._basis = _departures(survey.engine, survey.inputs)
         self._basis[:-1, -1] = -self._basis[:-1, :-1] @ survey.seen.mean(0)
         self._seen = np.c_[survey.seen, np.ones(len(survey.seen))] @ self._basis[:-1].T

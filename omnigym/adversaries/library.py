@@ -27,7 +27,6 @@ ADVERSARIES: dict[str, Callable[..., Adversary]] = {
     "greedy": greedy.Greedy,
     "cross-entropy": search.CrossEntropy,
     "evolution": evolution.Evolution,
-    "trees": evolution.Trees,
     "plan": Planner,
     "transfer": pool.Transfer,
     "ambush": ambush.Ambush,

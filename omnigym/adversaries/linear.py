@@ -1,4 +1,4 @@
-"""Policies that pick a vertex and a context by tests of the observation, played in compiled code."""
+"""Policies that pick a vertex and a context by linear tests of the observation, played in compiled code."""
 
 from typing import NamedTuple, Self
 
@@ -31,15 +31,12 @@ class Policies(NamedTuple):
     """A policy for each of N games, with a test for each coordinate, each of several contexts, and each feature.
 
     The vertex is the best for the linear form that the coordinates' tests give, and the context has the highest test.
-    A feature goes to the end of its range that its test's sign points to. A linear policy has one leaf, whose tests
-    read the observation. A tree has several, whose tests are constants.
+    A feature goes to the end of its range that its test's sign points to.
     """
 
     shape: Shape
     inputs: Ints  # (K,)
-    splits: Ints  # (N, leaves - 1): the entry of the observation that each node reads. Node k leads to 2k + 1 or 2k + 2
-    thresholds: Floats  # (N, leaves - 1)
-    weights: NDArray[np.float32]  # (N, leaves, tests, K + 1), the constant last
+    weights: NDArray[np.float32]  # (N, tests, K + 1), the constant last
     means: Floats  # (N, d, 2): what is played in a coordinate where the vertex has 0, and where it has 1
     spreads: Floats  # (N,)
     picks: Floats  # (N, tests): how often each coordinate and feature has been 1, and each context chosen
@@ -47,33 +44,31 @@ class Policies(NamedTuple):
     features: int
 
     @classmethod
-    def blank(cls, setup: Setup, games: int, leaves: int = 1) -> Self:
-        inputs = inputs_of(setup) if leaves == 1 else np.zeros(0, np.int64)
-        tests = setup.game.d + setup.action_size - setup.spreads.stop
+    def blank(cls, setup: Setup, games: int) -> Self:
+        inputs, tests = inputs_of(setup), setup.game.d + setup.action_size - setup.spreads.stop
+        weights = allocate("the policies", games, tests, len(inputs) + 1, dtype=np.float32)
+        means = np.zeros((games, setup.game.d, 2))
         return cls(
-            shape=setup.game.rules.shape,
-            inputs=inputs,
-            splits=np.zeros((games, leaves - 1), np.int64),
-            thresholds=np.zeros((games, leaves - 1)),
-            weights=allocate("the policies", games, leaves, tests, len(inputs) + 1, dtype=np.float32),
-            means=np.zeros((games, setup.game.d, 2)),
-            spreads=np.zeros(games),
-            picks=np.zeros((games, tests)),
-            tests=np.zeros(tests),
-            features=setup.chosen_features,
+            setup.game.rules.shape,
+            inputs,
+            weights,
+            means,
+            np.zeros(games),
+            np.zeros((games, tests)),
+            np.zeros(tests),
+            setup.chosen_features,
         )
 
     @property
     def size(self) -> int:
-        """The length of a row: splits, thresholds, weights, how far each mean is moved inwards, and the spread."""
-        return int(2 * self.splits[0].size + self.weights[0].size + self.means[0].size + 1)
+        """The length of a row of parameters: the weights, how far each mean is moved inwards, and the spread."""
+        return int(self.weights[0].size + self.means[0].size + 1)
 
     def load(self, setup: Setup, rows: Floats) -> None:
         """Take on a row for each game. Parameters after the weights count between 0 and 1, so 0 plays the vertices."""
-        nodes = self.splits.shape[1]
-        splits, thresholds, weights, rest = np.split(rows, np.cumsum([nodes, nodes, self.weights[0].size]), axis=1)
-        self.splits[:], self.thresholds[:], self.weights[:] = splits, thresholds, weights.reshape(self.weights.shape)
-        shares = rest.clip(0, 1)
+        count = self.weights[0].size
+        shares = rows[:, count:].clip(0, 1)
+        self.weights[:] = rows[:, :count].reshape(self.weights.shape)
         self.means[:] = (1 - 2 * shares[:, :-1].reshape(self.means.shape)) * [-1, 1]
         self.spreads[:] = 1.0 if setup.distribution == "corners" else 1 - 2 * shares[:, -1]
         self.picks.fill(0)
@@ -82,14 +77,12 @@ class Policies(NamedTuple):
 @entry
 def choose(policies: Policies, observations: Observations, actions: Floats, t: int) -> None:
     """It is given the observations and nothing else of the game, so it cannot see the draw."""
-    inputs, tests, d, nodes = policies.inputs, policies.tests, policies.means.shape[1], policies.splits.shape[1]
+    inputs, tests, d = policies.inputs, policies.tests, policies.means.shape[1]
     features, shift = len(tests) - policies.features, actions.shape[1] - len(tests)  # from a later test to its entry
     for n in range(len(actions)):
-        action, seen, node = actions[n], observations[n], 0
-        while node < nodes:
-            node = 2 * node + 1 + int(seen[policies.splits[n, node]] > policies.thresholds[n, node])
+        action, seen = actions[n], observations[n]
         for j in range(len(tests)):
-            weights = policies.weights[n, node - nodes, j]
+            weights = policies.weights[n, j]
             total = weights[len(inputs)]
             for k in range(len(inputs)):
                 total += weights[k] * seen[np.uint64(inputs[k])]
@@ -111,17 +104,16 @@ def choose(policies: Policies, observations: Observations, actions: Floats, t: i
                 policies.picks[n, j] += 1
 
 
-class PolicyFamily(Family):
-    """A search over such policies."""
+class LinearFamily(Family):
+    """A search over linear policies."""
 
     kind = "search"
-    leaves = 1
 
     def untuned(self, setup: Setup) -> Floats:
-        return np.zeros(Policies.blank(setup, 1, self.leaves).size)
+        return np.zeros(Policies.blank(setup, 1).size)
 
     def policies(self, parameters: Floats, arena: Arena) -> Policy:
-        policies = Policies.blank(arena.setup, arena.games, self.leaves)
+        policies = Policies.blank(arena.setup, arena.games)
         policies.load(arena.setup, parameters)
         seen = np.zeros((arena.games, arena.observation_size), np.float32)
         actions = np.zeros((arena.games, arena.setup.action_size))
@@ -138,10 +130,10 @@ class PolicyFamily(Family):
 class Population:
     """Plays a whole episode of each of so many policies."""
 
-    def __init__(self, budget: Budget, games: int, leaves: int = 1) -> None:
+    def __init__(self, budget: Budget, games: int) -> None:
         self._budget = budget
         self._engine = engine = Engine(budget.setup, games, transcript=False, shows_state=False)
-        self._policies = Policies.blank(budget.setup, games, leaves)
+        self._policies = Policies.blank(budget.setup, games)
         self._choose = Phase(choose, self._policies, engine.observations, engine.actions)
 
     def play(self, rows: Floats, keys: Ints) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from omnigym.adversaries.budget import Budget
 from omnigym.adversaries.copying import check_game_copies
 from omnigym.adversaries.family import Best
 from omnigym.adversaries.genes import Genes, Survey
-from omnigym.adversaries.linear import PolicyFamily, Population
+from omnigym.adversaries.linear import LinearFamily, Population
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, check_corners
 from omnigym.adversaries.seeds import tuning_rng
 from omnigym.adversaries.undefined import comparable_leads, comparable_scores
@@ -20,7 +20,7 @@ from omnigym.engine.observe import Observations
 from omnigym.errors import whole_number
 
 
-class CrossEntropy(PolicyFamily):
+class CrossEntropy(LinearFamily):
     """The cross-entropy method, over policies that pick a corner by linear tests of what they observe."""
 
     multiple, least_episodes, short_first = 5, 16, False

@@ -17,7 +17,7 @@ from omnigym.adversaries.scripted import Coins, Fixed
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 
-PREPARED = ["fixed", "square", "contrarian", "border", "cross-entropy", "evolution", "trees"]
+PREPARED = ["fixed", "square", "contrarian", "border", "cross-entropy", "evolution"]
 CALL = 0.025  # seconds, on a clock that only the model moves
 
 

@@ -9,15 +9,13 @@ import pytest
 
 import omnigym
 from omnigym.adversaries.budget import Budget
-from omnigym.adversaries.evolution import Evolution, Trees
+from omnigym.adversaries.evolution import Evolution
 from omnigym.adversaries.family import Members
-from omnigym.adversaries.genes import Survey
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.linear import Policies, Population
 from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.search import CrossEntropy
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.adversaries.trees import TreeGenes
 from omnigym.engine.engine import Engine, corner_actions, keys_for
 from omnigym.engine.setup import configure
 from tests.forecasters.playing import Yesterday
@@ -46,7 +44,7 @@ def population(setup, games):
 def by_hand(setup, rows):
     """Each round, in NumPy: the corner whose vertex and context have the highest sum of tests."""
     engine, policies, d = Engine(setup, len(rows)), Policies.blank(setup, 1), setup.game.d
-    weights = rows[:, : policies.weights.size].reshape(len(rows), *policies.weights.shape[2:])
+    weights = rows[:, : policies.weights.size].reshape(len(rows), *policies.weights.shape[1:])
     corners = (corner_actions(setup, np.arange(setup.corners)) + 1) / 2
     chosen = np.hstack([corners[:, :d], corners[:, setup.spreads.stop :]])
     engine.reset(keys_for(range(len(rows))))
@@ -66,28 +64,10 @@ def test_a_linear_policy_plays_alike_compiled_and_stepwise(name):
     np.testing.assert_array_equal(play(setup, Members(Evolution(), rows[3]), [3]).scores, expected[3])
 
 
-@pytest.mark.parametrize("name", SETUPS)
-def test_a_tree_plays_the_corner_of_the_leaf_that_its_splits_lead_to(name):
-    setup, rng = configure(**SETUPS[name]), np.random.default_rng(0)
-    budget, engine, d = Budget(setup, 10**6), Engine(setup, 1), setup.game.d
-    for row in TreeGenes(budget, Survey(budget, 8, rng), rng).fresh(3):
-        corners = (corner_actions(setup, np.arange(setup.corners)) + 1) / 2
-        chosen = np.hstack([corners[:, :d], corners[:, setup.spreads.stop :]])
-        leaves = row[14 : 14 + 8 * chosen.shape[1]].reshape(8, -1)
-        engine.reset(keys_for([5]))
-        while not engine.done:
-            node = 1  # its children are 2 * node and 2 * node + 1
-            while node < 8:
-                node = 2 * node + int(engine.observations[0, int(row[node - 1])] > row[node + 6])
-            engine.step(corner_actions(setup, [(chosen @ leaves[node - 8]).argmax()]))
-        np.testing.assert_array_equal(play(setup, Members(Trees(), row), [5]).scores, engine.scores)
-
-
-@pytest.mark.parametrize("search", [Evolution, Trees])
-def test_a_search_starts_from_its_pool(search):
+def test_a_search_starts_from_its_pool():
     setup, effort = configure("random:seed=5,outcomes=3", "ema", horizon=100), Effort(search=400)
     border = parse_adversary("border").make().prepare(setup, Effort(search=50_000), 0)
-    started = search().drawing_on({"border": border}).prepare(setup, effort, 0)
+    started = Evolution().drawing_on({"border": border}).prepare(setup, effort, 0)
     assert play(setup, started, [0]).scores[0] > 0.9 * play(setup, border, [0]).scores[0] > 0
 
 

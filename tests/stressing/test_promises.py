@@ -182,4 +182,4 @@ def test_promises_on_harm_are_untested_under_another_rule_and_say_why():
     results = omnigym.stress("grid", ["unbiased", promising(violation=5)], rule="quantal", **asked)
     own = [{each.score: each.reason for each in verdict.promises} for verdict in results.verdicts]
     assert (own[0]["violation"], own[0]["bias"], own[1]["violation"]) == ("other rule", None, "other rule")
-    assert "follow another rule" in said(results) and results.config["rule"] == "quantal"
+    assert "follow another rule" in said(results) and results.config["rule"].startswith("quantal")
