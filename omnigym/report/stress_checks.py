@@ -10,13 +10,15 @@ from omnigym.stressing.summary import Summary
 
 
 def checks_of(summary: Summary) -> Iterator[Check]:
-    """A forecaster with no verdict passes no test, and nor does one against which an attack failed."""
+    """No test is passed by a forecaster with no verdict, or against which an attack failed or did not finish."""
     for verdict in summary.verdicts:
         yield from _strains(verdict)
         yield from _promises(verdict)
     gaps = [f'No verdict on "{each.forecaster}". {each.unknown}' for each in summary.verdicts if each.unknown]
     failed = {row.forecaster: row for row in reversed(summary.rows) if row.error}
     gaps += ['"{adversary}" against "{forecaster}" failed: {error}'.format(**row) for row in failed.values()]
+    cut = dict.fromkeys(each.forecaster for each in summary.left_out if each.reason == "unfinished")
+    gaps += [f'Some attacks on "{label}" did not finish.' for label in cut]
     yield from (Check(test, None, why) for test in STRESS_TESTS for why in gaps)
     yield Check("unknown", False, "")
     for rank in summary.ranking:

@@ -14,7 +14,7 @@ _UNTESTED = {
     "peek": "the adversary saw each draw",
     "other rule": "bounds on harm are for agents who play best responses, and these follow another rule",
     "uncertified": "the solver's gaps were too large for the proof",
-    "unfinished": "no attack on it finished",
+    "unfinished": "not every attack on it finished",
     "undefined": "the score was undefined in every episode",
 }
 

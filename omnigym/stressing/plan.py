@@ -49,6 +49,47 @@ class _Role(NamedTuple):
     learns: bool
 
 
+_BEST = _Role(AdversarySpec("transfer", Carried), "transfer", Carried.kind, Stage.GROWTH, learns=False)
+
+
+class _Request(NamedTuple):
+    """What all of a plan's jobs share."""
+
+    seeds: list[int]
+    episodes: int
+    effort: Effort
+    has_steps: bool  # the user gave the learners' budget
+    has_search_steps: bool
+
+    def jobs(self, label: str, setup: Setup, roles: Iterable[_Role]) -> list[Job]:
+        return [
+            Job(
+                label=label,
+                setup=setup,
+                adversary=role.adversary,
+                spelling=role.spelling,
+                kind=role.kind,
+                seed=seed,
+                episodes=self.episodes,
+                effort=self.effort,
+                stage=role.stage,
+                has_budget=self.has_steps if role.learns else self.has_search_steps,
+            )
+            for role, seed in itertools.product(roles, self.seeds)
+        ]
+
+    def longer(self, label: str, setup: Setup) -> list[Job]:
+        """Those that measure a contest's growth."""
+        fewer = self._replace(episodes=min(self.episodes, _LONGER_EPISODES))
+        return fewer.jobs(label, dataclasses.replace(setup, horizon=LONGER * setup.horizon), [_BEST])
+
+    def rules(self, label: str, setup: Setup, roles: Iterable[_Role]) -> list[Job]:
+        """Those that explain what the first seed found."""
+        return self._replace(seeds=self.seeds[:1]).jobs(
+            label, setup, [role._replace(stage=Stage.RULES) for role in roles]
+        )
+
+
 def plan_stress(
     runner: Runner,
     base: Setup,
@@ -89,29 +130,28 @@ def plan_stress(
     goals = list(dict.fromkeys(named if objectives is not None else [*named, *promised]))
     proven = {label: [] if objectives is not None else _proven(spec, goals) for label, spec in specs.items()}
 
-    def job_for(label: str, setup: Setup, role: _Role, seed: int) -> Job:
-        count = min(episodes, _LONGER_EPISODES) if role is _CARRIED else episodes
-        has_budget = (steps if role.learns else search_steps) is not None
-        return Job(label, setup, role.adversary, role.spelling, role.kind, seed, count, effort, role.stage, has_budget)
+    asked = _Request(
+        run_seeds, episodes, effort, has_steps=steps is not None, has_search_steps=search_steps is not None
+    )
+    leading = "violation" if "violation" in goals else goals[0]
+    # A quick run has time to train once. Against `binned`, a learner finds what scripts miss.
+    trained_on = next((label for label, spec in specs.items() if spec.name == "binned"), next(iter(specs))), leading
 
     jobs = []
     for label, cell in cells:
         for objective in [*goals, *proven[label]]:
             setup = dataclasses.replace(cell, objective=objective)
             Engine(setup, min(episodes, EPISODES))  # refuses a bad option, a costly objective or a run too large
-            own = [role for role in roles if adversaries is not None or preset.has(role.spelling, setup)]
-            if quick and (label, objective) != _to_train_on(specs, named):
-                own = [role for role in own if adversaries is not None or not role.learns]
-            jobs += [job_for(label, setup, role, seed) for role, seed in itertools.product(own, run_seeds)]
-            if adversaries is None and _grows(preset, setup, lengths):
-                longer = dataclasses.replace(setup, horizon=LONGER * setup.horizon)
-                jobs += [job_for(label, longer, _CARRIED, seed) for seed in run_seeds]
-            if adversaries is None and setup.horizon == min(lengths) <= LONGEST_TRIAL and objective == _leading(goals):
-                # A quick run explains only what its learner found.
-                roles_to_explain = [role for role in own if role.learns] if quick else [_BEST]
-                jobs += [
-                    job_for(label, setup, role._replace(stage=Stage.RULES), run_seeds[0]) for role in roles_to_explain
-                ]
+            if adversaries is not None:
+                jobs += asked.jobs(label, setup, roles)
+                continue
+            own = [role for role in roles if preset.has(role.spelling, setup)]
+            own = [role for role in own if not (quick and role.learns) or (label, objective) == trained_on]
+            jobs += asked.jobs(label, setup, own)
+            if _grows(preset, setup, lengths):
+                jobs += asked.longer(label, setup)
+            if objective == leading and setup.horizon == min(lengths) <= LONGEST_TRIAL:
+                jobs += asked.rules(label, setup, [role for role in own if role.learns] if quick else [_BEST])
         if base.series is not None:
             still = dataclasses.replace(cell, objective="strain", radius=0.0)
             jobs.append(Job(label, still, _NO_ATTACK, "coins", UNATTACKED, run_seeds[0], 1, Effort(0, 0)))
@@ -156,16 +196,6 @@ def _proven(forecaster: ForecasterSpec, objectives: list[str]) -> list[str]:
     """The further scores that a certificate must be attacked on. Its strains are measured in every episode."""
     promised = forecaster.certificate.objectives if forecaster.certificate else ()
     return [score for score in promised if score not in objectives]
-
-
-def _leading(objectives: list[str]) -> str:
-    return "violation" if "violation" in objectives else objectives[0]
-
-
-def _to_train_on(forecasters: Mapping[str, ForecasterSpec], objectives: list[str]) -> tuple[str, str]:
-    """A quick run has time to train once. Against `binned`, a learner finds what scripts miss."""
-    label = next((label for label, spec in forecasters.items() if spec.name == "binned"), next(iter(forecasters)))
-    return label, _leading(objectives)
 
 
 def _grows(preset: Preset, setup: Setup, horizons: list[int]) -> bool:
@@ -219,7 +249,3 @@ def _role(label: str, spec: AdversarySpec) -> _Role:
     else:
         stage = Stage.SEARCHES if learns or (kind == "search" and not spec.source) else Stage.SCRIPTS
     return _Role(dataclasses.replace(spec, name=label), spec.name, kind, stage, learns)
-
-
-_CARRIED = _Role(AdversarySpec("transfer", Carried), "transfer", Carried.kind, Stage.GROWTH, learns=False)
-_BEST = _CARRIED._replace(kind="best")

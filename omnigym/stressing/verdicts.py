@@ -42,6 +42,9 @@ class Attacks:
     def played(self) -> Done:
         return [(job, result) for job, result in self.ended if result.scores]
 
+    def all_ended(self, counts: Callable[[Job], bool]) -> bool:
+        return sum(map(counts, self.planned)) == sum(counts(job) for job, _ in self.ended)
+
 
 class Claim(NamedTuple):
     """A promise at one horizon."""
@@ -172,9 +175,17 @@ def _test_certificate(claim: Claim, attacks: Attacks, verdict: Verdict) -> Promi
         promise.reason = "vacuous"
         return promise
     worst = int(np.argmax([each.strain for each in pooled]))
-    promise.status = "refuted" if pooled[worst].broken else "kept"
+    _conclude(promise, pooled[worst].broken, attacks.all_ended(lambda job: job.setup.objective == claim.score))
     promise.adversary, promise.episodes = attacks.played[worst][0].adversary.name, verdict.episodes
     return promise
+
+
+def _conclude(promise: Promise, is_refuted: bool, is_complete: bool) -> None:
+    """One attack can refute a promise. It is kept only if all that aimed at it were played."""
+    if is_refuted or is_complete:
+        promise.status = "refuted" if is_refuted else "kept"
+    else:
+        promise.reason = "unfinished"
 
 
 class _Count(NamedTuple):
@@ -201,7 +212,7 @@ def _test_bound(claim: Claim, attacks: Attacks, verdict: Verdict, pairs: int) ->
         promise.reason = "too few episodes" if defined else "undefined" if aimed else "unfinished"
     else:
         worst = max(_count(claim, job, result, pairs) for job, result in enough)
-        promise.status = "refuted" if worst.refutes else "kept"
+        _conclude(promise, worst.refutes, attacks.all_ended(lambda job: _aims_at(job, claim)))
         promise.adversary, promise.exceeded, promise.episodes = worst.adversary, worst.exceeded, worst.episodes
     return promise
 

@@ -7,7 +7,7 @@ import pytest
 import omnigym
 from omnigym.report.results import Results
 from omnigym.stressing.job import JobResult
-from tests.report.made_up import planned, result_of, results_of, said, status
+from tests.report.made_up import planned, promising, result_of, results_of, said, status
 from tests.report.reading import page_in, rows, run, section, words
 
 ONE_ACTION = """
@@ -144,3 +144,12 @@ def test_a_steady_error_of_the_size_stated_shows_through_the_noise_of_coins():
     assert not true.broken and 0.1 < true.detectable < 0.25
     assert all(verdict(sign * true.detectable, seed).broken for seed in range(3) for sign in (1, -1))
     assert not verdict(true.detectable / 3, 0).broken
+
+
+def test_a_promise_is_not_kept_while_an_attack_on_it_is_unfinished():
+    plan = planned({"mine": promising(violation=10)})
+    half, whole = (
+        results_of(plan, lambda job, rest=rest: 5.0 if job.spelling == "coins" else rest) for rest in (..., 5.0)
+    )
+    assert (half.verdicts[0].status, status(half, "refuted"), status(half, "broken")) == ("untested", 2, 2)
+    assert (whole.verdicts[0].status, status(whole, "refuted"), status(whole, "broken")) == ("kept", 0, 0)

@@ -26,7 +26,8 @@ def test_the_defaults_have_the_papers_algorithm_and_its_title_score_and_treat_fo
 
 
 def test_a_quick_run_trains_once_and_against_binned():
-    (learner,) = [job for job in plan_stress(Runner(), configure(), quick=True).jobs if job.kind == "learned"]
+    learner, explained = [job for job in plan_stress(Runner(), configure(), quick=True).jobs if job.kind == "learned"]
+    assert (learner.stage, explained.stage) == (Stage.SEARCHES, Stage.RULES)
     assert (learner.label, learner.setup.objective) == ("binned", "violation")
 
 
