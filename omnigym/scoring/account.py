@@ -7,7 +7,7 @@ import numpy as np
 from omnigym.arrays import Floats, allocate
 from omnigym.compiled import kernel
 from omnigym.game.game import Game
-from omnigym.game.rules import Rules, benchmark_limit, constraint_form, excess, utility_form
+from omnigym.game.rules import Rules, constraint_form, excess, utility_form
 
 VIOLATION, EXTERNAL, SWAP = range(3)  # the kinds of harm
 
@@ -35,29 +35,33 @@ def gain(rules: Rules, payoffs: Floats, agent: int, played: int, instead: int) -
 @kernel
 def enter(account: Account, rules: Rules, payoffs: Floats, agent: int, played: int, kind: int) -> None:
     """Add a round to an account, as far as one kind of harm needs it."""
-    for action in range(rules.blocks[agent, 1]):
+    for action in range(np.uint64(rules.blocks[agent, 1])):
         over = excess(rules, payoffs, agent, action)
         account.worst[action] = max(account.worst[action], over) if account.rounds[0] else over
         if kind != VIOLATION:
-            account.gains[played, action] += gain(rules, payoffs, agent, played, action)
+            account.gains[np.uint64(played), action] += gain(rules, payoffs, agent, played, action)
     for j in range(rules.blocks[agent, 2] if kind == VIOLATION else 0):
         account.costs[j] += payoffs[constraint_form(rules, agent, played, j)]
     account.rounds[0] += 1
 
 
 @kernel
-def harm(account: Account, rules: Rules, agent: int, kind: int) -> float:
-    """The violation or a regret on the account's rounds: minus infinity with no rounds or no benchmark."""
-    if account.rounds[0] == 0:
-        return -np.inf
-    actions, limit = rules.blocks[agent, 1], benchmark_limit(rules, account.rounds[0])
+def best_swap(account: Account, actions: int, played: int, limit: float) -> float:
+    """The most that a benchmark action would have added, where one action was played."""
+    best = -np.inf
+    for instead in range(np.uint64(actions)):
+        best = max(best, account.gains[played, instead] if account.worst[instead] <= limit else -np.inf)
+    return best
+
+
+@kernel
+def harm(account: Account, rules: Rules, agent: int, kind: int, limit: float) -> float:
+    """The violation or a regret on the account's rounds, given their `benchmark_limit`, or minus infinity."""
+    actions = rules.blocks[agent, 1]
     if kind == SWAP:
         total = 0.0
         for played in range(actions):
-            best = -np.inf
-            for instead in range(actions):
-                best = max(best, account.gains[played, instead] if account.worst[instead] <= limit else -np.inf)
-            total += best
+            total += best_swap(account, actions, played, limit)
         return total
     best = -np.inf
     for instead in range(actions):

@@ -37,9 +37,12 @@ class _Tracked(Harm):
             function, aid = follow, (comparators := Comparators.of(game, self.kind))  # type: ignore[assignment]
             super().__init__(game, rounds, terms, agents * (tracks + len(comparators.picks) * len(comparators.options)))
             self.state = Tracks(
-                allocate("the comparators' sums", self.games, agents, tracks, len(comparators.needs)),
-                allocate("the best sums", *self.readout.values.shape, agents, tracks),
-                np.zeros((self.games, 1)),
+                sums=allocate("the comparators' sums", self.games, agents, len(comparators.ranks) * tracks),
+                feasible=np.zeros((self.games, agents, tracks), np.int64),
+                best=allocate("the best sums", *self.readout.values.shape, agents, tracks),
+                record=np.zeros((self.games, 1)),
+                open=np.zeros((self.games, tracks), bool),
+                fresh=np.zeros((self.games, tracks)),
             )
         self.advance = Phase(
             function, self.state, aid, game.rules, rounds, self.kind, self.cuts, self.scale, self.readout
@@ -47,8 +50,8 @@ class _Tracked(Harm):
 
     def reset(self) -> None:
         super().reset()
-        for array in self.state if isinstance(self.state, Tracks) else (self.state.best, self.state.record):
-            array.fill(-np.inf)
+        self.state.best.fill(-np.inf)
+        self.state.record.fill(-np.inf)
 
 
 class _OnIntervals(_Tracked):

@@ -10,7 +10,7 @@ from omnigym.arrays import Floats
 from omnigym.compiled import entry, row
 from omnigym.game.rules import Rules
 from omnigym.scoring.account import SWAP
-from omnigym.scoring.comparators import Comparators, price
+from omnigym.scoring.comparators import Comparators, lives, price
 from omnigym.scoring.tally import Case
 from omnigym.scoring.transcript import Rounds
 
@@ -18,7 +18,7 @@ from omnigym.scoring.transcript import Rounds
 def regret_by_fee(case: Case, fees: Floats) -> tuple[Floats, Floats]:
     """For each fee: the changes, and one agent's regret or minus infinity. The margin must be a number."""
     comparators = Comparators.of(case.game, SWAP)
-    nets, changes = np.zeros((2, len(fees), len(comparators.needs)))
+    nets, changes = np.zeros((2, len(fees), len(comparators.ranks)))
     follow_plans(comparators, case.game.rules, row(case.rounds, 0), fees, nets, changes)
     made = changes[np.arange(len(fees)), nets.argmax(1)]
     return made, nets.max(1) + fees * made
@@ -30,7 +30,10 @@ def follow_plans(
 ) -> None:
     """Keep, for each fee and swap map, the net gain and the changes of the best plan that ends with that map."""
     for t in range(len(played.payoffs)):
-        price(comparators, rules, played.payoffs[t], 0, played.actions[t, 0], SWAP)
+        feasible = price(comparators, rules, played.payoffs[t], 0, played.actions[t, 0], SWAP)
+        for group in range(len(comparators.needs)):
+            if not lives(comparators, group, feasible):
+                comparators.gains[comparators.starts[group] : comparators.starts[group + 1]] = -np.inf
         for f, fee in enumerate(fees):
             best, made = -np.inf, 0.0
             for k in range(nets.shape[1]):

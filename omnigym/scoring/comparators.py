@@ -2,14 +2,16 @@
 
 A round offers each agent some options: the gain of each action, or for violation the cost of each constraint.
 A comparator picks an option for each action played, and lives only while the actions that it needs are feasible.
+Most are dead in most rounds, so those that need the same actions lie together, as a group that is skipped whole.
 """
 
 import itertools
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from omnigym.arrays import Floats, Ints
+from omnigym.arrays import Flags, Floats, Ints
 from omnigym.compiled import entry, kernel, row
 from omnigym.game.game import Game
 from omnigym.game.rules import BY_LENGTH, Rules, benchmark_limit, constraint_form, excess
@@ -21,10 +23,12 @@ MOST_SWAPPED = 5  # actions; A of them have A^A swap maps
 
 
 class Comparators(NamedTuple):
-    needs: Ints  # (K,): a set of actions, as bits
-    picks: Ints  # (A, K): the option taken when each action is played
+    needs: Ints  # (groups,): a set of actions, as bits
+    starts: NDArray[np.uint64]  # (groups + 1,): each group's first comparator. Unsigned, so that indexing tests no sign
+    picks: NDArray[np.uint8]  # (A, K): the option taken when each action is played
+    ranks: Ints  # (K,): of comparators that tie, the lowest leads
     options: Floats  # scratch: this round's value of each option
-    gains: Floats  # (K,), scratch: this round's gain, or minus infinity
+    gains: Floats  # (K,), scratch: this round's gain, for those that live
 
     @classmethod
     def of(cls, game: Game, kind: int) -> Self:
@@ -38,9 +42,18 @@ class Comparators(NamedTuple):
                 if kind == EXTERNAL
                 else itertools.product(range(actions), repeat=actions)
             )
-            picks = np.array(list(maps)).T.copy()
+            picks = np.array(list(maps)).T
             needs = np.bitwise_or.reduce(1 << picks, axis=0)
-        return cls(needs, picks, np.zeros(constraints if kind == VIOLATION else actions), np.zeros(len(needs)))
+        ranks = np.argsort(needs, kind="stable")
+        groups, starts = np.unique(needs[ranks], return_index=True)
+        return cls(
+            needs=groups,
+            starts=np.append(starts, len(ranks)).astype(np.uint64),
+            picks=picks[:, ranks].astype(np.uint8, order="C"),
+            ranks=ranks,
+            options=np.zeros(constraints if kind == VIOLATION else actions),
+            gains=np.zeros(len(ranks)),
+        )
 
 
 def obstacle(game: Game, kind: int) -> str | None:
@@ -55,14 +68,22 @@ def obstacle(game: Game, kind: int) -> str | None:
 class Tracks(NamedTuple):
     """A track is a subsequence, for intervals, or a number of changes, for cuts."""
 
-    sums: Floats  # (N, agents, tracks, K): the best sum that ends now with each comparator
+    sums: Floats  # (N, agents, K * tracks), by `_place`: the best sum that ends now with each comparator that lives
+    feasible: Ints  # (N, agents, tracks): the actions that were feasible in the track's last round, as bits
     best: Floats  # (N, R, agents, tracks): the largest of them, after each round
     record: Floats  # (N, 1)
+    open: Flags  # (N, tracks), scratch: whether the round belongs to the track
+    fresh: Floats  # (N, tracks), scratch: the sum that a comparator may start from
 
 
 @kernel
-def price(comparators: Comparators, rules: Rules, payoffs: Floats, agent: int, played: int, kind: int) -> None:
-    """Work out each comparator's gain in one round."""
+def lives(comparators: Comparators, group: int, feasible: int) -> bool:
+    return not comparators.needs[group] & ~feasible
+
+
+@kernel
+def price(comparators: Comparators, rules: Rules, payoffs: Floats, agent: int, played: int, kind: int) -> int:
+    """Work out the gain in one round of each comparator that lives. Returns the feasible actions, as bits."""
     feasible = 0
     comparators.options[:] = -np.inf
     for action in range(rules.blocks[agent, 1]):
@@ -73,36 +94,70 @@ def price(comparators: Comparators, rules: Rules, payoffs: Floats, agent: int, p
     if kind == VIOLATION:
         for j in range(rules.blocks[agent, 2]):
             comparators.options[j] = payoffs[constraint_form(rules, agent, played, j)]
-    for k in range(len(comparators.gains)):
-        option = comparators.options[np.uint64(comparators.picks[played, k])]
-        comparators.gains[k] = -np.inf if comparators.needs[k] & ~feasible else option
+    for group in range(len(comparators.needs)):
+        if lives(comparators, group, feasible):
+            for k in range(comparators.starts[group], comparators.starts[group + 1]):
+                comparators.gains[k] = comparators.options[comparators.picks[played, k]]
+    return feasible
 
 
 @kernel
-def _extend(sums: Floats, gains: Floats, fresh: float) -> float:
-    """Each comparator carries on, or starts afresh from `fresh`. Returns the best sum."""
-    best = -np.inf
-    for k in range(len(sums)):
-        sums[k] = max(sums[k], fresh) + gains[k]
-    for k in range(len(sums)):
-        best = max(best, sums[k])
-    return best
+def _place(comparators: Comparators, group: int, track: int, tracks: int) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """A group's first comparator, its size, and where its sums on a track begin. All its tracks lie together."""
+    first = comparators.starts[group]
+    size = comparators.starts[group + 1] - first
+    return first, size, first * np.uint64(tracks) + size * np.uint64(track)
 
 
 @kernel
-def _summarise(sums: Floats, best: Floats, comparators: Comparators, scale: float, summary: Floats) -> None:
+def _extend(state: Tracks, comparators: Comparators, agent: int, feasible: int, best: Floats) -> None:
+    """On each open track, each comparator that lives carries on or starts afresh. `best` is raised to their sums."""
+    sums, tracks = state.sums[agent], len(best)
+    for group in range(len(comparators.needs)):
+        if not lives(comparators, group, feasible):
+            continue
+        for track in range(tracks):
+            if state.open[track]:
+                first, size, at = _place(comparators, group, track, tracks)
+                carries_on = lives(comparators, group, state.feasible[agent, track])
+                fresh, most = state.fresh[track], best[track]
+                for k in range(size):
+                    so_far = max(sums[at + k], fresh) if carries_on else fresh
+                    total = sums[at + k] = so_far + comparators.gains[first + k]
+                    most = max(most, total)
+                best[track] = most
+    for track in range(tracks):
+        if state.open[track]:
+            state.feasible[agent, track] = feasible
+
+
+@kernel
+def _leader(state: Tracks, comparators: Comparators, agent: int, track: int, best: float) -> int:
+    """The comparator whose sum on a track is `best`, or the first if none lives."""
+    leader, rank = 0, len(comparators.ranks)
+    for group in range(len(comparators.needs)):
+        if best > -np.inf and lives(comparators, group, state.feasible[agent, track]):
+            first, size, at = _place(comparators, group, track, len(state.fresh))
+            for k in range(size):
+                if state.sums[agent, at + k] == best:
+                    if comparators.ranks[first + k] < rank:
+                        leader, rank = np.int64(first + k), comparators.ranks[first + k]  # type: ignore[assignment]
+                    break
+    return leader
+
+
+@kernel
+def _summarise(state: Tracks, comparators: Comparators, agent: int, scale: float, summary: Floats) -> None:
     """One agent's best sum on each track, then the option that its leading comparator picks for each action."""
+    best, lead = state.best[-1, agent], 0
     summary[:] = 0.0
-    lead = 0
     for track in range(len(best)):
         summary[track] = max(best[track], -scale)
         if best[track] >= best[lead]:
             lead = track
-    for k in range(sums.shape[1]):
-        if sums[lead, k] == best[lead]:
-            for action in range(len(comparators.picks)):
-                summary[len(best) + action * len(comparators.options) + comparators.picks[action, k]] = scale
-            break
+    leader = _leader(state, comparators, agent, lead, best[lead])
+    for action in range(len(comparators.picks)):
+        summary[len(best) + action * len(comparators.options) + comparators.picks[action, leader]] = scale
 
 
 @entry
@@ -122,21 +177,19 @@ def follow(
     for n in range(games):
         state, played = row(batch, n), row(rounds, n)
         for r in range(length):
-            now, before = state.best[r], state.best[max(r - 1, 0)]
             top = -np.inf
             for agent in range(agents):
-                price(comparators, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
+                now, before = state.best[r, agent], state.best[max(r - 1, 0), agent]
                 for track in range(tracks - 1, -1, -1):  # downwards, as `now` and `before` may be one array
-                    fresh = 0.0
+                    state.open[track], state.fresh[track] = cuts or played.members[r, track], 0.0
                     if cuts and t + r > 0:
-                        fresh = before[agent, track - 1] if track else -np.inf
-                    if cuts or played.members[r, track]:
-                        now[agent, track] = _extend(state.sums[agent, track], comparators.gains, fresh)
-                    else:
-                        now[agent, track] = before[agent, track]
-                    top = max(top, now[agent, track])
+                        state.fresh[track] = before[track - 1] if track else -np.inf
+                    now[track] = -np.inf if state.open[track] else before[track]
+                feasible = price(comparators, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
+                _extend(state, comparators, agent, feasible, now)
+                for track in range(tracks):
+                    top = max(top, now[track])
             state.record[0] = readout.values[n, r] = top if cuts else max(top, state.record[0])
             readout.standing[n, 0] = top
         for agent in range(agents):
-            summary = readout.summary[n, agent * width : (agent + 1) * width]
-            _summarise(state.sums[agent], state.best[length - 1, agent], comparators, scale, summary)
+            _summarise(state, comparators, agent, scale, readout.summary[n, agent * width : (agent + 1) * width])

@@ -88,9 +88,9 @@ class Ledger(NamedTuple):
 
 
 @kernel
-def _summarise(account: Account, rules: Rules, kind: int, scale: float, summary: Floats) -> None:
+def _summarise(account: Account, limit: float, kind: int, scale: float, summary: Floats) -> None:
     """The sums that make up the harm, then which actions are still in the benchmark."""
-    actions, limit = len(account.worst), benchmark_limit(rules, account.rounds[0])
+    actions = len(account.worst)
     for a in range(actions):
         summary[len(summary) - actions + a] = scale if account.worst[a] <= limit else -scale
         if kind != VIOLATION:
@@ -117,9 +117,10 @@ def keep_accounts(
                     account = Account(batch.rounds[at], batch.worst[at], batch.gains[at], batch.costs[at])
                     if played.members[r, g]:
                         enter(account, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
-                        batch.harms[at] = harm(account, rules, agent, kind)
+                        limit = benchmark_limit(rules, account.rounds[0])
+                        batch.harms[at] = harm(account, rules, agent, kind, limit)
                         first = (g * agents + agent) * width
-                        _summarise(account, rules, kind, scale, readout.summary[n, first : first + width])
+                        _summarise(account, limit, kind, scale, readout.summary[n, first : first + width])
                     top = max(top, batch.harms[at])
             readout.values[n, r] = readout.standing[n, 0] = top
 

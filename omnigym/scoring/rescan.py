@@ -13,8 +13,7 @@ from omnigym.arrays import Flags, Floats, allocate
 from omnigym.compiled import entry, kernel, row
 from omnigym.game.game import Game
 from omnigym.game.rules import Rules, evaluate
-from omnigym.scoring.account import Account
-from omnigym.scoring.scan import extend_cuts, scan_back
+from omnigym.scoring.scan import Scan, extend_cuts, scan_back
 from omnigym.scoring.tally import Readout
 from omnigym.scoring.transcript import Rounds
 
@@ -43,13 +42,15 @@ class Past(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    account: Account
+    scan: Scan
     payoffs: Floats  # (T, M)
     harms: Floats  # (T,)
 
     @classmethod
     def blank(cls, game: Game, horizon: int) -> Self:
-        return cls(Account.blank(game), allocate("the rounds' payoffs", horizon, game.n_events), np.zeros(horizon))
+        return cls(
+            Scan.blank(game, horizon), allocate("the rounds' payoffs", horizon, game.n_events), np.zeros(horizon)
+        )
 
 
 @kernel
@@ -67,9 +68,7 @@ def _try_intervals(past: Past, scratch: Scratch, rules: Rules, agent: int, kind:
     best, harms = past.best[agent], scratch.harms
     for g in range(1 if cuts else best.shape[1]):
         if past.members[t, g]:
-            scan_back(
-                scratch.account, rules, scratch.payoffs, past.actions[agent], past.members, agent, kind, g, t, harms
-            )
+            scan_back(scratch.scan, rules, scratch.payoffs, past.actions[agent], past.members, agent, kind, g, t, harms)
             if cuts:
                 extend_cuts(best, harms, t)
             else:

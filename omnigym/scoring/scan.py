@@ -4,14 +4,16 @@ An interval's end is fixed, and its start moves back a round at a time.
 """
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from omnigym.arrays import Flags, Floats, Ints, allocate
 from omnigym.compiled import entry, kernel, row
-from omnigym.game.rules import Rules
-from omnigym.scoring.account import SWAP, Account, enter, harm
+from omnigym.game.game import Game
+from omnigym.game.rules import Rules, benchmark_limit
+from omnigym.scoring.account import SWAP, Account, best_swap, enter, harm
 from omnigym.scoring.tally import Case
 from omnigym.scoring.transcript import Rounds
 
@@ -25,9 +27,21 @@ class BriefCase(Case):
     """One of many cases that someone is waiting for, and so allowed only a share of that work."""
 
 
+class Scan(NamedTuple):
+    account: Account
+    limits: Floats  # (T,): the `benchmark_limit` for 1, 2, ... rounds, which costs more than the rest of a step
+    swaps: Floats  # (A,): each action's `best_swap`
+
+    @classmethod
+    def blank(cls, game: Game, horizon: int) -> Self:
+        account, lengths = Account.blank(game), np.arange(1.0, horizon + 1)
+        limits = np.full(horizon, benchmark_limit(game.rules, lengths))  # type: ignore[arg-type]
+        return cls(account, limits, np.zeros_like(account.worst))
+
+
 @kernel
 def scan_back(
-    account: Account,
+    scan: Scan,
     rules: Rules,
     payoffs: Floats,
     actions: NDArray[np.integer],
@@ -39,49 +53,63 @@ def scan_back(
     harms: Floats,
 ) -> None:
     """Set harms[first] to an agent's harm on rounds first..last of a subsequence, for each first <= last."""
+    account, swaps, count = scan.account, scan.swaps, rules.blocks[agent, 1]
     account.rounds[0], account.gains[:], account.costs[:] = 0.0, 0.0, 0.0
+    rounds, before = 0, -1
     for first in range(last, -1, -1):
-        harms[first] = -np.inf
-        if members[first, g]:
-            enter(account, rules, payoffs[first], agent, actions[first], kind)
-            harms[first] = harm(account, rules, agent, kind)
+        if not members[first, g]:
+            harms[first] = -np.inf
+            continue
+        played, limit = actions[first], scan.limits[rounds]
+        enter(account, rules, payoffs[first], agent, played, kind)
+        rounds += 1
+        if kind != SWAP:
+            harms[first] = harm(account, rules, agent, kind, limit)
+            continue
+        benchmark = 0
+        for action in range(np.uint64(count)):
+            benchmark |= (account.worst[action] <= limit) << np.int64(action)
+        total = 0.0
+        for action in range(np.uint64(count)):
+            if np.int64(action) == played or benchmark != before:  # the other actions' best swaps still stand
+                swaps[action] = best_swap(account, count, action, limit)
+            total += swaps[action]
+        harms[first], before = total, benchmark
 
 
 @kernel
 def extend_cuts(best: Floats, harms: Floats, last: int) -> None:
     """Set best[last, k], given its earlier rows and the harm on each interval that ends at `last`."""
-    best[last, :] = harms[0]
+    best[last, :], later = harms[0], harms[1:]
     for k in range(1, best.shape[1]):
         most = harms[0]
-        for earlier in range(last):
-            most = max(most, best[earlier, k - 1] + harms[earlier + 1])
+        for earlier in range(np.uint64(last)):
+            most = max(most, best[earlier, k - 1] + later[earlier])
         best[last, k] = most
 
 
 @kernel
-def _scan(account: Account, rules: Rules, played: Rounds, kind: int, g: int, last: int, harms: Floats) -> None:
+def _scan(scan: Scan, rules: Rules, played: Rounds, kind: int, g: int, last: int, harms: Floats) -> None:
     """`scan_back` in a game of one agent."""
-    scan_back(account, rules, played.payoffs, played.actions[:, 0], played.members, 0, kind, g, last, harms)
+    scan_back(scan, rules, played.payoffs, played.actions[:, 0], played.members, 0, kind, g, last, harms)
 
 
 @entry
 def scan_ends(
-    account: Account, rules: Rules, played: Rounds, kind: int, g: int, ends: Ints, harms: Floats, best: Floats
+    scan: Scan, rules: Rules, played: Rounds, kind: int, g: int, ends: Ints, harms: Floats, best: Floats
 ) -> None:
     """Raise best[last] to the largest harm on an interval that ends there, for each of `ends`."""
     for last in ends:
-        _scan(account, rules, played, kind, g, last, harms)
+        _scan(scan, rules, played, kind, g, last, harms)
         for first in range(last + 1):
             best[last] = max(best[last], harms[first])
 
 
 @entry
-def scan_cuts(
-    account: Account, rules: Rules, played: Rounds, kind: int, ends: Ints, harms: Floats, best: Floats
-) -> None:
+def scan_cuts(scan: Scan, rules: Rules, played: Rounds, kind: int, ends: Ints, harms: Floats, best: Floats) -> None:
     """Set best[last, k] to the largest harm of rounds 0..last, cut at `ends` into at most k + 1 intervals."""
     for last in ends:  # the other rows of `best` stay at minus infinity
-        _scan(account, rules, played, kind, 0, last, harms)
+        _scan(scan, rules, played, kind, 0, last, harms)
         extend_cuts(best, harms, last)
 
 
@@ -89,7 +117,7 @@ def harms_ending(case: Case, kind: int, subsequence: int, last: int) -> Floats:
     """The harm on rounds first..last of a subsequence, for each first."""
     harms, ends = np.zeros(last + 1), np.array([last])
     scan_ends(
-        Account.blank(case.game),
+        Scan.blank(case.game, len(case.transcript)),
         case.game.rules,
         row(case.rounds, 0),
         kind,
@@ -107,7 +135,16 @@ def best_intervals(case: Case, kind: int) -> tuple[Floats, bool]:
     ends = _ends(case, kind, passes=case.transcript.members.sum() / length, levels=subsequences)
     harms, best = np.zeros(length), np.full(length, -np.inf)
     for g in range(subsequences):
-        scan_ends(Account.blank(case.game), case.game.rules, row(case.rounds, 0), kind, g, ends, harms, best)
+        scan_ends(
+            Scan.blank(case.game, len(case.transcript)),
+            case.game.rules,
+            row(case.rounds, 0),
+            kind,
+            g,
+            ends,
+            harms,
+            best,
+        )
     return np.maximum.accumulate(best), len(ends) == length
 
 
@@ -116,7 +153,15 @@ def best_cuts(case: Case, kind: int) -> tuple[Floats, bool]:
     length, levels = len(case.transcript), case.terms.changes + 1
     ends = _ends(case, kind, passes=1, levels=levels)
     best = allocate("the best cuts", length, levels) - np.inf
-    scan_cuts(Account.blank(case.game), case.game.rules, row(case.rounds, 0), kind, ends, np.zeros(length), best)
+    scan_cuts(
+        Scan.blank(case.game, len(case.transcript)),
+        case.game.rules,
+        row(case.rounds, 0),
+        kind,
+        ends,
+        np.zeros(length),
+        best,
+    )
     return best, len(ends) == length
 
 
