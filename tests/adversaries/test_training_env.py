@@ -108,9 +108,9 @@ def test_the_memory_has_the_episodes_errors_by_bin_and_by_event(bins, events, se
 
 
 def test_episodes_grow_with_the_rounds_played_and_every_end_is_a_cut():
-    setup, ends = configure(forecaster="ema", horizon=300), []
+    setup, ends = configure(forecaster="ema", horizon=200), []
     spans = spans_of(Engine(setup, 1).slices)
-    env = TrainingEnv(setup, 2, Inputs([], bins=3), spans, agent=1, longest=200, grow=0.5)
+    env = TrainingEnv(setup, 2, Inputs([], bins=3), spans, agent=1, grow=0.5)
     env.seed(0)
     env.reset()
     for t in range(1, 1000):

@@ -17,14 +17,16 @@ from omnigym.adversaries.learned.inputs import Inputs, Spans
 from omnigym.adversaries.learned.network import FEW_CORNERS, Network
 from omnigym.adversaries.learned.policy import CornersPolicy
 from omnigym.adversaries.learned.training_env import TrainingEnv
-from omnigym.adversaries.learned.validation import trial_length
+from omnigym.adversaries.learned.validation import shortened
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.engine import corner_actions
 from omnigym.engine.observe import Layout
-from omnigym.engine.setup import HORIZON, Setup
+from omnigym.engine.setup import Setup
 from omnigym.errors import InputError, real_number, unknown, whole_number
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": SAC, "dqn": DQN}
+_ROLLOUTS, _SHORT_ROLLOUT = 200, 32  # a rollout is shortened until the run has so many, or it has so few steps
+_LONGEST = 1000  # rounds in an episode of training
 _MOST_EVENT_SUMS = 128  # past so many, a network is shown none
 
 
@@ -73,12 +75,11 @@ class Trainee:
         self._about = about | {"inputs": self.inputs._asdict(), "target": agent}
 
         # Few steps are spent on few environments, so that each plays as many rounds as two episodes.
-        longest = trial_length(setup)
-        affordable = steps // max(2 * min(longest, HORIZON), 256)
+        affordable = steps // max(2 * min(setup.horizon, _LONGEST), 256)
         games = max(1, min(whole_number("n_envs", recipe.n_envs, 1), affordable))
         grow = real_number("grow", recipe.grow, 0, 1) if setup.series is None else 0.0
-        practice = dataclasses.replace(setup, distribution=_distribution(algorithm, setup, recipe))
-        self.env = TrainingEnv(practice, games, self.inputs, about["slices"], agent, longest, grow)
+        practice = dataclasses.replace(shortened(setup, _LONGEST), distribution=_distribution(algorithm, setup, recipe))
+        self.env = TrainingEnv(practice, games, self.inputs, about["slices"], agent, grow)
         try:
             self.model = self._model(algorithm, options, practice, steps)
         except (TypeError, ValueError, AssertionError, ZeroDivisionError) as error:
@@ -113,8 +114,9 @@ class Trainee:
 
     def _model(self, algorithm: str, options: dict[str, Any], setup: Setup, steps: int) -> Any:
         recipe, games = self._recipe, self.env.num_envs
-        if "n_steps" in options:  # whole minibatches, in a rollout no longer than the run
-            options["n_steps"] = max(2, min(options["n_steps"], steps // games))
+        if "n_steps" in options:  # whole minibatches, in a rollout that leaves the run enough updates
+            affordable = max(_SHORT_ROLLOUT, steps // games // _ROLLOUTS)
+            options["n_steps"] = max(2, min(options["n_steps"], affordable, steps // games))
             rollout = options["n_steps"] * games
             count = max(1, rollout // options["batch_size"])
             options["batch_size"] = rollout // next(k for k in range(count, 0, -1) if rollout % k == 0)

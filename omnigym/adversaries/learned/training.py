@@ -21,7 +21,7 @@ from omnigym.adversaries.learned import checkpoint
 from omnigym.adversaries.learned.inputs import spans_of
 from omnigym.adversaries.learned.network import Network
 from omnigym.adversaries.learned.trainee import Trainee
-from omnigym.adversaries.learned.validation import Validation, trial_length
+from omnigym.adversaries.learned.validation import Validation, shortened
 from omnigym.adversaries.saved import made_in
 from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
@@ -70,9 +70,10 @@ class Training:
         if self._long and not isinstance(self._long, dict):
             raise InputError(f"long is a table of hyperparameters, or false, not {self._long!r}.")
 
-        episodes = int(steps * _VALIDATION_SHARE) // trial_length(setup)
+        trial = shortened(setup)
+        episodes = int(steps * _VALIDATION_SHARE) // trial.horizon
         count = min(max(episodes // 4, _VALIDATIONS[0]), _VALIDATIONS[1])
-        self.validation = Validation(setup, min(episodes // count, _MOST_EPISODES), seed, self._check_time)
+        self.validation = Validation(trial, min(episodes // count, _MOST_EPISODES), seed, self._check_time)
         self._validate_every = steps // count
 
         agents = len(setup.game.agents)
@@ -134,7 +135,7 @@ class Training:
         if len(self.trainees) > 1:
             for trainee, until in zip(self.trainees, rounds, strict=True):
                 self._train(trainee, until)
-            self.trainees = [max(self.trainees, key=lambda trainee: max(trainee.scores[-2:], default=-math.inf))]
+            self.trainees = [max(self.trainees, key=_recent_best)]
         return self.trainees[0]
 
     def _train(self, trainee: Trainee, until: int) -> None:
@@ -193,3 +194,8 @@ class Training:
         if self._folder:
             checkpoint.save(self._folder / checkpoint.NAME, self)
         self._saved = self.spent
+
+
+def _recent_best(trainee: Trainee) -> float:
+    """Of the later half of its validations, and at least two."""
+    return max(trainee.scores[-max(2, len(trainee.scores) // 2) :], default=-math.inf)

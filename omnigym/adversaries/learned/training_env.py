@@ -36,18 +36,16 @@ class TrainingEnv(VecEnv):
     - It shows the network's `inputs`, and not the observation, whose layout is `spans`.
     - A `ShapedReward` gives the rewards. With an `agent`, they are for the harm to that one: paid for the worst-off
       agent, a learner stays with whichever is first to suffer.
-    - Episodes are cut at `longest` rounds. With `grow`, they are also cut at that share of the rounds that each game
-      has `played`. A forecaster that learns is easiest to mislead early on, so short episodes show the way.
+    - With `grow`, an episode is cut at that share of the rounds that its game has `played`. A forecaster that learns
+      is easiest to mislead early on, so short episodes show the way.
     - Its games run in groups whose first episodes are cut to different lengths. Otherwise each update would see
       one stage of an episode, and unlearn the others.
     """
 
     render_mode = None
 
-    def __init__(
-        self, setup: Setup, games: int, inputs: Inputs, spans: Spans, agent: int | None, longest: int, grow: float
-    ) -> None:
-        self.played, self._longest, self._grow, self._sees_time = 0, longest, grow, "time" in inputs.seen
+    def __init__(self, setup: Setup, games: int, inputs: Inputs, spans: Spans, agent: int | None, grow: float) -> None:
+        self.played, self._horizon, self._grow, self._sees_time = 0, setup.horizon, grow, "time" in inputs.seen
         unread = agent is not None and not {"score", "state"} & set(inputs.seen)  # nothing needs the game's own score
         played = dataclasses.replace(setup, objective=_CHEAPEST) if unread else setup
         self._groups: list[_Group] = []
@@ -92,8 +90,8 @@ class TrainingEnv(VecEnv):
         return np.concatenate(shown), rewards, ended, infos
 
     def _begin(self, group: _Group) -> Observations:
-        grown = max(_SHORTEST, int(self._grow * self.played)) if self._grow else self._longest
-        group.end = min(grown, self._longest)
+        grown = max(_SHORTEST, int(self._grow * self.played)) if self._grow else self._horizon
+        group.end = min(grown, self._horizon)
         group.engine.reset(self._rng.integers(2**63, size=group.engine.games))
         return group.memory.advance(group.engine.observations)
 
