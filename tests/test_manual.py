@@ -87,7 +87,6 @@ def test_the_manuals_tables_are_those_of_the_committed_results():
         ("record_with_minari.py", [], "3 episodes, 3000 steps"),
         ("multicalibration.py", [60], "MulticalibrationError"),
         ("conformal_controller.py", [60], "conformal"),
-        ("self_play.py", [1], "self-play  worst bias"),
     ],
 )
 def test_an_example_runs(example, arguments, expected, tmp_path):

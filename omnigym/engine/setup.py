@@ -86,23 +86,23 @@ class Setup:
         """Whether the forecaster, the agents' rule and the objective are all built in."""
         return self.forecaster.built_in and self.rule.built_in and not isinstance(self.objective, UserScore)
 
-    @property
+    @cached_property
     def contexts(self) -> int:
         """How many contexts the adversary chooses among. A data file leaves it no choice."""
         return 1 if self.series is not None else len(self.declared.contexts)
 
-    @property
+    @cached_property
     def features(self) -> int:
         """How many features a round has: the game's, and any more that a data file has."""
         given = None if self.series is None else self.series.features
         return len(self.declared.features) if given is None else given.shape[1]
 
-    @property
+    @cached_property
     def chosen_features(self) -> int:
         """How many of them the adversary chooses. A data file leaves it none."""
         return len(self.declared.features) if self.series is None else 0
 
-    @property
+    @cached_property
     def action_size(self) -> int:
         """The length of a continuous action: means, spreads, scores for the contexts, and the next round's features."""
         return int(self.spreads.stop) + (self.contexts if self.contexts > 1 else 0) + self.chosen_features
@@ -112,12 +112,12 @@ class Setup:
         """The number of discrete actions."""
         return self.declared.domain.n_vertices * self.contexts << self.chosen_features
 
-    @property
+    @cached_property
     def spreads(self) -> slice:
         """Where a continuous action has a spread for each number: after the means, and before the contexts' scores."""
         return slice(self.declared.d, self.declared.d + len(self.declared.domain.numbers))
 
-    @property
+    @cached_property
     def context_scores(self) -> slice:
         """Where it has a score for each context. With one context it has none."""
         return slice(self.spreads.stop, self.action_size - self.chosen_features)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+import cloudpickle
 import numpy as np
 from gymnasium import spaces
 
@@ -37,7 +38,8 @@ def from_policy(
     """A policy for `OmniForecaster-v0`, to use wherever a forecaster is named.
 
     It is a stable-baselines3 model, which acts deterministically, or a function from a batch of that environment's
-    observations (N, size) to a batch of its actions. A function must keep no state and draw nothing.
+    observations (N, size) to a batch of its actions. A model is copied, so it can go on training. A function must
+    keep no state and draw nothing.
 
     The observation shows an objective's running state, so the keywords must be those that the policy was trained
     with, whatever it is now attacked on. They default to those of a model's own environment, or else of the id.
@@ -68,16 +70,17 @@ def _observed_by(policy: Any) -> Observed:
 
 
 class _Model:
-    """The policy of a model, and its `VecNormalize`. The rest of it cannot go to another process."""
+    """Copies of a model's policy and its `VecNormalize`. The rest of it cannot go to another process."""
 
     def __init__(self, model: Any) -> None:
-        self._scaler = getattr(model, "get_vec_normalize_env", lambda: None)()
-        if self._scaler is None and was_normalised(model):
+        scaler = getattr(model, "get_vec_normalize_env", lambda: None)()
+        if scaler is None and was_normalised(model):
             raise InputError(
                 "the model was trained behind a VecNormalize that it no longer has. Give it one with "
                 "model.set_env(VecNormalize.load(path, env))."
             )
-        self._policy = model.policy if hasattr(getattr(model, "policy", None), "predict") else model
+        policy = model.policy if hasattr(getattr(model, "policy", None), "predict") else model
+        self._policy, self._scaler = cloudpickle.loads(cloudpickle.dumps((policy, scaler)))  # torch refuses a deepcopy
         self.observation_space, self.action_space = model.observation_space, getattr(model, "action_space", None)
 
     def __call__(self, observations: Observations, memory: Memory = None) -> tuple[Any, Memory]:

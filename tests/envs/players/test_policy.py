@@ -104,6 +104,15 @@ def test_a_model_issues_the_same_mixtures_with_its_own_objective_normaliser_and_
     np.testing.assert_allclose(copies.forecaster.mixtures.points, original.forecaster.mixtures.points[games], atol=1e-5)
 
 
+def test_further_training_does_not_change_a_forecaster():
+    model = PPO("MlpPolicy", omnigym.make_sb3_env(ID, 2, adversary="coins"), n_steps=8, batch_size=16, seed=0)
+    forecaster = from_policy(model)
+    before = started(forecaster=forecaster).forecaster.mixtures.points
+    model.learn(16)
+    np.testing.assert_equal(started(forecaster=forecaster).forecaster.mixtures.points, before)
+    assert (started(forecaster=from_policy(model)).forecaster.mixtures.points != before).any()
+
+
 def test_a_model_that_would_be_shown_other_observations_is_refused(tmp_path):
     env = make_vec_env(ID, env_kwargs={"objective": "violation", "adversary": "coins"})
     PPO("MlpPolicy", env).save(tmp_path / "plain")
