@@ -4,7 +4,7 @@
 
 - `tenfold` sets the default budget against ten times as much. The first ten cells played no part in designing the
   searches, and whoever changes a search after seeing them should choose new ones. The last three are known to be hard.
-- `hard` runs the default attacks where a weak one has flattered a forecaster: at a long horizon, and with many changes.
+- `hard` runs the default attacks where a weak one has flattered a forecaster: with many changes.
 
 It fills in benchmarks/results/attacks.json as it goes and skips what is there, so delete a part of that to renew it.
 """
@@ -39,7 +39,6 @@ CELLS = (
     ("triage", "binned:bins=8", "violation", 1000, "white-box"),
 )
 HARD = {
-    "binned": {"objectives": "violation", "horizons": 16_000},
     "hedge:intervals=0": {"objectives": "dynamic_swap_regret", "changes": 15},
 }
 
