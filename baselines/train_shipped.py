@@ -2,26 +2,32 @@
 
     python baselines/train_shipped.py [ID ...] [--only NAME ...] [--workers N]
 
-Each id's learner is trained from scratch with several seeds. Of these and the adversary that is shipped already, the
-best on validation seeds is shipped. Every figure is then measured on the benchmark seeds, which play no part in
-training, tuning or that choice. --only renews just what is named, such as plan, ppo or ceiling. Afterwards, run
-baselines/anchors.py for the records.
+Each id's learner is trained from scratch with several seeds. Of these, the adversary that is shipped already and any
+`evolved` one, the best on validation seeds is shipped. Every figure is then measured on the benchmark seeds, which
+play no part in training, tuning or that choice. --only renews just what is named, such as plan, ppo, evolved or
+ceiling. Afterwards, run baselines/anchors.py for the records.
 """
 
 import argparse
 import json
 import tomllib
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
+import numpy as np
 from loky import ProcessPoolExecutor
 
 from omnigym.adversaries.evaluation import REFERENCE, benchmark_seeds, interval
 from omnigym.adversaries.exact import exact_value
-from omnigym.adversaries.learned.network import SHIPPED, load_adversary
+from omnigym.adversaries.learned.inputs import spans_of
+from omnigym.adversaries.learned.network import SHIPPED, Network, load_adversary
 from omnigym.adversaries.library import names_of, parse_adversary
+from omnigym.adversaries.linear import Policies
 from omnigym.adversaries.protocol import Effort, Unsuited, play
+from omnigym.adversaries.saved import made_in
 from omnigym.adversaries.seeds import seeds_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import cores
 from omnigym.ids import arguments_of
@@ -49,7 +55,7 @@ def rival(env_id, name, **changes):
 def learner(env_id, seed):
     """A network, trained and judged."""
     setup, plan = configure(**arguments_of(env_id)), PLAN[env_id]
-    return judged(env_id, parse_adversary(plan["learner"]).make().train(setup, plan["steps"], seed, plan.get("set")))
+    return judged(env_id, parse_adversary(plan["learner"]).make().train(setup, plan["steps"], seed))
 
 
 def judged(env_id, network):
@@ -59,21 +65,40 @@ def judged(env_id, network):
     return validation, network, measured(setup, network)
 
 
-def ship(env_id, pool):
-    """Save the id's adversary, and return the learners' scores."""
-    plan = PLAN[env_id]
-    jobs = [pool.submit(learner, env_id, seed) for seed in range(plan["seeds"])]
-    learners = [job.result() for job in jobs]
-    path = SHIPPED / f"{env_id}.npz"
-    earlier = [judged(env_id, load_adversary(path))] if path.exists() else []
-    _, network, learned = max(earlier + learners, key=itemgetter(0))
+def searched(env_id):
+    """The linear policy that `evolution` finds, as a network, judged. It has a logit for each corner."""
+    setup = configure(**arguments_of(env_id))
+    found = parse_adversary("evolution").make().prepare(setup, Effort(search=PLAN[env_id]["evolved"]), 0)
+    policies, engine, d = Policies.blank(setup, 1), Engine(setup, 1, transcript=False), setup.game.d
+    policies.load(setup, found.parameters[None])
+    (vertices, contexts, features), tests = setup.parts_of(np.arange(setup.corners)), policies.weights[0]
+    logits = vertices @ tests[:d] + features @ tests[len(tests) - setup.chosen_features :]
+    if setup.contexts > 1:
+        logits += tests[d + contexts]
+    means = policies.means[0, np.arange(d), vertices.astype(int)]
+    corners = setup.actions(means, policies.spreads[0], contexts, features)
+    arrays = {"weight0": logits[:, :-1], "bias0": logits[:, -1], "corners": corners}
+    seen = [name for name, part in engine.slices.items() if part.start in policies.inputs]
+    about = made_in(setup) | {"algorithm": "evolution", "steps": found.prepared_rounds}
+    about |= {"activation": "relu", "head": "argmax", "slices": spans_of(engine.slices), "inputs": {"seen": seen}}
+    return judged(env_id, Network(about, {name: array.astype(np.float32) for name, array in arrays.items()}))
+
+
+def ship(env_id, pool, wanted):
+    """Save the id's adversary, and return its scores and the learners'."""
+    plan, path, found = PLAN[env_id], SHIPPED / f"{env_id}.npz", {}
+    candidates = [judged(env_id, load_adversary(path))] if path.exists() else []
+    if plan["learner"] in wanted:
+        learners = list(pool.map(partial(learner, env_id), range(plan["seeds"])))
+        means = [scores["mean"] for _, _, scores in learners]
+        found["training_seeds"] = interval(means) | {"each": means, "steps": plan["steps"]}
+        candidates += learners
+    if "evolved" in plan and "evolved" in wanted:
+        candidates.append(pool.submit(searched, env_id).result())
+    _, network, scores = max(candidates, key=itemgetter(0))
     network.save(path)
-    means = [scores["mean"] for _, _, scores in learners]
     facts = {key: network.about[key] for key in ("steps", "started_from", "kept") if key in network.about}
-    return {
-        "learned": learned | {"name": network.about["algorithm"]} | facts,
-        "training_seeds": interval(means) | {"each": means, "steps": plan["steps"]},
-    }
+    return found | {"learned": scores | {"name": network.about["algorithm"]} | facts}
 
 
 def ceiling(env_id, pool):
@@ -107,10 +132,10 @@ def main():
     with ProcessPoolExecutor(given.workers, env={"OMP_NUM_THREADS": "1"}) as pool:
         for env_id in given.ids or PLAN:
             plan = PLAN[env_id]
-            wanted = given.only or (plan["learner"], "ceiling", *plan["searches"], *names_of("scripted"))
+            wanted = given.only or (plan["learner"], "evolved", "ceiling", *plan["searches"], *names_of("scripted"))
             names = [name for name in (*plan["searches"], *names_of("scripted")) if name in wanted]
             jobs = {name: pool.submit(rival, env_id, name) for name in names}
-            found = ship(env_id, pool) if plan["learner"] in wanted else {}
+            found = ship(env_id, pool, wanted) if {plan["learner"], "evolved"} & set(wanted) else {}
             found |= ceiling(env_id, pool) if "ceiling" in plan and "ceiling" in wanted else {}
             rivals = {name: job.result() for name, job in jobs.items()}
             store(env_id, found, rivals)
