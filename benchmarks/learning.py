@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 TARGETS = {"OmniConstrained-v0": 70, "OmniBinned-v0": 110}
-STEPS = 300_000, 500_000, 1_000_000, 2_000_000
+STEPS = {"OmniConstrained-v0": (100_000, 300_000, 1_000_000), "OmniBinned-v0": (500_000, 1_500_000)}
 SEEDS = 10, 11, 12
 
 
@@ -26,7 +26,7 @@ def seconds_to_reach(env_id, seed):
 
     setup = configure(**arguments_of(env_id))
     PPO().train(setup, 5000, seed)  # imports and compiles
-    for steps in STEPS:
+    for steps in STEPS[env_id]:
         begun = time.process_time()
         adversary = PPO().train(setup, steps, seed)
         seconds, score = time.process_time() - begun, omnigym.evaluate(adversary, env_id).mean

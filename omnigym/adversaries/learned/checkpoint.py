@@ -27,7 +27,7 @@ def save(path: Path, run: Any) -> None:
         "steps": run.spent,
         "heat": run.heat,
         "trainees": [
-            {"agent": each.agent, "long": each.long, "rounds": each.rounds, "scores": each.scores}
+            {"agent": each.agent, "long": each.long, "rounds": each.rounds, "scores": each.scores, "pay": each.env.pay}
             for each in run.trainees
         ],
         "best": best and {"about": best.about, "score": run.validation.best_score},
@@ -62,7 +62,7 @@ def restore(path: Path, run: Any) -> None:
         run.heat, run.trainees = int(header["heat"]), []
         for k, stored in enumerate(header["trainees"]):
             trainee = run.trainee(stored["agent"], stored["long"])
-            trainee.scores = list(stored["scores"])
+            trainee.scores, trainee.env.pay = list(stored["scores"]), float(stored.get("pay", 0))
             _load(trainee.model, _under(f"{k}/", arrays), int(stored["rounds"]))
             run.trainees.append(trainee)
         if best := header["best"]:

@@ -61,8 +61,9 @@ class Learner(Adversary):
         earlier = checkpoint.about_of(folder / checkpoint.NAME) if folder and resume else {}
         if earlier.get("algorithm") == self.algorithm:
             chosen = earlier.get("hyperparameters", chosen)  # the defaults may have changed since
-        if long := chosen.get("long"):  # what the user sets holds for every model
-            chosen["long"] = {key: overrides.get(key, value) for key, value in long.items()}
+        for model in "long", "alone":  # what the user sets holds for every model
+            if table := chosen.get(model):
+                chosen[model] = {key: overrides.get(key, value) for key, value in table.items()}
         return training(self.algorithm, setup, chosen | overrides, steps, seed).run(folder, resume, progress)
 
     def hyperparameters(self, setup: Setup) -> dict[str, Any]:

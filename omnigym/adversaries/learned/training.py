@@ -12,6 +12,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,10 @@ class Training:
         self.about = {"algorithm": algorithm, "hyperparameters": hyperparameters, "seed": seed}
         self.about |= made_in(setup) | {"slices": spans_of(Engine(setup, 1, transcript=False).slices)}
         self._short = dict(hyperparameters)
-        self._long, targets = self._short.pop("long", None), self._short.pop("targets", False)
-        if self._long and not isinstance(self._long, dict):
-            raise InputError(f"long is a table of hyperparameters, or false, not {self._long!r}.")
+        targets = self._short.pop("targets", False)
+        self._long, alone = (_table(name, self._short.pop(name, False)) for name in ("long", "alone"))
+        if steps < _ENOUGH_FOR_LONG:
+            self._short |= alone
 
         trial = shortened(setup)
         episodes = int(steps * _VALIDATION_SHARE) // trial.horizon
@@ -119,23 +121,26 @@ class Training:
 
     def _race(self) -> None:
         if self.heat == AGENTS:
-            winner = self._winner([self._each_agent] * len(self.trainees))
+            # So early, a policy is often stuck unless it explores, and its pay tells more. A record's pay fades to 0.
+            merit = _recent_best if tally_of(self._setup.objective).on_intervals else attrgetter("env.pay")
+            winner = self._winner([self._each_agent] * len(self.trainees), merit)
             # In a stress test, `plan` looks far ahead against a forecaster that leaves nothing to chance.
             needless = self._stops_early and winner.rounds and not winner.env.met_chance
             if self._long and self._steps >= _ENOUGH_FOR_LONG and self.validation.cost and not needless:
                 self.trainees.append(self.trainee(winner.agent, long=True))
             self.heat = CREDIT
         if self.heat == CREDIT:
-            self._winner([int(self._steps * (_LONG_SHARE if each.long else _SHORT_SHARE)) for each in self.trainees])
+            shares = [_LONG_SHARE if each.long else _SHORT_SHARE for each in self.trainees]
+            self._winner([int(self._steps * share) for share in shares], _recent_best)
             self.heat = FINAL
         self._train(self.trainees[0], self._steps)
 
-    def _winner(self, rounds: list[int]) -> Trainee:
-        """Bring each trainee up to so many rounds, and keep only the one that has lately done best."""
+    def _winner(self, rounds: list[int], merit: Callable[[Trainee], float]) -> Trainee:
+        """Bring each trainee up to so many rounds, and keep only the best."""
         if len(self.trainees) > 1:
             for trainee, until in zip(self.trainees, rounds, strict=True):
                 self._train(trainee, until)
-            self.trainees = [max(self.trainees, key=_recent_best)]
+            self.trainees = [max(self.trainees, key=merit)]
         return self.trainees[0]
 
     def _train(self, trainee: Trainee, until: int) -> None:
@@ -194,6 +199,12 @@ class Training:
         if self._folder:
             checkpoint.save(self._folder / checkpoint.NAME, self)
         self._saved = self.spent
+
+
+def _table(name: str, given: Any) -> dict[str, Any]:
+    if given is not False and not isinstance(given, dict):
+        raise InputError(f"{name} is a table of hyperparameters, or false, not {given!r}.")
+    return given or {}
 
 
 def _recent_best(trainee: Trainee) -> float:

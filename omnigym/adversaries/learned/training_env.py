@@ -16,6 +16,7 @@ from omnigym.envs.spaces import spaces_of
 
 _GROUPS = 2
 _SHORTEST = 64  # rounds in an episode that grows
+_FADING = 0.02
 _CHEAPEST = "squared_error"  # of the objectives
 
 
@@ -48,6 +49,7 @@ class TrainingEnv(VecEnv):
         self.played, self._horizon, self._grow, self._sees_time = 0, setup.horizon, grow, "time" in inputs.seen
         unread = agent is not None and not {"score", "state"} & set(inputs.seen)  # nothing needs the game's own score
         played = dataclasses.replace(setup, objective=_CHEAPEST) if unread else setup
+        self.pay = 0.0  # the mean reward, with the latest rounds counting most
         self._groups: list[_Group] = []
         for share in np.array_split(np.arange(games), min(games, _GROUPS)):
             engine = Engine(played, len(share), transcript=False, shows_state="state" in inputs.seen)
@@ -87,6 +89,7 @@ class TrainingEnv(VecEnv):
                 ]
                 ended[group.games], inputs = True, self._begin(group)
             shown.append(inputs)
+        self.pay += _FADING * (float(rewards.mean()) - self.pay)
         return np.concatenate(shown), rewards, ended, infos
 
     def _begin(self, group: _Group) -> Observations:
