@@ -1,6 +1,7 @@
 """A policy that was trained in the forecaster's place, as a forecaster."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -80,12 +81,22 @@ class _Model:
                 "model.set_env(VecNormalize.load(path, env))."
             )
         policy = model.policy if hasattr(getattr(model, "policy", None), "predict") else model
-        self._policy, self._scaler = cloudpickle.loads(cloudpickle.dumps((policy, scaler)))  # torch refuses a deepcopy
+        self._pickled = cloudpickle.dumps((policy, scaler))  # torch refuses a deepcopy
         self.observation_space, self.action_space = model.observation_space, getattr(model, "action_space", None)
 
+    @functools.cached_property
+    def _parts(self) -> tuple[Any, Any]:
+        policy, scaler = cloudpickle.loads(self._pickled)
+        return policy, scaler
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A `VecNormalize` that was unpickled cannot be pickled again."""
+        return {name: value for name, value in vars(self).items() if name != "_parts"}
+
     def __call__(self, observations: Observations, memory: Memory = None) -> tuple[Any, Memory]:
-        seen = self._scaler.normalize_obs(observations) if self._scaler else observations
-        actions, memory = self._policy.predict(seen, memory, np.zeros(len(seen), bool), deterministic=True)
+        policy, scaler = self._parts
+        seen = scaler.normalize_obs(observations) if scaler else observations
+        actions, memory = policy.predict(seen, memory, np.zeros(len(seen), bool), deterministic=True)
         return actions, memory
 
 
