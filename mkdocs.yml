@@ -21,35 +21,30 @@ nav:
   - Start:
       - index.md
       - first-run.md
-      - researchers.md
-      - teams.md
-      - rl.md
-  - Bring:
+  - Guides:
       - models.md
-      - data.md
       - games.md
-      - starter.md
-  - Run:
+      - rl.md
+      - benchmark.md
+      - data.md
+      - studies.md
+  - Reference:
       - environments.md
       - adversaries.md
       - training.md
-      - benchmark.md
-      - studies.md
-      - calibrator.md
-  - Read:
       - scores.md
       - reports.md
-      - attacks.md
-  - Look up:
-      - api.md
       - formats.md
-      - glossary.md
-  - Trust:
+      - api.md
+  - Proofs:
       - certificate.md
       - paper.md
+  - Results:
       - claims.md
       - reference-study.md
-      - audit-measurements.md
       - speed.md
-  - Contribute:
-      - extending.md
+  - Backtests:
+      - teams.md
+      - calibrator.md
+      - audit-measurements.md
+  - extending.md

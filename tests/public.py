@@ -31,7 +31,7 @@ METHODS = {
     "Calibrator": ("issue", "observe", "skip", "warm_start", "save", "load"),
     "Mixture": ("sample",),
     "Scores": ("to_dict", "by_agent", "by_length", "curve", "bounds", "table", "regret_against"),
-    "Results": ("strongest", "to_frame", "to_latex", "save"),
+    "Results": ("strongest", "to_frame", "to_latex", "save", "load"),
     "AuditResults": ("to_json", "to_frame", "to_latex", "save"),
     "ClaimResults": ("to_json", "to_frame", "load"),
     "BenchmarkResult": ("to_json",),
@@ -47,7 +47,7 @@ KEYWORDS = {  # those that calls take through **
 def signatures():
     """Each public function, class and method with its signature, less the annotations."""
     exported = {name: getattr(omnigym, name) for name in omnigym.__all__}
-    calls = {name: each for name, each in exported.items() if name not in ("Game", "InputError")}
+    calls = {name: each for name, each in exported.items() if name not in ("Game", "InputError", "Results")}
     for owner, methods in METHODS.items():
         calls |= {f"{owner}.{method}": getattr((exported | RETURNED)[owner], method) for method in methods}
     return {name: _bare(inspect.signature(each)) for name, each in calls.items()}

@@ -18,7 +18,8 @@ def blocks():
     for name, signature in signatures().items():
         owner, _, method = name.partition(".")
         shown = signature.replace(parameters=[each for each in signature.parameters.values() if each.name != "self"])
-        lines[owner].append(f"{f'.{method}' if 'self' in signature.parameters else name}{shown}".replace("'", '"'))
+        called = f".{method}" if "self" in signature.parameters else name
+        lines[owner].append(f"{called}{shown}".replace("'", '"'))
     return lines | {f"**{kind}": [", ".join(names)] for kind, names in KEYWORDS.items()}
 
 
@@ -33,7 +34,8 @@ def refreshed(text):
         if found[1] not in lines:
             raise LookupError(f"{found[1]} is not public: delete its section from docs/api.md.")
         wrapped = "\n".join(textwrap.fill(line, 100, subsequent_indent="    ") for line in lines[found[1]])
-        return f"### `{found[1]}`\n\n" + f"```text\n{wrapped}\n```\n\n" * bool(wrapped)
+        heading = f"### `{found[1]}`\n\n"
+        return f"{heading}```text\n{wrapped}\n```\n\n" if wrapped else heading
 
     return SECTION.sub(section, text)
 
