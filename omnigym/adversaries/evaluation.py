@@ -127,6 +127,7 @@ def reference_scores(env_id: str | None) -> dict[str, float | None]:
         "from_scratch": known["training_seeds"]["mean"],
         "learned": known["learned"]["mean"],
         "best": ANCHORS[env_id]["best"],
+        "record": known["record"]["mean"],
         **({"ceiling": known["ceiling"]["mean"]} if "ceiling" in known else {}),
         **({"exact": known["exact"]} if "exact" in known else {}),
         "bound": known.get("bound") if configure(**arguments_of(env_id)).forecaster.certificate else None,
