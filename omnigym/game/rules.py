@@ -30,20 +30,30 @@ class Rules(NamedTuple):
 @kernel
 def evaluate(rules: Rules, point: Floats, values: Floats) -> None:
     """Every utility and constraint at a point of the domain."""
-    d = len(point)
-    if d == 2:  # the commonest size, in one pass, with the same rounding
+    if len(point) == 2:  # the commonest size, in one pass, with the same rounding
         first, second = point[0], point[1]
         for m in range(len(values)):
             values[m] = rules.forms[0, m] * first + rules.forms[1, m] * second + rules.forms[2, m]
-        return
+    else:
+        _evaluate_any(rules.forms, point, values)
+
+
+@entry
+def _evaluate_any(forms: Floats, point: Floats, values: Floats) -> None:
+    """Terms are added in order, up to four in a pass. An entry, so that its callers share one copy of it."""
+    d = len(point)
     for m in range(len(values)):
-        values[m] = rules.forms[0, m] * point[0]
-    for i in range(1, d):
-        coordinate = point[i]
+        values[m] = forms[0, m] * point[0]
+    i = 1
+    while i + 3 <= d:
+        a, b, c, e = point[i], point[i + 1], point[i + 2], point[i + 3] if i + 3 < d else 1.0
         for m in range(len(values)):
-            values[m] += rules.forms[i, m] * coordinate
-    for m in range(len(values)):
-        values[m] += rules.forms[d, m]
+            values[m] = values[m] + forms[i, m] * a + forms[i + 1, m] * b + forms[i + 2, m] * c + forms[i + 3, m] * e
+        i += 4
+    for rest in range(i, d + 1):
+        coordinate = point[rest] if rest < d else 1.0
+        for m in range(len(values)):
+            values[m] += forms[rest, m] * coordinate
 
 
 @kernel
@@ -88,13 +98,16 @@ def best_response(rules: Rules, values: Floats, events: Flags, agent: int) -> in
     first, actions, constraints = rules.blocks[agent, 0], rules.blocks[agent, 1], rules.blocks[agent, 2]
     best, bar = -1, -np.inf
     for action in range(np.uint64(actions)):
-        ruled_out, own = False, first + action
-        if constraints == 1:
-            ruled_out = events[own + actions]
+        own, start = first + action, first + actions + action * constraints
+        if constraints == 1:  # the usual cases, in which a loop would cost more than its body
+            better = not events[start] and values[own] > bar
+        elif constraints == 2:  # with `and`, a branch would be mispredicted too often
+            better = (not events[start] | events[start + np.uint64(1)]) & (values[own] > bar)
         else:
+            better = values[own] > bar
             for j in range(np.uint64(constraints)):
-                ruled_out |= events[first + actions + action * constraints + j]
-        if not ruled_out and values[own] > bar:
+                better &= not events[start + j]
+        if better:
             best, bar = np.int64(action), values[own] + rules.rounding  # type: ignore[assignment]
         events[own] = False
     return best if best >= 0 else _least_infeasible(rules, values, agent)
