@@ -77,6 +77,7 @@ def register_all() -> None:
                     f"omnigym.{single}",
                     reward_threshold=_threshold(ANCHORS[env_id]) if env_id in ANCHORS else None,
                     vector_entry_point=f"omnigym.{vector}",
+                    disable_env_checker=True,  # the tests run a fuller check, and this one slows every step
                     kwargs=dict(arguments),
                 )
 

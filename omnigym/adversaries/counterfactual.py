@@ -3,7 +3,7 @@
 import numpy as np
 
 from omnigym.adversaries.undefined import comparable_leads
-from omnigym.arrays import Floats
+from omnigym.arrays import Floats, Ints
 from omnigym.compiled import Phase, entry, row
 from omnigym.engine.setup import Setup
 from omnigym.forecasters.batch import Mixtures
@@ -58,12 +58,24 @@ def points_to_try(mixtures: Mixtures) -> int:
     return int(min(d + 1 if capacity <= 2 * (d + 1) else d + 8, capacity))
 
 
+@entry
+def _fill_places(points: Floats, weights: Floats, sizes: Ints, new_points: Floats, new_weights: Floats) -> None:
+    """A place that is not in use holds no forecast, and a user's score may be infinite there: it gets the first."""
+    games, contexts, places, d = new_points.shape
+    for n in range(games):
+        for c in range(contexts):
+            for k in range(places):
+                weight = new_weights[n, c, k] = weights[n, c, k] if k < sizes[n, c] else 0.0
+                for i in range(d):
+                    new_points[n, c, k, i] = points[n, c, k if weight > 0 else 0, i]
+
+
 def heaviest(mixtures: Mixtures, count: int) -> tuple[Floats, Floats]:
     """Copies of so many points of each mixture, and their weights. `joint` and users' forecasters can have more."""
-    most = max(count, int(mixtures.sizes.max()))
-    weights = mixtures.weights[..., :most] * (np.arange(most) < mixtures.sizes[..., None])
-    # A place that is not in use holds no forecast, and a user's score may be infinite there.
-    points = np.where(weights[..., None] > 0, mixtures.points[:, :, :most], mixtures.points[:, :, :1])
+    games, contexts, capacity, d = mixtures.points.shape
+    most = count if capacity == count else max(count, int(mixtures.sizes.max()))
+    points, weights = np.empty((games, contexts, most, d)), np.empty((games, contexts, most))
+    _fill_places(mixtures.points, mixtures.weights, mixtures.sizes, points, weights)
     if most == count:
         return points, weights
     order = np.argsort(-weights, axis=2)[..., :count]

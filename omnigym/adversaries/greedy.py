@@ -1,11 +1,14 @@
 """One-step greedy: the corner that most raises the objective's leading sum, in expectation over the forecast."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from omnigym.adversaries.copying import check_score_copies
 from omnigym.adversaries.counterfactual import Counterfactuals, heaviest, points_to_try
 from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy
-from omnigym.arrays import Floats, Ints
+from omnigym.arrays import Flags, Floats, Ints
+from omnigym.compiled import Phase, entry
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
 from omnigym.game.contexts import Contexts
@@ -26,29 +29,69 @@ class Greedy(Adversary):
         return _Trials(arena).act
 
 
-def _changes(domain: Domain) -> tuple[Floats, Floats, list[tuple[slice, Ints]]]:
-    """Candidate j is the last corner times `scales[j]`, plus `shifts[j]`. Each group competes for some means."""
+class Candidates(NamedTuple):
+    """The corners to try, from -1 to 1. Candidate j is the last corner times `scales[j]`, plus `shifts[j]`."""
+
+    scales: Floats  # (J, d)
+    shifts: Floats  # (J, d)
+    rivals: Flags  # (J, d): which coordinates each competes for
+    last: Floats  # (N, d)
+    vertices: Floats  # (N, J, d): the candidates, from 0 to 1
+    contexts: Ints  # (N,): the last chosen
+
+
+def _changes(domain: Domain) -> tuple[Floats, Floats, Flags]:
+    """The scales, shifts and rivals."""
     d = len(domain.coordinates)
     if domain.n_vertices <= _FEW:
-        every = np.arange(domain.n_vertices)
-        return np.zeros((len(every), d)), 2 * domain.vertices(every) - 1, [(slice(d), every)]
-    scales, shifts, groups = [np.ones(d)], [np.zeros(d)], []
+        shifts = 2 * domain.vertices(np.arange(domain.n_vertices)) - 1
+        return np.zeros(shifts.shape), shifts, np.ones(shifts.shape, bool)
+    changes = [(np.ones(d), np.zeros(d), np.ones(d, bool))]
     for outcome, part in zip(domain.outcomes, domain.parts, strict=True):
-        alone, first = Domain((outcome,)), len(scales)
+        alone = Domain((outcome,))
         options = [(0.0, 2 * vertex - 1) for vertex in alone.vertices(np.arange(alone.n_vertices))]
-        for scale, shift in [(-1.0, 0.0)] if alone.is_box else options:
-            scales.append(np.ones(d))
-            shifts.append(np.zeros(d))
-            scales[-1][part], shifts[-1][part] = scale, shift
-        groups.append((part, np.r_[0, first : len(scales)]))
-    return np.array(scales), np.array(shifts), groups
+        for option in [(-1.0, 0.0)] if alone.is_box else options:
+            scale, shift, competes = np.ones(d), np.zeros(d), np.zeros(d, bool)
+            (scale[part], shift[part]), competes[part] = option, True
+            changes.append((scale, shift, competes))
+    scales, shifts, rivals = map(np.array, zip(*changes, strict=True))
+    return scales, shifts, rivals
 
 
-def _outcomes(arena: Arena, observations: Observations, corners: Floats) -> Floats:
-    """The expected outcome of each of some corners (games, candidates, d). With data, it lies near the data's row."""
-    domain, vertices = arena.setup.game.domain, (corners + 1) / 2
+@entry
+def vary(candidates: Candidates, t: int) -> None:
+    games, count, d = candidates.vertices.shape
+    for n in range(games):
+        for j in range(count):
+            for i in range(d):
+                corner = candidates.last[n, i] * candidates.scales[j, i] + candidates.shifts[j, i]
+                candidates.vertices[n, j, i] = (corner + 1) / 2
+
+
+@entry
+def choose(candidates: Candidates, values: Floats, t: int) -> None:
+    """Take the context with the best of `values` (N, C, J), and for each coordinate the best of its rivals there."""
+    games, count, d = candidates.vertices.shape
+    for n in range(games):
+        context, most = 0, -np.inf
+        for c in range(values.shape[1]):
+            for j in range(count):
+                if values[n, c, j] > most:
+                    context, most = c, values[n, c, j]
+        candidates.contexts[n] = context
+        for i in range(d):
+            best = 0
+            for j in range(count):
+                if candidates.rivals[j, i] and values[n, context, j] > values[n, context, best]:
+                    best = j
+            candidates.last[n, i] = 2 * candidates.vertices[n, best, i] - 1
+
+
+def _outcomes(arena: Arena, observations: Observations, vertices: Floats) -> Floats:
+    """The expected outcome at each of some vertices (games, candidates, d). With data, it lies near the data's row."""
     if arena.setup.series is None:
         return vertices
+    domain = arena.setup.game.domain
     rows = (np.asarray(arena.centre(observations)) + 1) / 2
     low, high = (end[:, None] for end in domain.reach(rows, arena.setup.radius))
     outcomes = low + (high - low) * vertices
@@ -67,37 +110,41 @@ class _Trials:
 
     def __init__(self, arena: Arena) -> None:
         self._arena, setup, d = arena, arena.setup, arena.d
-        self._scales, self._shifts, self._groups = _changes(setup.game.domain)
+        scales, shifts, rivals = _changes(setup.game.domain)
         self._points = 1 if setup.view == "black-box" else points_to_try(arena.mixtures)
         self._draws = _DRAWS if setup.rule.draws and setup.rule.built_in else 1
-        shape = arena.games, setup.contexts, len(self._scales), self._points * self._draws
-        self._counterfactuals = Counterfactuals(setup, *shape)
-        self._corners = 2 * setup.game.domain.best_vertices(arena.rng.choice([-1.0, 1.0], (arena.games, d))) - 1
+        self._values = np.zeros((arena.games, setup.contexts, len(scales)))
+        self._counterfactuals = Counterfactuals(setup, *self._values.shape, self._points * self._draws)
+        self._candidates = Candidates(
+            scales=scales,
+            shifts=shifts,
+            rivals=rivals,
+            last=2 * setup.game.domain.best_vertices(arena.rng.choice([-1.0, 1.0], (arena.games, d))) - 1,
+            vertices=np.zeros((arena.games, len(scales), d)),
+            contexts=np.zeros(arena.games, np.int64),
+        )
+        self._vary, self._choose = Phase(vary, self._candidates), Phase(choose, self._candidates, self._values)
+        labels, members, features = arena.offer
+        self._offer = labels[:, :, None, None], features[:, None, None, None], members[:, :, None, None]
 
     def act(self, observations: Observations) -> Floats:
-        arena, games = self._arena, np.arange(self._arena.games)
-        candidates = self._corners[:, None] * self._scales + self._shifts
-        values = self._values(observations, candidates)
-        values += 1e-9 * arena.rng.random(values.shape)  # breaks ties
-        contexts = values.max(2).argmax(1)
-        values = values[games, contexts]
-        for part, group in self._groups:
-            self._corners[:, part] = candidates[games, group[values[:, group].argmax(1)], part]
-        return arena.setup.actions(self._corners, -1.0, contexts, arena.random_features())
+        arena, candidates = self._arena, self._candidates
+        self._vary.run(arena.round)
+        tie_breaks = 1e-9 * arena.rng.random(self._values.shape)
+        np.add(self._expected(observations), tie_breaks, out=self._values)
+        self._choose.run(arena.round)
+        features = arena.random_features() if arena.setup.chosen_features else 0.0
+        return arena.setup.actions(candidates.last, -1.0, candidates.contexts, features)
 
-    def _values(self, observations: Observations, corners: Floats) -> Floats:
-        """(games, contexts, corners): the expected leading sum after one more round."""
+    def _expected(self, observations: Observations) -> Floats:
+        """(games, contexts, candidates): the expected leading sum after one more round."""
         arena, supposed = self._arena, self._counterfactuals
         points, weights = self._forecasts(observations)
         if self._draws > 1:
             points, weights = points.repeat(self._draws, 2), weights.repeat(self._draws, 2) / self._draws
-        outcomes = _outcomes(arena, observations, corners)
+        outcomes = _outcomes(arena, observations, self._candidates.vertices)
         arena.copy_tally(supposed.sources, supposed.tally)
-        labels, members, features = arena.offer
-        contexts = Contexts(
-            arena.round, labels[:, :, None, None], features[:, None, None, None], members[:, :, None, None]
-        )
-        leads = supposed.leads(contexts, points[:, :, None], outcomes[:, None, :, None])
+        leads = supposed.leads(Contexts(arena.round, *self._offer), points[:, :, None], outcomes[:, None, :, None])
         return np.einsum("ncjk,nck->ncj", leads, weights)
 
     def _forecasts(self, observations: Observations) -> tuple[Floats, Floats]:

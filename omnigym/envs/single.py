@@ -81,14 +81,14 @@ class OmniEnv(gymnasium.Env[Observations, Any]):
         check_options(options)
         self._engine.reset(episode_keys([self.np_random]))
         self._engine.forget()
-        return self._engine.observations[0].copy(), self._info()
+        return self._engine.observations.flatten(), self._info()
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         engine = self._engine
         if self.render_mode:
             self._viewer.before_step()
         engine.step(continuous(self._setup, action))
-        return engine.observations[0].copy(), engine.rewards.item(), engine.done, False, self._info()
+        return engine.observations.flatten(), engine.rewards.item(), engine.done, False, self._info()
 
     def render(self) -> Any:
         return self._viewer.frames()[0]

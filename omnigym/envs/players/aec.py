@@ -85,7 +85,7 @@ class TwoPlayerEnv(AECEnv):
         self._report(0.0)
 
     def observe(self, agent: str) -> Observations:
-        return self._seat.engine.observations[0].copy() if agent == ADVERSARY else self._seat.observations()[0]
+        return self._seat.engine.observations.flatten() if agent == ADVERSARY else self._seat.observations()[0]
 
     def step(self, action: Any) -> None:
         agent = self.agent_selection

@@ -12,7 +12,6 @@ from omnigym.forecasters.minimax.bettors import Bank, Bettors, keep_finite
 from omnigym.forecasters.minimax.on_bias import OnBias, gather_bias
 from omnigym.forecasters.minimax.on_harm import HarmFunding, OnHarm, gather_harm
 from omnigym.forecasters.minimax.solver import Problem, solve
-from omnigym.scoring.transcript import Rounds
 
 
 class Book(NamedTuple):
@@ -45,14 +44,14 @@ def predict(book: Book, members: Flags, base: Mixtures, problem: Problem, out: M
 
 
 @entry
-def close_round(book: Book, rounds: Rounds, chosen: Ints, base: Mixtures, t: int) -> None:
+def close_round(book: Book, predictions: Floats, outcomes: Floats, chosen: Ints, base: Mixtures, t: int) -> None:
     """Pay out the anchor's bet, that the base's forecast was the more accurate, and keep all the money finite."""
-    bank, d = book.bank, rounds.outcomes.shape[2]
+    bank, d = book.bank, outcomes.shape[2]
     for n in range(len(chosen)):
         drift = 0.0
         for i in range(d):
-            prediction = rounds.predictions[n, 0, i]
-            drift += (prediction - mean_of(base, n, chosen[n], i)) * (prediction - rounds.outcomes[n, 0, i])
+            prediction = predictions[n, 0, i]
+            drift += (prediction - mean_of(base, n, chosen[n], i)) * (prediction - outcomes[n, 0, i])
         bank.anchor[n, 0] = (bank.anchor[n, 0] + book.anchor_deposit * bank.unit[n, 0]) * (1 + drift / (2 * d))
         bank.richest[n, 0] = max(bank.richest[n, 0], bank.anchor[n, 0])
         keep_finite(bank, book.on_bias, book.on_harm, book.harm_funding.endowed, n)
@@ -90,7 +89,8 @@ class Betting(Anchored):
         anchors, problem = self.base.mixtures, Problem.blank(board.game, on_bias.funding.holding, on_harm.bets)
         self.predict += (Phase(predict, self.book, board.offer.members, anchors, problem, self.mixtures),)
         settling = [family.settling(board, bank, self.mixtures) for family in self._families]
-        self.update = *settling, Phase(close_round, self.book, board.rounds, board.chosen, anchors), *self.update
+        closing = Phase(close_round, self.book, board.rounds.predictions, board.rounds.outcomes, board.chosen, anchors)
+        self.update = *settling, closing, *self.update
 
     def reset(self, seeds: Ints) -> None:
         super().reset(seeds)
