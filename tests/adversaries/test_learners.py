@@ -88,7 +88,9 @@ def test_a_saved_adversary_acts_as_its_model_did_with_no_torch_and_no_pickle(nam
 
 
 def test_a_network_plays_alike_under_any_objective_horizon_or_changes():
-    network = training("ppo", 2000, objective="dynamic_swap_regret").run()
+    network, rng = training("ppo", 600, objective="dynamic_swap_regret").run(), np.random.default_rng(0)
+    for name in "weight0", "weight1", "weight2":  # so that its actions vary, however little was learnt
+        network.arrays[name] = rng.standard_normal(network.arrays[name].shape, np.float32)
 
     def outcomes(**arguments):
         return play(configure(forecaster="binned", **arguments), network, [0], True).transcripts[0].outcomes[:20]
@@ -311,3 +313,7 @@ def test_an_older_file_knows_its_game_by_name():
     renamed = dataclasses.replace(configure("umbrella").declared, name="parasol")
     with pytest.raises(Unsuited, match='"umbrella", and this is "parasol"'):
         omnigym.evaluate(FIXTURES / "adversary-1.npz", "OmniTiny-v0", game=renamed)
+
+
+def test_the_adversary_shipped_for_binned_does_harm_in_proportion_to_the_horizon():
+    assert omnigym.evaluate("OmniBinned-v0", "OmniBinned-v0", horizon=16_000, episodes=16).mean >= 1700

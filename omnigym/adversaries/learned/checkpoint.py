@@ -116,7 +116,7 @@ def _restore_format_1(run: Any, about: dict[str, Any], arrays: _Arrays) -> None:
     if first_layers:
         count = arrays[first_layers[0]].shape[1] - weights[first_layers[0]].shape[1] - len(ignored)
         columns, marks = np.arange(first_mark, first_mark + count), 1.0 * (np.arange(count) == target)
-        moved = [name for name in ("observations/mean", "observations/var") if name in arrays]
+        moved: list[str] = [name for name in ("observations/mean", "observations/var") if name in arrays]
         if moved:
             mean, variance = (arrays[name][columns] for name in moved)
             marks = ((marks - mean) / np.sqrt(variance + 1e-4)).clip(-10, 10)

@@ -126,9 +126,9 @@ class Network(Adversary):
 def _with_inputs(about: dict[str, Any], arrays: dict[str, _Array]) -> tuple[dict[str, Any], dict[str, _Array]]:
     """Earlier networks took the whole observation, and then any lags. Leave out the slices that have no effect."""
     first = "lstm_input" if "lstm_input" in arrays else "weight0"
-    matters, kept, seen = (arrays[first] * arrays["scale"]).any(0), np.ones(len(arrays["scale"]), bool), []
+    effects, kept, seen = arrays[first] * arrays["scale"], np.ones(len(arrays["scale"]), bool), []
     for name, (start, stop) in about["slices"].items():
-        if matters[start:stop].any():
+        if effects[:, start:stop].any():
             seen.append(name)
         else:
             kept[start:stop] = False

@@ -72,7 +72,7 @@ class Trainee:
         self.left = 1.0  # the share of its training that is still to come
         self._setup, self._recipe = setup, recipe
         self.inputs = _inputs(setup, about["slices"], recipe, agent)
-        self._about = about | {"inputs": self.inputs._asdict(), "target": agent}
+        self._about: dict[str, Any] = about | {"inputs": self.inputs._asdict(), "target": agent}
 
         # Few steps are spent on few environments, so that each plays as many rounds as two episodes.
         affordable = steps // max(2 * min(setup.horizon, _LONGEST), 256)
@@ -86,7 +86,7 @@ class Trainee:
             raise InputError(f"the hyperparameters do not suit {algorithm}: {error}") from error
         check_export(self.model)
         self._on_policy = hasattr(self.model, "rollout_buffer")
-        self._entropy = self.model.ent_coef if self._on_policy else None
+        self._entropy = self.model.ent_coef if self._on_policy else 0.0
         self.rollout: int = games * (self.model.n_steps if self._on_policy else self.model.train_freq.frequency)
 
     @property
