@@ -2,24 +2,33 @@
 
     python baselines/claims.py [default] [algorithm-one] [seeds] [--out FOLDER] [--workers N]
 
-Jobs that are in --out are reused, so empty it after changing the code. Then baselines/publish.py rewrites the manual.
+Jobs that are in --out are reused, so empty it after changing the code. Then baselines/publish.py rewrites the manual's
+tables, and baselines/claims_figures.py its figures.
 """
 
 import argparse
+import itertools
 import json
 import os
 from pathlib import Path
 
-from findings import RESULTS
 from late_flaw import LateFlaw
 
 import omnigym
-from omnigym.claiming.statements import CLAIMS, LEAST_LONGEST
+from omnigym.claiming.job import EPISODES
+from omnigym.claiming.result import row_of
+from omnigym.claiming.run import Ladder, Settings, climb
+from omnigym.claiming.statements import CLAIMS
 from omnigym.cli.display import progress_bars
+from omnigym.engine.threads import cores
+from omnigym.forecasters.library import parse_forecaster
+from omnigym.runs.runner import Runner
 from omnigym.storage import write_atomically
 
+RESULTS = Path(__file__).with_name("results")
 RATES = 0.01, 0.03, 0.1, 0.3, 1
-SEEDS = range(10)
+SEEDS, SEEDED_HORIZON = range(10), 32_768
+SEEDED = "false_alarms", "bias", "violation", "dynamic_regret"
 
 
 def default(out, **how):
@@ -31,14 +40,17 @@ def algorithm_one(out, **how):
     return omnigym.claims(forecasters, "bias", out, horizon=2**19, **how).to_json()
 
 
-def seeds(out, **how):
-    """At the shortest horizons allowed, where a sound forecaster is likeliest to seem to outgrow a claim."""
+def seeds(out, workers, progress):
+    """At shorter horizons than the command allows, and with no controls."""
+    cases = [("violation", "binned"), ("violation", LateFlaw), *itertools.product(SEEDED, ("unbiased", "combined"))]
+    cases.append(("agents", "unbiased"))
     rows = []
-    for seed in SEEDS:
-        for forecasters, only in (["unbiased", "combined"], list(CLAIMS)), ([LateFlaw], "violation"):
-            results = omnigym.claims(forecasters, only, out, horizon=LEAST_LONGEST, seed=seed, resume=True, **how)
-            found = [*results.rows, *(results.controls if len(forecasters) > 1 else ())]
-            rows += [{"seed": seed} | {key: row[key] for key in row if key != "steps"} for row in found]
+    with Runner(out, workers=workers or cores(), resume=True, progress=progress) as runner:
+        for (claim, forecaster), seed in itertools.product(cases, SEEDS):
+            spec = parse_forecaster(forecaster)
+            ladder = Ladder(CLAIMS[claim], spec.name, spec)
+            climb(runner, [ladder], Settings(SEEDED_HORIZON, EPISODES, seed, slowest=1))
+            rows.append({"seed": seed} | {key: value for key, value in row_of(ladder).items() if key != "steps"})
     return {"rows": rows}
 
 
@@ -66,7 +78,7 @@ def main():
         with progress_bars() as progress:
             results = parts[part](given.out / f"claims-{part}", workers=given.workers, progress=progress)
         seconds = sum(os.times()[:4]) - sum(before[:4])
-        write_atomically(RESULTS / f"claims-{part}.json", as_json(results | {"seconds": seconds}))
+        write_atomically(RESULTS / f"claims-{part}.json", as_json(results))
         print(f"{part}: {seconds:,.0f} s of CPU", flush=True)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from omnigym import storage
 from omnigym.claiming.job import EPISODES
-from omnigym.claiming.run import Settings, climb
+from omnigym.claiming.run import Settings, climb, ladders_for
 from omnigym.claiming.statements import CLAIMS, LEAST_LONGEST, LONGEST, MOST_LONGEST, Claim
 from omnigym.engine.threads import cores
 from omnigym.errors import InputError, option, real_number, unknown, whole_number
@@ -74,7 +74,9 @@ def claims(
         for spec in specs.values():
             if spec.built_in:
                 spec.batch(Board.blank(load_game("umbrella"), horizon=1))  # which checks its options
-        results = ClaimResults.of(climb(runner, chosen, specs, settings), settings)
+        ladders = ladders_for(chosen, specs)
+        climb(runner, ladders, settings)
+        results = ClaimResults.of(ladders, settings)
         if folder is not None:
             with folder.writing([list(specs), [claim.name for claim in chosen], results.config]) as draft:
                 results.write(draft)

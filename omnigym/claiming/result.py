@@ -42,8 +42,8 @@ class Findings:
 
     @classmethod
     def of(cls, ladders: Sequence[Ladder], settings: Settings) -> Self:
-        rows = [_row(each) for each in ladders if each.forecaster is not None]
-        controls = {each.claim.name: _row(each) for each in ladders if each.forecaster is None}
+        rows = [row_of(each) for each in ladders if each.forecaster is not None]
+        controls = {each.claim.name: row_of(each) for each in ladders if each.forecaster is None}
         for row in rows:
             if row.status == "consistent" and controls[row.claim].status != "outgrown":
                 row.status, row.reason = "unknown", "the attacks did not outgrow a control that is known to fail"
@@ -73,7 +73,8 @@ class Findings:
             raise storage.unreadable(file, "test of the claims", error) from error
 
 
-def _row(ladder: Ladder) -> ClaimRow:
+def row_of(ladder: Ladder) -> ClaimRow:
+    """What the ladder shows, leaving its control aside."""
     sizes, constants = [step.size for step in ladder.steps], [step.constants for step in ladder.steps]
     row = ClaimRow(
         claim=ladder.claim.name,

@@ -39,14 +39,17 @@ class Ladder:
     stopped: str = ""  # why it could not go on
 
 
-def climb(
-    runner: Runner, claims: Sequence[Claim], forecasters: Mapping[str, ForecasterSpec], settings: Settings
-) -> list[Ladder]:
-    """A ladder for each claim and forecaster, and for each claim's control. None depends on any other."""
+def ladders_for(claims: Sequence[Claim], forecasters: Mapping[str, ForecasterSpec]) -> list[Ladder]:
+    """One for each claim and forecaster, and one for each claim's control."""
     ladders = []
     for claim in claims:
         ladders += [Ladder(claim, label, forecaster) for label, forecaster in forecasters.items()]
         ladders.append(Ladder(claim, claim.control(1).name, None))
+    return ladders
+
+
+def climb(runner: Runner, ladders: Sequence[Ladder], settings: Settings) -> None:
+    """Fill in each ladder's steps. None depends on any other."""
 
     def report() -> None:
         done = sum(SIZES if each.stopped else len(each.steps) for each in ladders)
@@ -55,7 +58,7 @@ def climb(
     def tasks() -> Iterator[tuple[int, Task]]:
         return ((k, _task(each, settings)) for k, each in enumerate(ladders) if not each.stopped)
 
-    runner.needs([forecaster.source for forecaster in forecasters.values()])
+    runner.needs(sorted({each.forecaster.source for each in ladders if each.forecaster}))
     for rung in range(1, SIZES + 1):
         for k, result in runner.run(tasks(), _STEPS, report):
             if isinstance(result, Step):
@@ -71,7 +74,6 @@ def climb(
                 f"time ended after {done:,} of {SIZES * len(ladders):,} jobs. "
                 f"To go on, run it again into the same folder with {again}."
             )
-    return ladders
 
 
 def _task(ladder: Ladder, settings: Settings) -> Task:

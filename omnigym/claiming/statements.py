@@ -14,7 +14,8 @@ from omnigym.game.library import load_game, random_game
 from omnigym.scoring.transcript import Transcript
 
 LONGEST = 131_072  # the last horizon, by default
-LEAST_LONGEST, MOST_LONGEST = 32_768, 2**22
+LEAST_LONGEST = LONGEST  # with a quarter of it, a proven claim has seemed outgrown, and a planted flaw was missed
+MOST_LONGEST = 2**22
 SIZES = 5
 SPAN = 64  # the last horizon over the first
 NUMBERS = 4, 8, 16, 32, 64  # of subsequences or agents

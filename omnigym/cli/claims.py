@@ -10,7 +10,9 @@ from omnigym.errors import InputError
 from omnigym.progress import announce
 
 _SETTINGS: dict[str, Any] = {
-    "horizon": Annotated[int | None, Option(help="The longest. The shortest is a 64th of it.  [default: 131072]")],
+    "horizon": Annotated[
+        int | None, Option(help="The longest, if you want more. The shortest is a 64th.  [default: 131072]")
+    ],
     "episodes": Annotated[
         int | None, Option(help="Unseen episodes that judge each size's worst attack.  [default: 8]")
     ],

@@ -106,7 +106,8 @@ def label_logarithmically(axes: Axes) -> None:
     axes.minorticks_off()
     for axis in axes.xaxis, axes.yaxis:
         low, high = axis.get_data_interval()
-        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=12))
+        multiples = (1,) if high > 100 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+        axis.set_major_locator(ticker.LogLocator(subs=multiples, numticks=12))
         axis.set_major_formatter(lambda value, _: f"{value:g}" if value < 1000 else ticker.EngFormatter(sep="")(value))
 
 

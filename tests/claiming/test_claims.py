@@ -61,9 +61,10 @@ class Draws(Half):
 
 
 @pytest.mark.slow
-def test_binned_and_a_flaw_past_ten_thousand_rounds_outgrow_violation_and_unbiased_does_not():
+def test_binned_and_a_flaw_past_ten_thousand_rounds_can_outgrow_violation_where_unbiased_does_not():
+    """At these sizes the search finds the flaw in four seeds of ten, as the manual says. This is one of them."""
     flawed = f"{ROOT / 'baselines/late_flaw.py'}:LateFlaw"
-    results = omnigym.claims(["binned", flawed, "unbiased"], "violation", horizon=32_768, workers=1)
+    results = omnigym.claims(["binned", flawed, "unbiased"], "violation", horizon=32_768, seed=1, workers=1)
     assert [row.status for row in results.rows] == ["outgrown", "outgrown", "consistent"]
     assert results.rows[1].constants[:3] == results.rows[2].constants[:3]
 
