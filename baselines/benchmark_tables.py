@@ -35,8 +35,13 @@ def reference(ids):
 
 
 def speed(results):
-    rows = [(each["what"], f"{each['value']:,.2f}", each["detail"]) for each in results["figures"]]
-    return f"{table(('figure', 'measured', 'from'), rows)}\n\nMeasured on {results['machine']}."
+    rows = [
+        (row["what"], row["peer"], *(f"{cost / row['theirs']:,.2f}" for cost in row["ours"].values()))
+        for row in results["rows"]
+    ]
+    games = [f"{game} game" for game in results["rows"][0]["ours"]]
+    claims = f"The shortest run of `claims`, on bias against `ema`, takes {results['claims_seconds']:.1f} seconds."
+    return f"{table(('through', 'peer', *games), rows)}\n\n{claims} Measured on {results['machine']}."
 
 
 def tables():

@@ -46,9 +46,8 @@ def beside_a_plain_class():
 
 
 def ensemble():
-    """The time limit is lifted, so that no attack is made smaller to fit it."""
     start = time.perf_counter()
-    results = omnigym.stress("grid", {"multicalibration": EXAMPLE}, minutes=600, workers=2)
+    results = omnigym.stress("grid", {"multicalibration": EXAMPLE}, workers=2)
     seconds = time.perf_counter() - start
     print(results.to_frame()[["objective", "adversary", "mean"]].to_string(), *results.notes, sep="\n")
     print(results.verdicts[0]["promises"])
