@@ -41,7 +41,7 @@ class _Tracked(Harm):
                 feasible=np.zeros((self.games, agents, tracks), np.int64),
                 best=allocate("the best sums", *self.readout.values.shape, agents, tracks),
                 record=np.zeros((self.games, 1)),
-                open=np.zeros((self.games, tracks), bool),
+                opened=np.zeros((self.games, tracks), np.int64),
                 fresh=np.zeros((self.games, tracks)),
             )
         self.advance = Phase(

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from omnigym.arrays import Flags, Floats, Ints
+from omnigym.arrays import Floats, Ints
 from omnigym.compiled import entry, kernel, row
 from omnigym.game.game import Game
 from omnigym.game.rules import BY_LENGTH, Rules, benchmark_limit, constraint_form, excess
@@ -72,7 +72,7 @@ class Tracks(NamedTuple):
     feasible: Ints  # (N, agents, tracks): the actions that were feasible in the track's last round, as bits
     best: Floats  # (N, R, agents, tracks): the largest of them, after each round
     record: Floats  # (N, 1)
-    open: Flags  # (N, tracks), scratch: whether the round belongs to the track
+    opened: Ints  # (N, tracks), scratch: room to list the tracks that a round belongs to
     fresh: Floats  # (N, tracks), scratch: the sum that a comparator may start from
 
 
@@ -110,25 +110,23 @@ def _place(comparators: Comparators, group: int, track: int, tracks: int) -> tup
 
 
 @kernel
-def _extend(state: Tracks, comparators: Comparators, agent: int, feasible: int, best: Floats) -> None:
-    """On each open track, each comparator that lives carries on or starts afresh. `best` is raised to their sums."""
+def _extend(state: Tracks, comparators: Comparators, agent: int, feasible: int, opened: Ints, best: Floats) -> None:
+    """On some tracks, each comparator that lives carries on or starts afresh. `best` is raised to their sums."""
     sums, tracks = state.sums[agent], len(best)
     for group in range(len(comparators.needs)):
         if not lives(comparators, group, feasible):
             continue
-        for track in range(tracks):
-            if state.open[track]:
-                first, size, at = _place(comparators, group, track, tracks)
-                carries_on = lives(comparators, group, state.feasible[agent, track])
-                fresh, most = state.fresh[track], best[track]
-                for k in range(size):
-                    so_far = max(sums[at + k], fresh) if carries_on else fresh
-                    total = sums[at + k] = so_far + comparators.gains[first + k]
-                    most = max(most, total)
-                best[track] = most
-    for track in range(tracks):
-        if state.open[track]:
-            state.feasible[agent, track] = feasible
+        for track in opened:
+            first, size, at = _place(comparators, group, track, tracks)
+            carries_on = lives(comparators, group, state.feasible[agent, track])
+            fresh, most = state.fresh[track], best[track]
+            for k in range(size):
+                so_far = max(sums[at + k], fresh) if carries_on else fresh
+                total = sums[at + k] = so_far + comparators.gains[first + k]
+                most = max(most, total)
+            best[track] = most
+    for track in opened:
+        state.feasible[agent, track] = feasible
 
 
 @kernel
@@ -177,16 +175,21 @@ def follow(
     for n in range(games):
         state, played = row(batch, n), row(rounds, n)
         for r in range(length):
-            top = -np.inf
+            top, count = -np.inf, 0
+            for track in range(tracks):
+                state.opened[count] = track
+                count += cuts or played.members[r, track]
+            opened = state.opened[:count]
             for agent in range(agents):
                 now, before = state.best[r, agent], state.best[max(r - 1, 0), agent]
-                for track in range(tracks - 1, -1, -1):  # downwards, as `now` and `before` may be one array
-                    state.open[track], state.fresh[track] = cuts or played.members[r, track], 0.0
+                for track in range(tracks):
+                    state.fresh[track], now[track] = 0.0, before[track]
                     if cuts and t + r > 0:
                         state.fresh[track] = before[track - 1] if track else -np.inf
-                    now[track] = -np.inf if state.open[track] else before[track]
+                for track in opened:
+                    now[track] = -np.inf
                 feasible = price(comparators, rules, played.payoffs[r], agent, played.actions[r, agent], kind)
-                _extend(state, comparators, agent, feasible, now)
+                _extend(state, comparators, agent, feasible, opened, now)
                 for track in range(tracks):
                     top = max(top, now[track])
             state.record[0] = readout.values[n, r] = top if cuts else max(top, state.record[0])
