@@ -14,6 +14,7 @@ def tenfold(results):
             f"{each['default']['mean'] / each['tenfold']['mean']:.2f}",
         )
         for each in results.values()
+        if "tenfold" in each
     ]
     return table(("game", "forecaster", "objective", "rounds", "default", "ten times the budget", "share"), rows)
 

@@ -13,7 +13,7 @@ IN_PLAIN_WORDS = {
     "swap_regret": "Regret is small on every stretch",
     "dynamic_regret": "Regret is small even if the best action changes over time (dynamic regret)",
     "zero_margin": "Harm is small even if the safe actions are only just safe",
-    "subsequences": "Judging more sets of rounds adds little bias",
+    "subsequences": "Also being unbiased on Mondays, or other chosen rounds, costs little",
     "agents": "Serving more agents adds little bias",
 }
 FORECASTERS = {"hedge": "`hedge`, the paper's Algorithm 1", "unbiased": "`unbiased`, ours"}

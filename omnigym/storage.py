@@ -82,21 +82,6 @@ def prepare_folder(path: PathLike) -> None:
         raise InputError(f"{path}: cannot be used as a folder: {cause}.") from error
 
 
-@contextlib.contextmanager
-def reserved(folder: PathLike | None) -> Iterator[None]:
-    """Prepare a run's folder, if it has one, and leave no new, empty one behind if the work fails."""
-    new = folder is not None and not os.path.lexists(folder)
-    if folder is not None:
-        prepare_folder(folder)
-    try:
-        yield
-    except BaseException:
-        if folder is not None and new:
-            with contextlib.suppress(OSError):
-                Path(folder).rmdir()
-        raise
-
-
 def numbered(name: str) -> Iterator[str]:
     """name, name-2, name-3, ..."""
     return itertools.chain([name], (f"{name}-{k}" for k in itertools.count(2)))

@@ -211,5 +211,18 @@ def _run_source(path: Path, source: bytes) -> tuple[ModuleType, Path | None]:
     sys.modules[module.__name__] = module  # dataclasses and pickle look it up
     importing_from(path.parent)
     os.chdir(before := _START.get() or Path.cwd())
-    exec(compile(source, path, "exec"), module.__dict__)
+    try:
+        exec(compile(source, path, "exec"), module.__dict__)
+    finally:  # the wrong helper may be why it raised
+        _check_own_helpers(path.parent)
     return module, None if Path.cwd() == before else Path.cwd()
+
+
+def _check_own_helpers(folder: Path) -> None:
+    """Python holds one module of each name, so a model would silently run with another model's helper."""
+    for other in _IMPORTED_FROM.keys() - {folder}:
+        for name in (name for name in list(sys.modules) if "." not in name and _is_from(other, name)):
+            theirs = Path(sys.modules[name].__file__ or other)
+            own = folder / theirs.relative_to(other)
+            if own.is_file() and own.read_bytes() != theirs.read_bytes():
+                raise InputError(f"{own} and {theirs} differ, and only one can be imported. Rename one of them.")

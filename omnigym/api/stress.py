@@ -62,6 +62,7 @@ def stress(
         workers=workers,
         scheduler=scheduler,
         minutes=minutes,
+        cuts=True,
         resume=resume,
         timeout=timeout,
         isolate=isolate,
@@ -99,7 +100,7 @@ def stress(
 
 
 def _write(results: Results, folder: OutputFolder, progress: Progress) -> None:
-    with folder.writing(results.request) as draft:
+    with folder.writing(results.request, results.complete) as draft:
         results.write(draft)
     if folder.set_aside:
         announce(progress, f"The results of another run were in this folder. They are now in {folder.set_aside}.")

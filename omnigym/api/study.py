@@ -54,10 +54,10 @@ def run_study(
             runner.needs(sorted(sources), [file for test in tests for file in test.files])
             run = Run([test.plan for test in tests], runner)
             run.complete()
-            with folder.writing(request=VERSION) as draft:  # an edited study is the same request
+            with folder.writing([VERSION, path.name], run.is_complete) as draft:  # an edited study is the same request
                 study = _write(draft, tests, run, runner)
     if folder.set_aside:
-        announce(report, f"The results of another version of omnigym are now in {folder.set_aside}.")
+        announce(report, f"The results that were in this folder are now in {folder.set_aside}.")
     return study
 
 

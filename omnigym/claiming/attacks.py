@@ -44,8 +44,9 @@ class Plans(NamedTuple):
         borders = _borders(game)
         nearest = borders[np.abs(thresholds[..., None] - borders).argmin(-1)]
         if_low, if_high = _stretched(if_low), _stretched(if_high)
-        moves = np.where(snaps > 0.5, nearest, thresholds), doubts.clip(0.01, 0.99), if_low
-        moves += np.where(steady > 0.5, if_low, if_high), coins > 0.5
+        thresholds = np.where(snaps > 0.5, nearest, thresholds)
+        if_high = np.where(steady > 0.5, if_low, if_high)
+        moves: list[np.ndarray] = [thresholds, doubts.clip(0.01, 0.99), if_low, if_high, coins > 0.5]
         return cls(cycles, cycles - strikes, *(np.ascontiguousarray(part.T) for part in moves))
 
 

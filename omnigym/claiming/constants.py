@@ -14,7 +14,8 @@ from omnigym.scoring.lengths import bias_over, lengths_up_to, worst_by_length
 from omnigym.scoring.tally import Case, Terms
 from omnigym.scoring.transcript import Transcript
 
-_FEES = 3.0 ** np.arange(9, -2, -1)  # for a change: from one that allows next to none, to one that allows very many
+# For a change: from a fee that allows next to none, to one that allows very many.
+_FEES = (3.0 ** np.arange(9, -2, -1)).astype(np.float64)
 
 
 class Profile(NamedTuple):

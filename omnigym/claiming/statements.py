@@ -140,7 +140,7 @@ _EVERY = (
     Claim(
         name="subsequences",
         words="More subsequences cost little",
-        source="The logarithm in all of them",
+        source="The logarithmic factor in each bound",
         score="bias",
         expression=_BIAS,
         power=0,
@@ -151,7 +151,7 @@ _EVERY = (
     Claim(
         name="agents",
         words="More agents cost little",
-        source="The logarithm in all of them",
+        source="The logarithmic factor in each bound",
         score="bias",
         expression=_BIAS,
         power=0,

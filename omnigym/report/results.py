@@ -40,7 +40,7 @@ class Results(Summary):
 
     def save(self, folder: storage.PathLike) -> None:
         """Write `results.json`, the attacks, the adversaries and the report, and replace no file of yours."""
-        with OutputFolder(folder, "stress") as output, output.writing(self.request) as draft:
+        with OutputFolder(folder, "stress") as output, output.writing(self.request, self.complete) as draft:
             self.write(draft)
 
     def write(self, folder: Path) -> None:

@@ -114,7 +114,13 @@ def _work(version: str, task: bytes, files: JobFiles) -> Any:
     if version != VERSION:
         raise InputError(f"a worker has omnigym {VERSION}, not {version}. Install the same everywhere.")
     with files.opened():
-        return pickle.loads(task).run()
+        try:
+            loaded = pickle.loads(task)
+        except ImportError as error:
+            raise InputError(
+                f"a worker cannot load your code ({error}). Name it as file.py:Name, so that it is sent."
+            ) from None
+        return loaded.run()
 
 
 def _result(future: Any, task: Task) -> Any:

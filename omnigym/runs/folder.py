@@ -56,38 +56,39 @@ class OutputFolder:
                 self.path.rmdir()
 
     @contextlib.contextmanager
-    def writing(self, request: object = None) -> Iterator[Path]:
+    def writing(self, request: object = None, complete: bool = True) -> Iterator[Path]:
         """A draft folder, whose files take the place of the earlier ones once all are written.
 
-        `request` is JSON that says what was asked for. The files of another request move to `_earlier`.
+        `request` is JSON that says what was asked for. The files of another request move to `_earlier`, and so do
+        complete ones if the new are not.
         """
         with tempfile.TemporaryDirectory(dir=self.path, prefix=".draft-") as temporary:
             try:
                 yield (draft := Path(temporary))
             except Exception:
                 if (draft / "results.json").exists():  # a page that fails must not cost the results
-                    self._publish(draft, request)
+                    self._publish(draft, request, complete)
                 raise
-            self._publish(draft, request)
+            self._publish(draft, request, complete)
 
-    def _publish(self, draft: Path, request: object) -> None:
+    def _publish(self, draft: Path, request: object, complete: bool) -> None:
         new = {path.relative_to(draft).as_posix(): [_digest(path)] for path in draft.rglob("*") if path.is_file()}
         ledger, asked = self._ledger(), hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
         self._check(new, ledger)
         old = {name: digests for name, digests in ledger["files"].items() if self._is_ours(name, ledger)}
         try:
-            if old and ledger["request"] != asked:
+            if old and (ledger["request"] != asked or (ledger.get("complete") and not complete)):
                 self._move_aside(old)
                 old = {}
             # Until the last file has moved, both versions of each are ours.
-            self._record(asked, {name: old.get(name, []) + new.get(name, []) for name in old | new})
+            self._record(asked, complete, {name: old.get(name, []) + new.get(name, []) for name in old | new})
             for name in sorted(new, key=lambda name: name == "results.json"):
                 _move(draft / name, self.path / name)
             for name in old.keys() - new.keys():
                 (self.path / name).unlink()
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be written: {error.strerror}.") from error
-        self._record(asked, new)
+        self._record(asked, complete, new)
 
     def _ledger(self) -> dict[str, Any]:
         if self._ledger_file.exists():
@@ -95,8 +96,10 @@ class OutputFolder:
         names = _files_of_a_run(self.path, _OWN_KEY.get(self._command))
         return {"request": None, "files": {name: [_digest(self.path / name)] for name in names}}
 
-    def _record(self, request: str, files: dict[str, list[str]]) -> None:
-        storage.write_json(self._ledger_file, {"format": _LEDGER_FORMAT, "request": request, "files": files})
+    def _record(self, request: str, complete: bool, files: dict[str, list[str]]) -> None:
+        storage.write_json(
+            self._ledger_file, {"format": _LEDGER_FORMAT, "request": request, "complete": complete, "files": files}
+        )
 
     def _is_ours(self, name: str, ledger: dict[str, Any]) -> bool:
         path = self.path / name

@@ -25,6 +25,7 @@ _JSON = Codec()
 class Runner:
     """Use it in a `with`, and load users' code only inside that.
 
+    After `minutes` it pauses, or if it `cuts` it ends for good.
     Results are stored in `folder`, if there is one. `callers` says which of our files call users' code, so that a
     call that hangs can be named. `home` is where users' paths start from, by default the working folder.
     """
@@ -36,6 +37,7 @@ class Runner:
         workers: int = 1,
         scheduler: str | None = None,
         minutes: float | None = None,
+        cuts: bool = False,
         resume: bool = False,
         timeout: float | None = None,
         isolate: bool = False,
@@ -44,7 +46,8 @@ class Runner:
         progress: Progress = silent,
     ) -> None:
         self.deadline, self.progress = Deadline(minutes), progress
-        self.local = Workers(workers, callers or {}, timeout, isolate, self.deadline.seconds)
+        self.limit = self.deadline.seconds if cuts else math.inf  # to which all the work must be fitted
+        self.local = Workers(workers, callers or {}, timeout, isolate, self.limit)
         self.ran, self.reused = 0, 0  # of the tasks that have keys
         self._store = None if folder is None else Store(folder)
         self._scheduler, self._home, self._distrusts = scheduler, home, not resume

@@ -55,9 +55,9 @@ def look_at(runner: Runner, label: str, setup: Setup) -> Look:
     """If the look fails, the forecaster's own jobs will fail too, and say why."""
     hides_a_draw = None
     if not setup.forecaster.built_in:
-        seconds = _SHARE * min(runner.deadline.seconds, 60 * DEFAULT_MINUTES)
+        seconds = _SHARE * min(runner.limit, 60 * DEFAULT_MINUTES)
         work = functools.partial(_hides_a_draw, setup, seconds)
-        task = Task(work, f'a first look at "{label}"', users_code={"forecaster": label}, seconds=runner.deadline.left)
+        task = Task(work, f'a first look at "{label}"', users_code={"forecaster": label}, seconds=runner.limit)
         hides_a_draw = runner.local.run_one(task)
     return Look(promised_objectives(setup, may_make_one=isinstance(hides_a_draw, bool)), hides_a_draw is True)
 

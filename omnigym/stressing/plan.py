@@ -17,11 +17,13 @@ from omnigym.engine.setup import Setup
 from omnigym.errors import NEEDS_TRAIN, InputError, whole_number
 from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.runs.runner import Runner
+from omnigym.runs.store import key_of
 from omnigym.scoring.scores import parse_objective
 from omnigym.scoring.user_score import ScoreLike, check_names
 from omnigym.stressing.first_look import look_at, try_loading
 from omnigym.stressing.job import LONGER, UNATTACKED, Job, Stage
 from omnigym.stressing.presets import FULL, QUICK, Preset
+from omnigym.stressing.stored import world_of
 
 EPISODES = 32
 _LONGER_EPISODES = 8
@@ -167,6 +169,7 @@ def plan_stress(
         "episodes": episodes,
         "effort": {label: {"search": effort.search, "train": effort.train} for label in specs},
         "quick": quick,
+        "digest": key_of(world_of(base, base.declared), users_code=False),  # of the game and any data
     }
     return Plan(jobs, config, notes)
 

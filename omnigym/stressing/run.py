@@ -51,6 +51,10 @@ class Run:
                 if k in self._results[n]:
                     findings.add(n, self._jobs[n, k], self._results[n][k], self._keys[n, k])
 
+    @property
+    def is_complete(self) -> bool:
+        return sum(map(len, self._results)) == len(self._jobs)
+
     def results_of(self, n: int) -> dict[int, JobResult]:
         """Of plan n's jobs that ended, by their places in it."""
         return {
@@ -66,10 +70,10 @@ class Run:
         for first, answer in self._runner.run(self._tasks(list(groups)), JOB_RESULTS, self._tell):
             if isinstance(answer, Failure):
                 answer = JobResult(error=answer.error, adversary_failed=answer.role == "adversary")
+            if self._shares is not None:
+                self._shares.end(self._jobs[first], showed_nothing=isinstance(answer, Unfinished))
             if not isinstance(answer, Unfinished):
                 self._keep(answer, groups[first])
-            elif self._shares is not None:
-                self._shares.give_up(self._jobs[first])
 
     def _tasks(self, places: list[Place]) -> Iterator[tuple[Place, Task]]:
         for place in places:

@@ -27,6 +27,7 @@ def key_for(job: Job) -> str | None:
     facts = {
         "setup": job.setup.describe(),
         "world": world_of(job.setup, job.setup.declared),
+        "sources": job.sources,
         "label": job.label,
         "adversary": [job.adversary.name, job.spelling, _preparation(job)],
         "pool": [pool, [found.name for found in job.pool]],
@@ -41,7 +42,10 @@ def key_for(job: Job) -> str | None:
 def world_of(setup: Setup, game: Game) -> list[object]:
     """The content of a game, and of a setup's data."""
     series = setup.series
-    return [game_to_json(game), None if series is None else [series.outcomes, series.labels, series.features]]
+    return [
+        game_to_json(game),
+        None if series is None else [series.outcomes, series.labels, series.features, series.steps],
+    ]
 
 
 def _preparation(job: Job) -> object:

@@ -198,10 +198,14 @@ class _Count(NamedTuple):
 
 def _test_bound(claim: Claim, attacks: Attacks, verdict: Verdict, pairs: int) -> Promise:
     """Count each adversary's episodes over the bound. `pairs` of promise and planned adversary share delta."""
+
+    def could_refute(result: JobResult) -> bool:
+        return too_many(len(result.scores), len(result.scores), claim.delta, pairs)
+
     promise = Promise(claim.score, claim.bound, "untested", claim.proven, claim.setup.horizon)
     aimed = [(job, result) for job, result in attacks.played if _aims_at(job, claim)]
     defined = [(job, result) for job, result in aimed if any(score is not None for score in result.scores)]
-    enough = [(job, result) for job, result in defined if _could_refute(len(result.scores), claim.delta, pairs)]
+    enough = [(job, result) for job, result in defined if could_refute(result)]
     if not aimed and claim.score not in attacks.objectives:
         promise.reason = "not asked"
     elif not _exceeds(_trivial_bound(claim.score, claim.setup), claim.bound):
@@ -212,13 +216,10 @@ def _test_bound(claim: Claim, attacks: Attacks, verdict: Verdict, pairs: int) ->
         promise.reason = "too few episodes" if defined else "undefined" if aimed else "unfinished"
     else:
         worst = max(_count(claim, job, result, pairs) for job, result in enough)
-        _conclude(promise, worst.refutes, attacks.all_ended(lambda job: _aims_at(job, claim)))
+        too_cut = any(len(result.scores) < job.episodes and not could_refute(result) for job, result in defined)
+        _conclude(promise, worst.refutes, attacks.all_ended(lambda job: _aims_at(job, claim)) and not too_cut)
         promise.adversary, promise.exceeded, promise.episodes = worst.adversary, worst.exceeded, worst.episodes
     return promise
-
-
-def _could_refute(episodes: int, delta: float, pairs: int) -> bool:
-    return too_many(episodes, episodes, delta, pairs)
 
 
 def _count(claim: Claim, job: Job, result: JobResult, pairs: int) -> _Count:

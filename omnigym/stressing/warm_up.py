@@ -14,6 +14,7 @@ from omnigym.errors import InputError
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.runs.runner import Runner
 from omnigym.runs.task import Task
+from omnigym.scoring.decision_rules import best_response
 from omnigym.scoring.user_score import compiled_or_stand_in
 from omnigym.stressing.attacking import run_job
 from omnigym.stressing.job import Job
@@ -38,7 +39,8 @@ def warm_up(jobs: Sequence[Job], runner: Runner) -> None:
 
 
 def _plain(setup: Setup, **changes: Any) -> Setup:
-    return dataclasses.replace(setup, objective=compiled_or_stand_in(setup.objective), **changes)
+    rule = setup.rule if setup.rule.built_in else best_response()
+    return dataclasses.replace(setup, objective=compiled_or_stand_in(setup.objective), rule=rule, **changes)
 
 
 def _miniature(job: Job) -> Job:

@@ -153,3 +153,9 @@ def test_a_promise_is_not_kept_while_an_attack_on_it_is_unfinished():
     )
     assert (half.verdicts[0].status, status(half, "refuted"), status(half, "broken")) == ("untested", 2, 2)
     assert (whole.verdicts[0].status, status(whole, "refuted"), status(whole, "broken")) == ("kept", 0, 0)
+
+
+def test_a_promise_is_not_kept_if_time_left_an_attack_too_few_episodes_to_refute_it():
+    plan = planned({"mine": promising(violation=10)})
+    results = results_of(plan, lambda job: 5.0 if job.spelling == "coins" else result_of(job, [50.0], out_of_time=True))
+    assert (results.verdicts[0].status, status(results, "refuted")) == ("untested", 2)

@@ -96,3 +96,29 @@ def test_a_subsequence_in_python_is_users_code(played):
         game = omnigym.load_game("umbrella").replace(subsequences={"some": lambda t, _, at=parity: t % 2 == at})
         omnigym.stress(game, "last", "coins", out="run", **SMALL)
     assert len(played) == 2
+
+
+def test_two_models_whose_helpers_share_a_name_are_refused():
+    for folder, guess in ("v1", 0.1), ("v2", 0.9):
+        Path(folder).mkdir()
+        Path(folder, "model.py").write_text(MODEL)
+        Path(folder, "helper.py").write_text(f"GUESS = {guess}")
+    with pytest.raises(omnigym.InputError, match="only one can be imported"):
+        omnigym.stress("umbrella", ["v1/model.py:Model", "v2/model.py:Model"], "coins", **SMALL)
+
+
+def test_a_stopped_run_does_not_replace_a_finished_one():
+    asked = "umbrella", "mine.py:Model", ["coins", "random"]
+    whole = omnigym.stress(*asked, out="run", **SMALL)
+    with pytest.raises(KeyboardInterrupt):
+        omnigym.stress(*asked, out="run", progress=interrupt_after(1), **SMALL)
+    assert omnigym.Results.load("run/_earlier").rows == whole.rows
+
+
+def test_two_scores_of_one_name_in_a_study_keep_their_own_results():
+    score = "import numpy as np\nclass Score:\n def __call__(self, outcomes): return np.full(len(outcomes), {})"
+    for name, value in ("a", 1.0), ("b", 2.0):
+        Path(f"{name}.py").write_text(score.format(value))
+    grids = "".join(f'[grids.{name}]\nobjectives = "{name}.py:Score"\n' for name in "ab")
+    Path("study.toml").write_text(f'forecasters = "last"\nadversaries = "coins"\nhorizons = 5\n{grids}')
+    assert [row["mean"] for row in omnigym.run_study("study.toml")["rows"]] == [1, 2]

@@ -5,6 +5,7 @@ import time
 import pytest
 
 import omnigym
+from omnigym.stressing import run
 from tests.report.made_up import status
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -61,3 +62,15 @@ def test_a_job_that_time_cut_is_never_reused(monkeypatch, tmp_path):
         omnigym.stress("umbrella", model, "square", 50, minutes=each, **asked).rows for each in (0.2, 9)
     )
     assert cut.out_of_time and not whole.out_of_time and whole.prepared_rounds > cut.prepared_rounds
+
+
+def test_built_ins_do_not_spend_the_ten_minutes_of_users_code(monkeypatch):
+    clock, run_job = Clock(monkeypatch), run.run_job
+
+    def slowly_if_built_in(job):
+        clock.passed += 0 if job.users_code else 3600
+        return run_job(job)
+
+    monkeypatch.setattr(run, "run_job", slowly_if_built_in)
+    results = omnigym.stress("umbrella", ["last", clock.model(lambda t: 0)], "coins", 20, objectives="bias")
+    assert [row.episodes for row in results.rows] == [32, 32]
