@@ -36,6 +36,7 @@ def draw_radius(study, path: Path):
             axes.axhline(0, color=GREY, lw=0.6)
             axes.set_xscale("symlog", linthresh=RADII[0], linscale=0.5)
             axes.set_xticks([0, *RADII], [f"{radius:.0%}" for radius in (0, *RADII)])
+            axes.set_xlim(-0.1 * RADII[0], 1.15 * RADII[-1])
             axes.minorticks_off()
             axes.set(title=game, xlabel="radius, as a share of each outcome's range", ylabel="violation")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(COLOURS))

@@ -29,7 +29,7 @@ def near_data(game, radius):
 PARTS = {
     "ranking": [{}],
     "long": [{"forecasters": RANKED, "objectives": "violation", "horizons": 16_000, "episodes": 16}],
-    "games": [{"game": game, "forecasters": RANKED, "objectives": "violation"} for game in ("loans", "inventory")],
+    "games": [{"game": "loans", "forecasters": RANKED, "objectives": "violation"}],
     "ablations": [{"forecasters": ABLATED, "objectives": ["interval_bias", "violation"]}],
     "radius": [near_data(game, radius) for game in REAL_SERIES for radius in RADII],
 }
