@@ -37,19 +37,20 @@ class CrossEntropy(LinearFamily):
             scores, picks = population.play(genes.parameters(rows).repeat(repeats, axis=0), keys)
             return scores.reshape(count, repeats).mean(1), picks.reshape(count, repeats, -1).mean(1)
 
-        rows, finalists, generations = genes.fresh(count), list[Floats](), batches - 2
+        rows, finalists, generations = genes.fresh(count), list[tuple[float, Floats]](), batches - 2
         if carried:
             rows[0] = genes.of(carried[0][None])
         for generation in range(generations):
             scores, picks = play(rows)
-            finalists.append(rows[scores.argmax()])
+            finalists.append((scores.max(), rows[scores.argmax()]))
             yield Best(genes.parameters(rows)[[scores.argmax()]])
             # A policy that keeps to one vertex can score exactly 0, above all its neighbours, and teaches nothing.
             idle = (np.abs(picks - 0.5)[:, : budget.setup.game.d] > 0.45).all(1) & (scores <= 1e-9)
             elite = rows[np.lexsort((-scores, idle))[: max(2, count // 6)]]
             noise = 0.5 * (1 - generation / generations)  # keeps a small elite from collapsing the search
             rows = elite.mean(0) + elite.std(0) * rng.normal(size=rows.shape) + noise * genes.moves(count)
-        last = np.vstack([elite.mean(0), *finalists[::-1]])[: min(8, count)]
+        finalists.sort(key=lambda each: each[0])
+        last = np.vstack([elite.mean(0), *(row for _, row in reversed(finalists))])[: min(8, count)]
         which = np.arange(count) % len(last)
         means = np.bincount(which, play(last[which])[0]) / np.bincount(which)
         yield Best(genes.parameters(last)[[means.argmax()]])

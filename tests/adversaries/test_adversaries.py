@@ -45,7 +45,8 @@ def broken(played, game="grid"):
 def test_an_adversary_acts_alike_whatever_is_about_to_be_drawn(name, game):
     """A twin of the engine has the same history and other keys, so its draws will differ."""
     setup = configure(game, "hedge" if name == "plan" else "binned:bins=3", "interval_bias", SHORT[game])
-    adversary = parse_adversary(name).make().prepare(setup, SLIGHT, 0)
+    pool = {"coins": parse_adversary("coins").make()}
+    adversary = parse_adversary(name).make().drawing_on(pool).prepare(setup, SLIGHT, 0)
     engine, twin = Engine(setup, 8), Engine(setup, 8)
     engine.reset(keys_for(range(8)))
     policies = [adversary.policy(Arena(each, np.random.default_rng(0))) for each in (engine, twin)]

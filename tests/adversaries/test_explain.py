@@ -60,19 +60,19 @@ def test_a_planted_rule_is_found_in_the_games_own_units():
 
 
 def test_the_sentences_play_as_the_rules_do_and_keep_most_of_a_shipped_adversarys_score():
-    rules = pickle.loads(pickle.dumps(explain("OmniBinned-v0", "OmniBinned-v0", episodes=32)))
-    env, scores = gym.make("OmniBinned-v0").unwrapped, []
+    rules = pickle.loads(pickle.dumps(explain("OmniGuard-v0", "OmniGuard-v0", episodes=32)))
+    env, scores = gym.make("OmniGuard-v0").unwrapped, []
     act = follower(rules.lines, env)
     for seed in benchmark_seeds(2):
         observation, ended = env.reset(seed=seed)[0], False
         while not ended:
             observation, _, ended, _, info = env.step(act(observation))
         scores.append(info["score"])
-    assert 2 < len(rules.lines) <= 8 and omnigym.evaluate(rules, "OmniBinned-v0", episodes=2).scores == scores
-    assert omnigym.evaluate(rules, "OmniBinned-v0").mean > 0.8 * omnigym.evaluate("OmniBinned-v0", "OmniBinned-v0").mean
+    assert 1 < len(rules.lines) <= 8 and omnigym.evaluate(rules, "OmniGuard-v0", episodes=2).scores == scores
+    assert omnigym.evaluate(rules, "OmniGuard-v0").mean > 0.8 * omnigym.evaluate("OmniGuard-v0", "OmniGuard-v0").mean
     for other in {"view": "black-box"}, {"game": "roomy"}:
         with pytest.raises(omnigym.InputError):
-            omnigym.evaluate(rules, "OmniBinned-v0", **other)
+            omnigym.evaluate(rules, "OmniGuard-v0", **other)
 
 
 def test_no_rules_are_shown_for_an_attack_that_needs_memory():

@@ -317,3 +317,9 @@ def test_an_older_file_knows_its_game_by_name():
 
 def test_the_adversary_shipped_for_binned_does_harm_in_proportion_to_the_horizon():
     assert omnigym.evaluate("OmniBinned-v0", "OmniBinned-v0", horizon=16_000, episodes=16).mean >= 1700
+
+
+def test_an_adversary_of_format_3_opens_and_plays():
+    adversary = omnigym.load_adversary(FIXTURES / "adversary-3.npz")
+    about = {key: adversary.about[key] for key in ("game", "forecaster", "objective", "horizon", "distribution")}
+    assert np.isfinite(omnigym.evaluate(adversary, "OmniConstrained-v0", episodes=2, **about).mean)

@@ -24,7 +24,12 @@ def test_it_leads_with_what_to_do_then_the_verdicts_then_the_figures(capfd):
     parts = "Cannot tell", "Not broken", "from 2024-01-02 to 2024-01-05", "earned 680", 'of "stock" 2'
     places = [text.index(part) for part in parts]
     assert status == 0 and places == sorted(places)
-    assert {path.name for path in Path("run").iterdir()} == {"results.json", "report.html", "figures.pdf", "tables.tex"}
+    assert {path.name for path in Path("run").glob("[!.]*")} == {
+        "results.json",
+        "report.html",
+        "figures.pdf",
+        "tables.tex",
+    }
 
 
 def test_a_broken_log_fails_only_when_asked_to_and_earlier_runs_are_kept(capfd):

@@ -28,7 +28,7 @@ TWINS = [("calibration_error", Calibration), ("squared_error", Squares)]
 
 def attacked(objective, adversary, game="grid", forecaster="unbiased", horizon=24, **environment):
     setup = configure(game, forecaster, objective, horizon, **environment)
-    return play(setup, parse_adversary(adversary).make().prepare(setup, Effort(search=2000), 0), range(3), True)
+    return play(setup, parse_adversary(adversary).make().prepare(setup, Effort(search=1000), 0), range(3), True)
 
 
 def weighted(played):

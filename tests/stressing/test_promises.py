@@ -52,7 +52,7 @@ def test_a_promise_that_fails_in_just_the_allowed_share_of_episodes_is_seldom_re
     assert pairs * one <= 0.05 + 1e-9
 
 
-@pytest.mark.parametrize(("over", "expected"), [(2, "kept"), (3, "refuted")])
+@pytest.mark.parametrize(("over", "expected"), [(2, "untested"), (3, "refuted")])
 @pytest.mark.parametrize("delta", [0.001, 0.5])
 def test_a_users_promise_is_held_to_5_percent_shared_among_planned_attacks_whatever_the_runs_delta(
     over, expected, delta
@@ -66,7 +66,7 @@ def test_a_users_promise_is_held_to_5_percent_shared_among_planned_attacks_whate
 
 def test_an_attack_that_never_ran_keeps_its_share_of_delta():
     """Two of 3 episodes exceed with a chance of 0.00725, which is under 0.05/6 and over 0.05/7."""
-    for count, expected in (6, "refuted"), (7, "kept"):
+    for count, expected in (6, "refuted"), (7, "untested"):
         plan = planned(promising(violation=10), adversaries={f"a{k}": "coins" for k in range(count)}, episodes=3)
         results = results_of(plan, lambda job: [11.0, 11.0, None] if job.adversary.name == "a0" else ...)
         assert promise_on(results, "violation").status == expected
