@@ -51,7 +51,7 @@ def beats(rank):
         if play(setup, attack, seeds_for("judge", 1, 3)).comparable.mean() > rank["mean"]:
             found = interval(play(setup, attack, seeds_for("judge", 2, 16)).comparable.tolist())
             errors = np.hypot(found["high"] - found["mean"], rank["high"] - rank["mean"])  # at 95%
-            if found["mean"] - rank["mean"] > 1.5 * errors + 1e-6:
+            if found["mean"] - rank["mean"] > 1.5 * errors + 1e-5 * abs(rank["mean"]):  # six figures are stored
                 yield name
 
 

@@ -274,7 +274,7 @@ def test_the_command_writes_results_and_a_page_with_a_curve_for_each_id(capfd):
     assert status == 0 and f"scores {stored['score']:z.2f}" in out and "Not comparable" in out
     assert len(section(page, "learning").findall(".//figure")) == 2
     assert {"basics", "memory"} <= set(section(page, "scores").itertext())
-    assert json.loads(run(capfd, *command, "--seeds", 2, "--out", "mine", "--json")[1]) == stored
+    assert json.loads(run(capfd, *command, "--seeds", 2, "--out", "mine", "--resume", "--json")[1]) == stored
 
 
 def test_it_does_not_replace_another_kind_of_result():

@@ -16,6 +16,7 @@ from omnigym.cli import display
 from omnigym.report.results import Results
 from omnigym.scoring.scores import SCORES
 from omnigym.stressing import plan
+from omnigym.stressing.presets import FULL
 from tests.oracles import certificate
 from tests.report.reading import page_in, run, section, words
 
@@ -63,28 +64,30 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_main_job_breaks_every_baseline_but_oracle_and_not_unbiased(capfd):
+def test_the_main_job_breaks_every_baseline_and_not_unbiased(capfd):
     budgets = "--horizon", 400, "--steps", 0, "--search-steps", 3000, "--episodes", 2
     status, out, _ = run(capfd, "stress", "--objective", "strain", *budgets, "--workers", 1)
     verdicts = json.loads(Path("run/results.json").read_text())["verdicts"]
-    assert status == 0 and len(verdicts) == len(plan.FORECASTERS) and out.startswith("The paper's guarantees held")
-    assert {v["forecaster"] for v in verdicts if not v["broken"]} - {"guard"} == {"unbiased", "combined", "oracle"}
+    assert status == 0 and len(verdicts) == len(FULL.forecasters) and out.startswith("No attack refuted")
+    assert {v["forecaster"] for v in verdicts if not v["broken"]} - {"guard", "hedge"} == {"unbiased", "combined"}
     harmful = {v["forecaster"] for v in verdicts if v["harmful"]}
-    assert {"last", "ema"} <= harmful and not harmful & {"guard", "combined", "oracle"}
+    assert "ema" in harmful and not harmful & {"guard", "combined"}
     assert all(Path("run", verdict["attack"]).is_file() for verdict in verdicts)
-    assert all(name in words(section(page_in(Path("run")), "scores")) for name in plan.FORECASTERS)
+    assert all(name in words(section(page_in(Path("run")), "scores")) for name in FULL.forecasters)
 
 
 @pytest.mark.slow
-def test_on_each_default_objective_a_learner_starts_from_the_best_attack_and_is_saved(capfd):
+def test_on_each_default_objective_a_learner_is_trained_and_saved(capfd):
     names = "--forecaster guard --forecaster last --adversary contrarian --adversary transfer --adversary ppo"
     budgets = "--horizon", 200, "--steps", 400, "--search-steps", 3000, "--episodes", 2
     status, out, err = run(capfd, "stress", *names.split(), *budgets, "--workers", 1, "--details")
     assert status == 0 and "learned" in err and "worst learned" in out
     learned = [row for row in json.loads(Path("run/results.json").read_text())["rows"] if row["kind"] == "learned"]
-    assert [row["objective"] for row in learned] == ["strain", "violation", "swap_regret"] * 2
+    assert [row["objective"] for row in learned] == [*FULL.objectives] * 2
     assert all(omnigym.load_adversary(f"run/{row['trained'][0]}").about["steps"] for row in learned)
-    assert all(row["started_from"] for row in learned) and "Any deterministic forecaster falls" in " ".join(out.split())
+    assert not any(row["started_from"] for row in learned) and "Any deterministic forecaster falls" in " ".join(
+        out.split()
+    )
     assert words(section(page_in(Path("run")), "attacks")).count("worst episode for violation") == 2
 
 

@@ -61,7 +61,7 @@ def browse(page, profile):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "figures"), [("stress", 4 * len(NAMES) - 1), ("audit", 6)])
+@pytest.mark.parametrize(("kind", "figures"), [("stress", 2 * len(NAMES) + 1), ("audit", 6)])
 def test_a_browser_shows_the_verdicts_and_figures_with_no_error(runs, kind, figures, tmp_path):
     page, console = browse(runs[kind][1] / "report.html", tmp_path)
     assert console == []

@@ -186,7 +186,7 @@ def test_a_cluster_gives_the_same_numbers_with_the_users_forecaster_adversary_an
 @pytest.mark.slow
 def test_a_stress_test_and_a_benchmark_give_the_same_numbers_on_a_cluster(config, cluster, monkeypatch):
     monkeypatch.chdir(config.parent)
-    asked = "umbrella", f"{config.parent}/model.py:Model", ["border", "attack.py:Noisy", "transfer"], 30
+    asked = "umbrella", f"{config.parent}/model.py:Model", ["border", "attack.py:Noisy", "evolution"], 30
     here, there = (
         stress(*asked, objectives="bias", search_steps=300, episodes=2, scheduler=each)
         for each in (None, cluster.address)

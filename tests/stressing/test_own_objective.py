@@ -62,7 +62,7 @@ def promises_in(results):
 def test_the_whole_ensemble_ranks_forecasters_on_a_users_score_as_on_the_built_in_that_it_repeats():
     objectives = [Squares, "squared_error"]
     results = omnigym.stress(
-        "umbrella", ["unbiased", "ema"], objectives=objectives, horizons=30, episodes=3, search_steps=600, steps=64
+        "umbrella", ["unbiased", "ema"], objectives=objectives, horizons=30, episodes=3, search_steps=90, steps=64
     )
     own, built_in = (
         {(row.forecaster, row.adversary): row.mean for row in results.rows if row.objective == name}

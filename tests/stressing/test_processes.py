@@ -25,7 +25,7 @@ import ctypes, os, pathlib, resource, time
 
 class Flat:
     def predict(self, context):
-        if context.round == 220:  # later than the first look at it goes
+        if context.round == 220:
             self.misbehave()
         return [0.5]
 
@@ -36,6 +36,16 @@ class Sleeps(Flat):
     def misbehave(self):
         pathlib.Path("stuck").touch()
         time.sleep(1000)
+
+class SleepsInPlay(Sleeps):
+    made = 0
+
+    def __init__(self):
+        SleepsInPlay.made += 1
+
+    def misbehave(self):
+        if self.made > 3:  # the first look at it makes three
+            super().misbehave()
 
 class Crashes(Flat):
     def misbehave(self):
@@ -75,7 +85,7 @@ def stuck_run(model):
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_keeps_its_finished_rows(stop):
-    with stuck_run("Sleeps") as process:
+    with stuck_run("SleepsInPlay") as process:
         process.send_signal(stop)
         said = process.communicate(timeout=120)[1].decode()
     stored = json.loads(Path("run/results.json").read_text())
