@@ -18,7 +18,7 @@ import omnigym
 from omnigym.claiming.job import EPISODES
 from omnigym.claiming.result import row_of
 from omnigym.claiming.run import Ladder, Settings, climb
-from omnigym.claiming.statements import CLAIMS
+from omnigym.claiming.statements import CLAIMS, LONGEST
 from omnigym.cli.display import progress_bars
 from omnigym.engine.threads import cores
 from omnigym.forecasters.library import parse_forecaster
@@ -27,8 +27,8 @@ from omnigym.storage import write_atomically
 
 RESULTS = Path(__file__).with_name("results")
 RATES = 0.01, 0.03, 0.1, 0.3, 1
-SEEDS, SEEDED_HORIZON = range(10), 32_768
-SEEDED = "false_alarms", "bias", "violation", "dynamic_regret"
+SEEDS = range(10)
+FLAW_HORIZON = 32_768  # at which the flaw shows at only two sizes. Once it does, its rounds are slow
 
 
 def default(out, **how):
@@ -41,15 +41,15 @@ def algorithm_one(out, **how):
 
 
 def seeds(out, workers, progress):
-    """At shorter horizons than the command allows, and with no controls."""
-    cases = [("violation", "binned"), ("violation", LateFlaw), *itertools.product(SEEDED, ("unbiased", "combined"))]
-    cases.append(("agents", "unbiased"))
+    """Two forecasters that should fail, and two that are proved not to, with no controls."""
+    cases = [("violation", "binned"), ("violation", LateFlaw), *itertools.product(CLAIMS, ("unbiased", "combined"))]
     rows = []
     with Runner(out, workers=workers or cores(), resume=True, progress=progress) as runner:
         for (claim, forecaster), seed in itertools.product(cases, SEEDS):
             spec = parse_forecaster(forecaster)
             ladder = Ladder(CLAIMS[claim], spec.name, spec)
-            climb(runner, [ladder], Settings(SEEDED_HORIZON, EPISODES, seed, slowest=1))
+            horizon = FLAW_HORIZON if forecaster is LateFlaw else LONGEST
+            climb(runner, [ladder], Settings(horizon, EPISODES, seed, slowest=1))
             rows.append({"seed": seed} | {key: value for key, value in row_of(ladder).items() if key != "steps"})
     return {"rows": rows}
 
@@ -76,7 +76,7 @@ def main():
     for part in given.parts or parts:
         before = os.times()
         with progress_bars() as progress:
-            results = parts[part](given.out / f"claims-{part}", workers=given.workers, progress=progress)
+            results = parts[part](given.out / "claims", workers=given.workers, progress=progress)
         seconds = sum(os.times()[:4]) - sum(before[:4])
         write_atomically(RESULTS / f"claims-{part}.json", as_json(results))
         print(f"{part}: {seconds:,.0f} s of CPU", flush=True)

@@ -22,6 +22,7 @@ from omnigym.scoring.transcript import Transcript
 from omnigym.user_code import check_deadline
 
 SIZE = 2 + 2 * 7
+ENDING = 1024  # rounds
 _LOGGED_ROUNDS = 12_000_000  # the most that a batch keeps: about 400 MB
 
 
@@ -109,14 +110,33 @@ def play(setup: Setup, rows: Floats, seeds: Sequence[int]) -> Iterator[Transcrip
     for first in range(0, len(rows), size):
         batch = slice(first, first + size)
         engine = Engine(setup, len(rows[batch]), shows_state=False)
-        plans = Plans.of(rows[batch], setup.game, setup.horizon)
-        choosing = Phase(choose, plans, engine.forecaster.mixtures, engine.actions)
         engine.reset(keys_for(seeds[batch]))
-        for t in range(setup.horizon):
-            check_deadline()
-            choosing.run(t)
-            engine.step(engine.actions)
+        for _ in _rounds(engine, rows[batch], setup.horizon):
+            pass
         yield from map(engine.transcript, range(engine.games))
+
+
+def play_endings(setup: Setup, opening: Floats, rows: Floats, seeds: Sequence[int]) -> Iterator[Transcript]:
+    """The last rounds of an episode under each attack, on copies of one game that `opening` has played until then."""
+    engine, copies = (Engine(setup, games, transcript=False, shows_state=False) for games in (1, len(rows)))
+    engine.reset(keys_for(seeds[:1]))
+    for _ in _rounds(engine, opening[None], setup.horizon - ENDING):
+        pass
+    copies.copy_from(engine, np.zeros(len(rows), np.int64), keys_for(seeds))
+    last = copies.board.rounds
+    kept = [(last.predictions.copy(), last.outcomes.copy(), last.members.copy()) for _ in _rounds(copies, rows, ENDING)]
+    for predictions, outcomes, members in zip(*map(np.hstack, zip(*kept, strict=True)), strict=True):
+        yield Transcript(setup.game, setup.horizon, predictions, outcomes, np.zeros(ENDING, np.int64), members)
+
+
+def _rounds(engine: Engine, rows: Floats, count: int) -> Iterator[None]:
+    """Play each game's attack, fitted to so many rounds. It yields after each."""
+    choosing = Phase(choose, Plans.of(rows, engine.setup.game, count), engine.forecaster.mixtures, engine.actions)
+    for t in range(count):
+        check_deadline()
+        choosing.run(t)
+        engine.step(engine.actions)
+        yield
 
 
 def in_words(row: Floats, game: Game, horizon: int) -> str:

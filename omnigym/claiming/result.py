@@ -83,7 +83,7 @@ def row_of(ladder: Ladder) -> ClaimRow:
         reason=ladder.stopped,
         sizes=sizes,
         constants=[None if None in each else float(np.array(each).mean()) for each in constants],
-        steps=[{key: value for key, value in step._asdict().items() if key != "pool"} for step in ladder.steps],
+        steps=[step._asdict() for step in ladder.steps],
     )
     if None in row.constants:
         row.reason = "some episode left no benchmark"

@@ -1,10 +1,14 @@
-"""The jobs of a run, one size after another, so that each starts from the attacks of the last."""
+"""The jobs of a run: a search at each size, which starts from the attacks of the last, and then the judging.
+
+Each size is judged on the best of its own attack and those of the larger sizes. Otherwise a search that improves as it
+goes would pass for a score that grows.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from omnigym.claiming.job import Job, Step
+from omnigym.claiming.job import Job, Judge, Pool, Search, Step
 from omnigym.claiming.statements import SIZES, Claim
 from omnigym.errors import InputError, option
 from omnigym.forecasters.library import ForecasterSpec
@@ -13,11 +17,9 @@ from omnigym.runs.store import Codec, key_of
 from omnigym.runs.task import Failure, Task, Unfinished
 
 _START_UP = 120  # seconds that any job of users' code may take, since a worker must import and compile
-_STEPS = Codec(
-    pack=lambda step: (step._asdict(), {}),
-    unpack=lambda plain, _: Step(**plain),
-    is_final=lambda result: isinstance(result, Step),
-)
+_JOBS = 2 * SIZES  # of a ladder
+_POOLS = Codec(is_final=lambda result: not isinstance(result, str))
+_STEPS = _POOLS._replace(unpack=lambda plain, _: Step(*plain))
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,21 @@ class Ladder:
     claim: Claim
     label: str
     forecaster: ForecasterSpec | None  # None for the claim's control
+    pools: list[Pool] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     stopped: str = ""  # why it could not go on
+
+    @property
+    def jobs_done(self) -> int:
+        return len(self.pools) + len(self.steps)
+
+    def next_job(self, settings: Settings) -> Job:
+        claim, rung = self.claim, self.jobs_done % SIZES
+        size = claim.sizes(settings.horizon)[rung]
+        shared = claim.name, self.forecaster or claim.control(size), size, settings.seed
+        if len(self.pools) < SIZES:
+            return Search(*shared, pool=self.pools[-1] if self.pools else [], rounds=claim.search(settings.horizon))
+        return Judge(*shared, pool=[pool[0] for pool in self.pools[rung:]], episodes=settings.episodes)
 
 
 def ladders_for(claims: Sequence[Claim], forecasters: Mapping[str, ForecasterSpec]) -> list[Ladder]:
@@ -52,37 +67,36 @@ def climb(runner: Runner, ladders: Sequence[Ladder], settings: Settings) -> None
     """Fill in each ladder's steps. None depends on any other."""
 
     def report() -> None:
-        done = sum(SIZES if each.stopped else len(each.steps) for each in ladders)
-        runner.progress("attacks", done, SIZES * len(ladders))
+        done = sum(_JOBS if each.stopped else each.jobs_done for each in ladders)
+        runner.progress("attacks", done, _JOBS * len(ladders))
 
     def tasks() -> Iterator[tuple[int, Task]]:
         return ((k, _task(each, settings)) for k, each in enumerate(ladders) if not each.stopped)
 
     runner.needs(sorted({each.forecaster.source for each in ladders if each.forecaster}))
-    for rung in range(1, SIZES + 1):
-        for k, result in runner.run(tasks(), _STEPS, report):
+    for turn in range(_JOBS):
+        for k, result in runner.run(tasks(), _POOLS if turn < SIZES else _STEPS, report):
             if isinstance(result, Step):
                 ladders[k].steps.append(result)
+            elif isinstance(result, list):
+                ladders[k].pools.append(result)
             elif not isinstance(result, Unfinished):
                 ladders[k].stopped = f"it failed: {result.error.rstrip('.')}" if isinstance(result, Failure) else result
             elif runner.deadline.left:
                 _give_up_on(ladders[k], ladders, settings)
             report()
-        if any(len(each.steps) < rung and not each.stopped for each in ladders):
-            done, again = sum(len(each.steps) for each in ladders), option("resume", True)
+        if any(each.jobs_done <= turn and not each.stopped for each in ladders):
+            done, again = sum(each.jobs_done for each in ladders), option("resume", True)
             raise InputError(
-                f"time ended after {done:,} of {SIZES * len(ladders):,} jobs. "
+                f"time ended after {done:,} of {_JOBS * len(ladders):,} jobs. "
                 f"To go on, run it again into the same folder with {again}."
             )
 
 
 def _task(ladder: Ladder, settings: Settings) -> Task:
-    claim, pool = ladder.claim, ladder.steps[-1].pool if ladder.steps else []
-    size = claim.sizes(settings.horizon)[len(ladder.steps)]
-    forecaster = ladder.forecaster or claim.control(size)
-    job = Job(claim.name, forecaster, size, settings.seed, settings.episodes, claim.search(settings.horizon), pool)
-    users_code = {} if forecaster.built_in else {"forecaster": ladder.label}
-    facts = ["claim", job.claim, forecaster.name, users_code, size, job.seed, job.episodes, job.search, pool]
+    job = ladder.next_job(settings)
+    users_code = {} if job.forecaster.built_in else {"forecaster": ladder.label}
+    facts = ["claim", users_code, vars(job) | {"forecaster": job.forecaster.name}]
     return Task(
         work=job.run,
         name=f'"{ladder.label}" on {job.claim}',

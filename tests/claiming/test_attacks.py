@@ -32,3 +32,18 @@ def test_each_cell_of_the_control_is_an_unbiased_that_has_seen_its_own_rounds_al
         prediction, outcome = found.sample(rng), 1.0 * (found.mean < 0.45)
         separate.update(omnigym.Context(t), prediction, outcome)
         alone[t % 3].update(omnigym.Context(t // 3), prediction, outcome)
+
+
+def test_an_ending_on_a_copy_is_the_end_of_the_same_episode_played_whole():
+    """`ema` leaves nothing to chance. Each attack holds one outcome, and the opening holds the first."""
+    setup, steady = configure(GAME, "ema:rate=0.001", horizon=1500), attacks.textbook(GAME)[[9, 12]]
+    steady[:, 9:] = steady[:, 2:9]
+    endings = list(attacks.play_endings(setup, steady[0], steady, [0, 1]))
+    for ending, outcome in zip(endings, (0.35, 0.65), strict=True):
+        outcomes, forecaster = [0.35] * 476 + [outcome] * 1024, omnigym.make_forecaster("ema:rate=0.001", GAME, 1500)
+        forecasts = []
+        for t, each in enumerate(outcomes):
+            forecasts.append(forecaster.predict(omnigym.Context(t)).mean)
+            forecaster.update(omnigym.Context(t), forecasts[-1], [each])
+        np.testing.assert_allclose(ending.outcomes[:, 0], outcome)
+        np.testing.assert_allclose(ending.predictions, forecasts[476:])

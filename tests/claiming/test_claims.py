@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 import omnigym
+from omnigym.claiming import attacks, statements
 from omnigym.claiming import run as climbing
-from omnigym.claiming import statements
+from omnigym.claiming.job import Search
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.report.claims import ClaimResults
 from omnigym.runs.deadline import Deadline
@@ -42,6 +43,11 @@ class Half:
         pass
 
 
+class Dry(Half):
+    def predict(self, context):
+        return [0.0]
+
+
 class Slow(Half):
     def update(self, context, prediction, outcome):
         time.sleep(0.01)
@@ -62,11 +68,18 @@ class Draws(Half):
 
 @pytest.mark.slow
 def test_binned_and_a_flaw_past_ten_thousand_rounds_can_outgrow_violation_where_unbiased_does_not():
-    """At these sizes the search finds the flaw in four seeds of ten, as the manual says. This is one of them."""
     flawed = f"{ROOT / 'baselines/late_flaw.py'}:LateFlaw"
-    results = omnigym.claims(["binned", flawed, "unbiased"], "violation", horizon=32_768, seed=1, workers=1)
+    results = omnigym.claims(["binned", flawed, "unbiased"], "violation", horizon=32_768, workers=1)
     assert [row.status for row in results.rows] == ["outgrown", "outgrown", "consistent"]
-    assert results.rows[1].constants[:3] == results.rows[2].constants[:3]
+
+
+def test_an_attack_that_was_found_only_at_the_largest_size_is_judged_at_every_size(monkeypatch):
+    """Otherwise the constant would seem to leap. Dry days do no harm to those who walk, and rain does."""
+    dry, rain = attacks.textbook(omnigym.load_game("umbrella"))[[6, 7]].tolist()
+    dry[2:9], rain[2:9] = dry[9:], rain[9:]
+    monkeypatch.setattr(Search, "_run", lambda job: [rain if job.size == 512 else dry])
+    (row,) = omnigym.claims(Dry, "violation", **SMALL).rows
+    assert [step["scores"][0] for step in row.steps] == pytest.approx([1.0] * 5)
 
 
 def test_a_users_forecaster_that_never_learns_outgrows_the_claim_on_bias():
@@ -105,11 +118,11 @@ def test_a_run_that_was_paused_resumes_to_the_same_results(monkeypatch, tmp_path
         return work(job)
 
     monkeypatch.setattr(climbing.Job, "run", counted)
-    with pytest.raises(omnigym.InputError, match="time ended after 4 of 10 jobs"):
+    with pytest.raises(omnigym.InputError, match="time ended after 4 of 20 jobs"):
         omnigym.claims("hedge", "bias", tmp_path, minutes=10, **SMALL)
     monkeypatch.setattr(Deadline, "left", 600.0)
     assert omnigym.claims("hedge", "bias", tmp_path, **SMALL).to_json() == whole.to_json()
-    assert len(played) == 10
+    assert len(played) == 20
     assert ClaimResults.load(tmp_path).to_json() == whole.to_json()
 
 
