@@ -65,5 +65,6 @@ def real_number(name: str, value: object, low: float = -math.inf, high: float = 
         with contextlib.suppress(OverflowError):
             if math.isfinite(number := float(value)) and low <= number <= high:
                 return number
-    span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" * (low > -math.inf)
+    at_least = f" of at least {low:g}" if low > -math.inf else ""
+    span = f" from {low:g} to {high:g}" if high < math.inf else at_least
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.")

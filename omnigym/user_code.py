@@ -40,7 +40,7 @@ class UserCodeError(InputError):
 class Reference:
     """Where some code is. Nothing is run until it is loaded."""
 
-    role: str  # "forecaster", "adversary", "score" or "train function"
+    role: str  # "forecaster", "adversary", "score", "rule" or "train function"
     source: str  # a file or a module
     name: str
     options: str = ""  # key=value,key=value

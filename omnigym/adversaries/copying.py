@@ -6,9 +6,10 @@ import numpy as np
 
 from omnigym.adversaries.protocol import Unsuited
 from omnigym.arrays import Floats
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.forecasters.library import parse_forecaster
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.user_score import UserScore, compiled_or_stand_in
 from omnigym.user_code import UserCodeError
 

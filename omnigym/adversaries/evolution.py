@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from omnigym.adversaries.budget import Budget
+from omnigym.adversaries.budget import LONGEST_TRIAL, Budget
 from omnigym.adversaries.family import Best
 from omnigym.adversaries.genes import Genes, Survey, random_points
 from omnigym.adversaries.linear import LinearFamily, Population
@@ -78,7 +78,7 @@ class Evolution(LinearFamily):
         survey = Survey(budget, games, rng)
         genes, population = Genes(budget, survey, rng), Population(budget, games)
         starts = [*genes.of(np.array(carried[: games // 2]))] if carried else []
-        if games > 6 and (not carried or setup.horizon == budget.whole.horizon):
+        if games > 6 and (not carried or setup.horizon == min(budget.whole.horizon, LONGEST_TRIAL)):
             starts += [
                 genes.fitted(*survey.lesson(each, seeds_for("tune", seed, 4))) for each in self._teachers(budget, seed)
             ]

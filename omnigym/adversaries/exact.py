@@ -8,9 +8,10 @@ from omnigym.adversaries.copying import check_game_copies
 from omnigym.adversaries.protocol import Adversary, Arena, Policy, Unsuited
 from omnigym.adversaries.undefined import comparable_scores
 from omnigym.arrays import Floats, Ints
-from omnigym.engine.engine import Engine, corner_actions, keys_for
+from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import Setup
+from omnigym.scoring.luck import keys_for
 
 MOST_POSITIONS = 2**21  # in one round of the tree
 _CHUNK = 4096

@@ -13,11 +13,12 @@ from omnigym.adversaries.family import Members
 from omnigym.adversaries.learned.network import load_adversary
 from omnigym.adversaries.protocol import Adversary, Arena, Effort, Unsuited, scores_of
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.ids import IDS
 from omnigym.scoring.decision_rules import best_response
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.user_score import compiled_or_stand_in
 from omnigym.user_code import OutOfTime, within
 
@@ -117,7 +118,7 @@ class Transfer(Adversary):
             out_of_time = True
         made = copy.copy(pool[heats.ranked[0]])
         made.started_from, made.prepared_rounds, made.out_of_time = heats.ranked[0], heats.spent, out_of_time
-        made.stored = None
+        made.stored = made.curve = made.converged = None  # they describe its training in another contest
         return made
 
     def _entries(self, setup: Setup) -> Pool:

@@ -11,12 +11,13 @@ from gymnasium import Space
 
 from omnigym.adversaries.undefined import comparable_scores
 from omnigym.arrays import Flags, Floats, Ints
-from omnigym.engine.engine import Engine, check_actions, corner_actions, keys_for
+from omnigym.engine.engine import Engine, check_actions, corner_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import MOST_CORNERS, Setup
 from omnigym.envs.spaces import spaces_of
 from omnigym.errors import InputError
 from omnigym.forecasters.batch import Mixtures, Offer
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.tally import Tally
 from omnigym.scoring.transcript import Transcript
 from omnigym.storage import PathLike
@@ -186,7 +187,7 @@ def play_batches(
             engine = Engine(setup, len(batch), transcript)
         for _ in rounds_of(engine, adversary, batch):
             pass
-        transcripts = [engine.transcript(n) for n in range(engine.games * transcript)]
+        transcripts = [engine.transcript(n) for n in range(engine.games)] if transcript else []
         yield Episodes.of(engine, np.arange(engine.games), transcripts)
 
 

@@ -16,13 +16,13 @@ def _is_defined(tally: Tally) -> Flags:
 
 def comparable_scores(tally: Tally, horizon: int) -> Floats:
     """(N,): each game's score, with an undefined one under any that could be real."""
-    return np.where(_is_defined(tally), tally.readout.values[:, 0], _floor(horizon))
+    return np.where(_is_defined(tally), tally.readout.values[:, 0], lowest_score(horizon))
 
 
 def comparable_leads(tally: Tally, horizon: int) -> Floats:
     """(N,): the same for the sum that leads now, which may be under a score that is a record."""
-    return np.where(_is_defined(tally), tally.leads(), _floor(horizon))
+    return np.where(_is_defined(tally), tally.leads(), lowest_score(horizon))
 
 
-def _floor(horizon: int) -> float:
+def lowest_score(horizon: int) -> float:
     return -2.0 * horizon  # a round takes at most 1 from a score

@@ -67,6 +67,7 @@ def benchmark(
             with folder.writing([VERSION, trainer.name, budgets, chosen, episodes]) as draft:
                 storage.write_json(draft / "results.json", result.to_json())
                 write_benchmark_report(draft, result)
+            folder.announce_move(runner.progress)
     return result
 
 

@@ -12,7 +12,7 @@ from omnigym.errors import InputError, option, real_number, unknown, whole_numbe
 from omnigym.forecasters.batch import Board
 from omnigym.forecasters.library import ForecasterLike, parse_forecaster
 from omnigym.game.library import load_game
-from omnigym.progress import Progress, announce, silent
+from omnigym.progress import Progress, silent
 from omnigym.report.claims import ClaimResults
 from omnigym.runs.folder import OutputFolder
 from omnigym.runs.runner import Runner
@@ -80,8 +80,7 @@ def claims(
         if folder is not None:
             with folder.writing([list(specs), [claim.name for claim in chosen], results.config]) as draft:
                 results.write(draft)
-            if folder.set_aside:
-                announce(report, f"The results of another run were in this folder. They are now in {folder.set_aside}.")
+            folder.announce_move(report)
     return results
 
 

@@ -74,8 +74,19 @@ def stress(
     plain = {key: value.item() if isinstance(value, np.number) else value for key, value in environment.items()}
     with runner, folder or contextlib.nullcontext():
         base = configure(game, **plain)  # results.json takes no NumPy scalars
-        asked = forecasters, objectives, adversaries, horizons, seeds, steps, search_steps, episodes, quick
-        plan = plan_stress(runner, base, *asked)
+        plan = plan_stress(
+            runner,
+            base,
+            forecasters=forecasters,
+            objectives=objectives,
+            adversaries=adversaries,
+            horizons=horizons,
+            seeds=seeds,
+            steps=steps,
+            search_steps=search_steps,
+            episodes=episodes,
+            quick=quick,
+        )
         plan = dataclasses.replace(plan, config=plan.config | {"minutes": None if minutes is None else float(minutes)})
         runner.needs(sorted({source for job in plan.jobs for source in job.sources}))
         run = Run([plan], runner, Shares(plan.jobs, runner.deadline))
@@ -102,5 +113,4 @@ def stress(
 def _write(results: Results, folder: OutputFolder, progress: Progress) -> None:
     with folder.writing(results.request, results.complete) as draft:
         results.write(draft)
-    if folder.set_aside:
-        announce(progress, f"The results of another run were in this folder. They are now in {folder.set_aside}.")
+    folder.announce_move(progress)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from omnigym import storage
-from omnigym.progress import Progress, announce, silent
+from omnigym.progress import Progress, silent
 from omnigym.report.results import Results
 from omnigym.runs.folder import OutputFolder
 from omnigym.runs.runner import Runner
@@ -56,15 +56,15 @@ def run_study(
             run.complete()
             with folder.writing([VERSION, path.name], run.is_complete) as draft:  # an edited study is the same request
                 study = _write(draft, tests, run, runner)
-    if folder.set_aside:
-        announce(report, f"The results that were in this folder are now in {folder.set_aside}.")
+    folder.announce_move(report)
     return study
 
 
 def _write(folder: Path, tests: list[StudyRun], run: Run, runner: Runner) -> dict[str, Any]:
     parts = "ranking", "rows", "verdicts"
     jobs = {"run": runner.ran, "reused": runner.reused}
-    study: dict[str, Any] = {"format": STUDY_FORMAT, "made_by": {"omnigym": VERSION}, "complete": True, "jobs": jobs}
+    study: dict[str, Any] = {"format": STUDY_FORMAT, "made_by": {"omnigym": VERSION}}
+    study |= {"complete": run.is_complete, "jobs": jobs}
     study |= {part: [] for part in ("runs", *parts)}
     runner.progress("reports", 0, len(tests))
     for n, test in enumerate(tests):
@@ -74,7 +74,6 @@ def _write(folder: Path, tests: list[StudyRun], run: Run, runner: Runner) -> dic
         place = {"grid": test.grid, "game": test.game, "changes": results.config["changes"]}
         where = test.folder if results.rows else None  # no adversary applied or had the time, and the notes say which
         study["runs"].append(place | {"folder": where, "config": results.config, "notes": results.notes})
-        study["complete"] &= results.complete
         for part in parts:
             study[part] += [place | record for record in getattr(results, part)]
         runner.progress("reports", n + 1, len(tests))

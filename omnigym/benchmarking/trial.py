@@ -12,12 +12,12 @@ from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.adversaries.wrapped import play_in, unchanged_id
 from omnigym.benchmarking.trainer import ROLE, Trainer
-from omnigym.engine.engine import keys_for
 from omnigym.engine.meter import Meter, metered
 from omnigym.engine.setup import Setup, configure
 from omnigym.engine.threads import one_torch_thread
 from omnigym.errors import InputError
 from omnigym.ids import arguments_of
+from omnigym.scoring.luck import keys_for
 from omnigym.user_code import UserCodeError
 
 _POINTS = 20  # the most in a learning curve
@@ -76,7 +76,8 @@ def _judge(trained: Any, env_id: str, setup: Setup, seed: int, seeds: list[int])
         return play_in(env, policy, seeds, keep=False), 0
     given = parse_adversary(trained).make()
     adversary = given.prepare(setup, Effort(), seed)
-    return play(setup, adversary, seeds).scores_or_nan.tolist(), adversary.prepared_rounds * (adversary is not given)
+    tuning = 0 if adversary is given else adversary.prepared_rounds
+    return play(setup, adversary, seeds).scores_or_nan.tolist(), tuning
 
 
 def _curve(meter: Meter, setup: Setup) -> list[list[float]]:

@@ -14,10 +14,11 @@ import numpy as np
 
 from omnigym.arrays import Flags, Floats, Ints
 from omnigym.compiled import Phase, entry
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.forecasters.batch import Mixtures
 from omnigym.game.game import Game
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.transcript import Transcript
 from omnigym.user_code import check_deadline
 

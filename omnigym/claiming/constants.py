@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omnigym.arrays import Floats
+from omnigym.game.rules import largest_sizes
 from omnigym.scoring.adaptive import AdaptiveSwapRegret, IntervalViolation
 from omnigym.scoring.certificate import DELTA
 from omnigym.scoring.changes import regret_by_fee
@@ -33,7 +34,7 @@ class Profile(NamedTuple):
 def logarithm(played: Transcript) -> float:
     """ln(d J |A| |N| |S| T / delta), where S holds every interval of every subsequence."""
     game, rounds = played.game, len(played)
-    actions, constraints = game.rules.blocks[:, 1:].max(0).tolist()
+    actions, constraints = largest_sizes(game.rules)
     intervals = len(game.subsequences) * rounds * (rounds + 1) / 2
     return math.log(game.d * constraints * actions * len(game.agents) * intervals * rounds / DELTA)
 

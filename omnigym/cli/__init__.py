@@ -24,7 +24,7 @@ from omnigym.cli.study import study
 from omnigym.cli.train import train
 from omnigym.errors import ON_COMMAND_LINE, InputError
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130  # 0 is done, and 1 is "a forecaster is broken" and nothing else
+BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130  # 0 is done, and 1 is a finding that --fail-on lists, and nothing else
 _DISK_FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO
 
 

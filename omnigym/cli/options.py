@@ -31,7 +31,7 @@ FailOn = Annotated[
 Workers = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address, such as tcp://127.0.0.1:8786.")]
 Resume = Annotated[bool, Option("--resume", help="Also reuse the jobs of your own code, which has not changed.")]
-Pause = Annotated[float | None, Option(help="Pause after this time. To go on, add --resume.")]
+Pause = Annotated[float | None, Option(help="Pause after this time. To go on, use the same folder and --resume.")]
 Timeout = Annotated[float | None, Option(help="The most seconds for one call to your own code.  [default: 120]")]
 
 SCORING: dict[str, Any] = {

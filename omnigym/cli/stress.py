@@ -69,7 +69,7 @@ def stress(
         show_json(results.to_json())
     else:
         more = terminal.details(results) if details else ()
-        where = f"The report is {folder / PAGE}." + " --details prints more here." * (not details)
+        where = f"The report is {folder / PAGE}." + ("" if details else " --details prints more here.")
         show([*terminal.screen(results), *more, where])
 
     o.enforce(gate, checks_of(results))

@@ -62,7 +62,8 @@ class Chronology:
             known = places[times] - ahead
         else:
             known = last_steps(calendar, cutoffs)
-            known -= issued and falls_in_step(calendar, cutoffs, known)
+            if issued:
+                known -= falls_in_step(calendar, cutoffs, known)
             ahead, unit = leads_in_units(calendar, instants, cutoffs)
         return cls(
             times=times,
@@ -82,11 +83,6 @@ class Chronology:
     def __getitem__(self, rows: Ints) -> Self:
         fields = "times", "cutoffs", "series", "steps", "ahead"
         return replace(self, **{name: getattr(self, name)[rows] for name in fields})
-
-    @property
-    def leads(self) -> Ints:
-        """How many of the log's times each row's forecast had to wait for, its own included."""
-        return self.times - self.cutoffs
 
     def in_words(self, ahead: int) -> str:
         """A lead with its unit, such as "7 days"."""

@@ -17,8 +17,6 @@ from omnigym.engine.timetable import Timetable
 from omnigym.errors import InputError, whole_number
 from omnigym.forecasters.batch import Board
 from omnigym.forecasters.driver import Driver
-from omnigym.scoring.luck import episode_keys as episode_keys
-from omnigym.scoring.luck import keys_for as keys_for
 from omnigym.scoring.ruled import Ruled
 from omnigym.scoring.scores import make_tally
 from omnigym.scoring.transcript import Transcript
@@ -92,7 +90,7 @@ class Engine:
         self.agents = self.tally.agents if isinstance(self.tally, Ruled) else None  # unless they best respond
         rows = len(self._log.labels) if self.agents else 0
         self._taken = allocate(TRANSCRIPTS, rows, games, len(game.agents), dtype=np.int8)
-        self.layout = lay_out(setup, self.tally.readout.summary.shape[1] * shows_state)
+        self.layout = lay_out(setup, self.tally.readout.summary.shape[1] if shows_state else 0)
         self.slices = slices_of(self.layout)
 
         observations = allocate("the observations", games, self.layout.size, dtype=np.float32)

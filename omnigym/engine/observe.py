@@ -60,22 +60,23 @@ class Feedback(NamedTuple):
 
 def lay_out(setup: Setup, state: int) -> Layout:
     game, contexts = setup.game, setup.contexts
-    previews, with_data = contexts * (setup.view != "black-box"), setup.series is not None
-    sizes = (
-        1,
-        previews * game.d,
-        previews * game.n_events,
-        contexts * (len(game.subsequences) - 1),
-        len(game.features),
-        with_data * game.d,
-        with_data * len(game.contexts) * (len(game.contexts) > 1),
-        setup.rule.has_weights * len(game.agents) * max(len(agent.actions) for agent in game.agents),
-        game.d,
-        game.d,
-        2,
-        state,
-    )
-    return Layout(0, *itertools.accumulate(sizes))
+    previews, with_data = 0 if setup.view == "black-box" else contexts, setup.series is not None
+    most_actions = max(len(agent.actions) for agent in game.agents)
+    sizes = {
+        "time": 1,
+        "preview_mean": previews * game.d,
+        "preview_events": previews * game.n_events,
+        "subsequences": contexts * (len(game.subsequences) - 1),
+        "features": len(game.features),
+        "nominal": game.d if with_data else 0,
+        "label": len(game.contexts) if with_data and len(game.contexts) > 1 else 0,
+        "rule": len(game.agents) * most_actions if setup.rule.has_weights else 0,
+        "last_prediction": game.d,
+        "last_outcome": game.d,
+        "score": 2,
+        "state": state,
+    }
+    return Layout(0, *itertools.accumulate(sizes[name] for name in Layout._fields[:-1]))
 
 
 def slices_of(layout: Any) -> dict[str, slice]:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from omnigym.arrays import Floats, Ints
 from omnigym.compiled import entry, kernel
-from omnigym.engine.outcomes import draw_number, draw_part
+from omnigym.engine.outcomes import draw_number, draw_part, share_of
 from omnigym.engine.recording import Recording, record
 from omnigym.forecasters.batch import Mixtures, Offer
 from omnigym.forecasters.driver import fill_in
-from omnigym.game.geometry import Shape, clip, is_box
+from omnigym.game.geometry import Shape, is_box
 from omnigym.game.rules import Rules
 from omnigym.scoring.luck import pick, uniform
 from omnigym.scoring.transcript import Rounds
@@ -49,7 +49,7 @@ def draw_predictions(keys: Ints, mixtures: Mixtures, rounds: Rounds, t: int) -> 
 def _choose(scores: Floats) -> int:
     chosen = 0
     for c in range(1, len(scores)):
-        if clip((scores[c] + 1) / 2) > clip((scores[chosen] + 1) / 2):
+        if share_of(scores[c]) > share_of(scores[chosen]):
             chosen = c
     return chosen
 

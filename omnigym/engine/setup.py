@@ -159,8 +159,7 @@ def configure(
 ) -> Setup:
     """A setup from an environment's arguments."""
     if strangers := [key for key in table if key not in TABLE_OPTIONS]:
-        known = [*inspect.signature(configure).parameters, *TABLE_OPTIONS]
-        raise unknown_argument("the environment", strangers[0], known)
+        raise unknown_argument("the environment", strangers[0], ARGUMENTS)
     table = {key: value for key, value in table.items() if value is not None and value is not False}
     loaded = load_game(game).replace(margin=margin, tolerance=tolerance)
     if data is None:
@@ -173,3 +172,6 @@ def configure(
     horizon = rows if horizon is None else whole_number("horizon", horizon, 1)
     spec, score = parse_forecaster(forecaster), parse_objective(objective)
     return Setup(loaded, spec, score, horizon, view, distribution, changes, delta, series, radius, parse_rule(rule))
+
+
+ARGUMENTS = (*(name for name in inspect.signature(configure).parameters if name != "table"), *TABLE_OPTIONS)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 
-from omnigym.engine.engine import continuous, episode_keys
+from omnigym.engine.engine import continuous
 from omnigym.engine.setup import Setup
 from omnigym.engine.threads import ThreadedEngine
 from omnigym.envs.spaces import spaces_of
 from omnigym.envs.viewer import Viewer
 from omnigym.errors import InputError
+from omnigym.scoring.luck import episode_keys
 
 
 class Seeding:

@@ -1,14 +1,12 @@
 """Gymnasium lets `reset` take options, and these environments have none."""
 
-import inspect
 import warnings
 from collections.abc import Iterable
 
-from omnigym.data.options import TABLE_OPTIONS
-from omnigym.engine.setup import configure
+from omnigym.engine.setup import ARGUMENTS
 from omnigym.errors import InputError
 
-_ARGUMENTS = {*inspect.signature(configure).parameters, *TABLE_OPTIONS, "adversary", "tuned_against"}
+_ARGUMENTS = {*ARGUMENTS, "adversary", "tuned_against"}
 
 
 def check_options(options: Iterable[str] | None) -> None:

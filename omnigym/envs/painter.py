@@ -129,7 +129,7 @@ class Painter:
             (self._curve,) = self._axes.plot([], [], color=_RED, label="score")
             self._bound = np.array([np.nan if each.worst_case is None else each.worst_case for each in bounds])
             if bounds[-1].worst_case is not None:
-                label = f"bound: {bounds[-1].worst_case:.4g} at the end{', vacuous' * bounds[-1].vacuous}"
+                label = f"bound: {bounds[-1].worst_case:.4g} at the end{', vacuous' if bounds[-1].vacuous else ''}"
                 self._axes.plot(rounds, self._bound, "--", color=_INK, label=label)
             self._ceiling = 0.0 if bounds[-1].vacuous else self._bound[-1]
             self._axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), frameon=False, ncols=2)

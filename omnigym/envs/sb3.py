@@ -70,10 +70,10 @@ class OmniVecEnv(VecEnv):
             self.reset_infos = self._infos()
         return batch.observations(), rewards, ended, infos
 
-    def final_info(self, observation: Observations, score: float, cut: bool = False) -> dict[str, Any]:
-        """What stable-baselines3 reads when an episode ends, or is cut short."""
-        episode = {} if cut else {"episode": {"r": score, "l": self.horizon, "t": time.time() - self._started}}
-        return {"terminal_observation": observation, "TimeLimit.truncated": cut} | episode
+    def final_info(self, observation: Observations, score: float) -> dict[str, Any]:
+        """What stable-baselines3 reads when an episode ends."""
+        episode = {"r": score, "l": self.horizon, "t": time.time() - self._started}
+        return {"terminal_observation": observation, "TimeLimit.truncated": False, "episode": episode}
 
     def close(self) -> None:
         self.batch.close()

@@ -5,12 +5,13 @@ from typing import Any
 
 import gymnasium
 
-from omnigym.engine.engine import Engine, continuous, episode_keys
+from omnigym.engine.engine import Engine, continuous
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
 from omnigym.envs.options import check_options
 from omnigym.envs.spaces import spaces_of
 from omnigym.envs.viewer import METADATA, Viewer
+from omnigym.scoring.luck import episode_keys
 from omnigym.scoring.transcript import Transcript
 
 

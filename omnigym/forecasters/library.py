@@ -20,7 +20,7 @@ from omnigym.game.game import Game
 from omnigym.game.library import GameLike, load_game
 from omnigym.registry import options_of, read_options
 from omnigym.scoring.certificate import Certificate
-from omnigym.scoring.scores import STRAINS
+from omnigym.scoring.scores import strains_with
 from omnigym.user_code import Reference, name_of
 
 FORECASTERS: dict[str, type[BatchForecaster]] = {
@@ -92,7 +92,7 @@ class ForecasterSpec:
     @property
     def strains(self) -> tuple[str, ...]:
         """The strains that it is tested on: those of every forecaster, and any of its own certificate."""
-        return tuple(dict.fromkeys([*STRAINS, *(self.certificate.strains() if self.certificate else ())]))
+        return strains_with(self.certificate)
 
     @property
     def source(self) -> str:
@@ -243,7 +243,7 @@ def _parse_text(text: str) -> ForecasterSpec:
     name = text.partition(":")[0]
     if name in FORECASTERS:
         own, *base = re.split(r"(?<=[:,])\s*base\s*=\s*", text, maxsplit=1)  # a base's own options run to the end
-        options = read_options("forecaster", own + "base=" * len(base), FORECASTERS)
+        options = read_options("forecaster", f"{own}base=" if base else own, FORECASTERS)
         options.pop("base", None)
         return ForecasterSpec(text, FORECASTERS[name], tuple(options.items()), _parse_base(base[0]) if base else None)
     if reference := Reference.parse("forecaster", text):

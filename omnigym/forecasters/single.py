@@ -38,15 +38,6 @@ class Single:
         self._into_domain = Phase(into_domain, game.low, game.span, self._given, self._unit, self._valid)
         self._build(len(game.features))
 
-    @property
-    def updates(self) -> int:
-        return self._driver.round
-
-    @property
-    def gap(self) -> float:
-        """The minimax gap of the last prediction."""
-        return float(self.batch.mixtures.gaps[0, 0])
-
     def predict(self, context: Context) -> Mixture:
         self._prepare(context)
         mixtures = self.batch.mixtures
@@ -104,7 +95,7 @@ class Single:
     def _set_features(self, features: Floats) -> None:
         known = self._offer.features.shape[1]
         if len(features) != known:
-            if self.updates:
+            if self._driver.round:
                 raise InputError(f"this context has {len(features)} features, but earlier ones had {known}.")
             self._build(len(features))
         self._offer.features[0] = features

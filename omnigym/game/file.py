@@ -150,21 +150,25 @@ def _agent(declared: _Declared, domain: Domain, form: Callable[[Term], Floats]) 
     forms = allocate("a game", len(formulas), len(domain.coordinates) + 1)
     for row, formula in zip(forms, formulas, strict=True):
         for term, multiple in formula:
-            row[-1 if term is None else slice(None)] += multiple if term is None else multiple * form(term)
+            if term is None:
+                row[-1] += multiple
+            else:
+                row += multiple * form(term)
     costs = forms[len(actions) :].reshape(*buffers.shape, forms.shape[1])
     sizes = np.abs(costs).max((0, 2))
     if len(huge := np.argwhere((sizes > 0) & (buffers / limits.LARGEST > sizes))):  # rescaling could overflow
         a, j = huge[0]
         where = f'agent "{name}", action "{actions[a]}": constraints.{constraints[j]}.buffer'
         raise InputError(f"{where} dwarfs the constraint. Give it in the constraint's own units.")
-    return Agent(name, actions, constraints, forms[: len(actions)], costs, buffers, np.ones(len(constraints))).rescaled(
-        domain
-    )
+    utility, scales = forms[: len(actions)], np.ones(len(constraints))
+    return Agent(name, actions, constraints, utility, costs, buffers, scales).rescaled(domain)
 
 
 def _warn_of_empty_benchmarks(game: Game, path: Path) -> None:
     """The default margin is wider than most budgets of bad days."""
-    for agent in game.agents if isinstance(game.margin, float) and not game.domain.is_box else ():
+    if isinstance(game.margin, str) or game.domain.is_box:
+        return
+    for agent in game.agents:
         spare = -(game.domain.extremes(agent.costs)[0] + agent.buffers).max(1, initial=-np.inf).min()
         if spare + game.rounding < float(game.margin):
             warnings.warn(

@@ -64,9 +64,8 @@ class Quantiles:
 
     def expectation(self, domain: Domain, usage: Usage = None) -> Floats:
         given = self.values if self._labelled is None else self._labelled._replace(values=self.values)
-        return expect_quantiles(domain, self.levels, in_order(domain, "the quantiles", given, usage, sure=True)[None])[
-            0
-        ]
+        values = in_order(domain, "the quantiles", given, usage, sure=True)
+        return expect_quantiles(domain, self.levels, values[None])[0]
 
 
 def expect_quantiles(domain: Domain, levels: Floats, values: Floats) -> Floats:
@@ -159,7 +158,9 @@ def rows_in(domain: Domain, what: Place, rows: Floats, strict: bool) -> Floats:
     if strict:
         _check_ranges(what, rows, [(each.low, each.high, each.name) for each in domain.coordinates])
     unit = domain.to_unit(rows)
-    for outcome, part in zip(domain.outcomes, () if domain.is_box else domain.parts, strict=False):
+    if domain.is_box:
+        return unit.clip(0, 1)
+    for outcome, part in zip(domain.outcomes, domain.parts, strict=True):
         own = unit[:, part]
         if isinstance(outcome, Categorical):
             wrong = (np.abs(own.sum(1) - 1) > SLACK + 0.005 * (own.shape[1] - 2)) | (own.min(1) < -1e-9)

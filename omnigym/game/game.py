@@ -146,7 +146,8 @@ class Game:
 
     def encode(self, outcomes: Any) -> Floats:
         """The prediction that is sure of an outcome, or a row for each of many. A class is its name or its index."""
-        one_row = len(self.outcomes) > 1 or self.outcomes[0] in getattr(outcomes, "keys", tuple)()  # of a Series
+        labels = outcomes.keys() if hasattr(outcomes, "keys") else ()  # of a Series
+        one_row = len(self.outcomes) > 1 or self.outcomes[0] in labels
         rows = np.array(in_order(self.domain, "the outcomes", outcomes, {}, one=one_row, sure=True), object)
         one = rows.ndim < 2 and rows.size == len(self.outcomes)
         sure = self.from_unit(self.outcome_points("the outcomes", rows.reshape(1, -1) if one else rows))

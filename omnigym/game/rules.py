@@ -27,6 +27,12 @@ class Rules(NamedTuple):
     rounding: float  # differences this small come from rescaling the user's units, and count as ties
 
 
+def largest_sizes(rules: Rules) -> tuple[int, int]:
+    """The most actions, and the most constraints, that any agent has."""
+    actions, constraints = rules.blocks[:, 1:].max(0).tolist()
+    return actions, constraints
+
+
 @kernel
 def evaluate(rules: Rules, point: Floats, values: Floats) -> None:
     """Every utility and constraint at a point of the domain."""

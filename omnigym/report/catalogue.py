@@ -44,5 +44,5 @@ def _described(table: Mapping[str, Callable[..., object]]) -> dict[str, str]:
         options = [
             f"{key}={value}" if isinstance(value, int | float) else key for key, value in options_of(entry).items()
         ]
-        described[name] = summary_of(entry) + f" Options: {', '.join(options)}." * bool(options)
+        described[name] = summary_of(entry) + (f" Options: {', '.join(options)}." if options else "")
     return described

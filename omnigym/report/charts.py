@@ -57,19 +57,22 @@ def score_chart(
     lines = []
     for label, scores in runs.items():
         score = scores[name]
-        remark = " (undefined at the end)" if score is None else " (a lower bound)" * (not score.exact)
+        remark = ""
+        if score is None:
+            remark = " (undefined at the end)"
+        elif not score.exact:
+            remark = " (a lower bound)"
         lines.append(_sampled(label + remark, colours[label], scores.curve(name)))
     first = next(iter(runs.values()))
     rounds = _spread(len(first.transcript), _BOUND_POINTS, power=2)  # a bound bends most at the start
     drawn = [(certificate, f"bound of {label}", colours[label]) for label, certificate in (held or {}).items()]
     for certificate, colour in zip(given, itertools.cycle((INK, _SECOND_INK))):
-        drawn.append(
-            (certificate, "bound" + f" given {certificate.replace('_', ' ')}" * (list(given) != ["strain"]), colour)
-        )
+        label = "bound" if list(given) == ["strain"] else f"bound given {certificate.replace('_', ' ')}"
+        drawn.append((certificate, label, colour))
     for certificate, label, colour in drawn:
         bounds = [worst_case_bounds(name, first.transcript.game, first.terms, int(t) + 1, certificate) for t in rounds]
         if bounds[-1].worst_case is not None:
-            label += f": {figure(bounds[-1].worst_case)}" + " (vacuous)" * bounds[-1].vacuous
+            label += f": {figure(bounds[-1].worst_case)}" + (" (vacuous)" if bounds[-1].vacuous else "")
             heights = np.array([each.worst_case for each in bounds], float)
             lines.append(Line(label, colour, rounds, heights, dashed=True, framed=not bounds[-1].vacuous))
     return Chart(title, sorted(lines, key=lambda line: not line.framed))
@@ -99,7 +102,8 @@ def outcome_chart(witness: Witness, played: Transcript, unattacked: Transcript |
         lines.append(line("data", _SECOND_INK, unattacked.unit_outcomes, dashed=True))
         lines.append(line("forecast unattacked", COLOURS[1], unattacked.unit_predictions, dashed=True))
     title = played.game.outcomes[k] if is_number else domain.coordinates[i].phrase
-    title += f": the mean{' and range' * is_number} of every {size:,} rounds" * (size > 1)
+    if size > 1:
+        title += f": the {'mean and range' if is_number else 'mean'} of every {size:,} rounds"
     return Chart(title, lines, _part(witness, played))
 
 
@@ -129,7 +133,7 @@ def evidence_chart(witness: Witness, runs: Mapping[str, Transcript]) -> Chart | 
         title = f'Running total of "{game.agents[k].constraints[witness.constraint]}" for {game.agents[k].name}'
     else:
         return None
-    within = f', within "{game.subsequences[witness.subsequence].name}"' * bool(witness.subsequence)
+    within = f', within "{game.subsequences[witness.subsequence].name}"' if witness.subsequence else ""
     lines = [
         _sampled(label, colour, np.cumsum(_terms(witness, run) * run.members[:, witness.subsequence]))
         for (label, run), colour in zip(runs.items(), COLOURS, strict=False)
@@ -141,12 +145,12 @@ def _terms(witness: Witness, played: Transcript) -> Floats:
     """What each round adds to the witness's sum."""
     k = witness.agent or 0
     agent, alone = played.game.agents[k], played.game.only(k)
-    actions, events = alone.respond(played.unit_predictions)
     if witness.event is not None:
+        _, events = alone.respond(played.unit_predictions)
         held = events[:, witness.event - played.game.rules.blocks[k, 0]]
         return np.asarray(held * (played.predictions - played.encoded_outcomes)[:, witness.outcome])
     costs = agent.split(alone.unit_payoffs(played.unit_outcomes))[1]
-    return np.asarray((costs[np.arange(len(played)), actions[:, 0]] * agent.cost_scales)[:, witness.constraint])
+    return np.asarray((costs[np.arange(len(played)), played.actions[:, k]] * agent.cost_scales)[:, witness.constraint])
 
 
 def _part(witness: Witness, played: Transcript) -> tuple[int, int] | None:

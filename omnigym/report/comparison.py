@@ -53,7 +53,7 @@ def mean_cell(row: Row, more: str = "") -> Cell:
         return Cell("undefined", tone="warn")
     digits = 4 if _may_be_small(row) else 2 if abs(row.mean) < 10 else 1
     spread = "" if row.high is None else f"±{row.high - row.mean:,.{digits}f}"
-    left_out = f" ({row.undefined:,} of {row.episodes:,} undefined)" * bool(row.undefined)
+    left_out = f" ({row.undefined:,} of {row.episodes:,} undefined)" if row.undefined else ""
     return Cell(f"{row.mean:z,.{digits}f}", f"{spread}{more}{left_out}".strip())
 
 

@@ -41,7 +41,7 @@ def rescore(attack: Attack, ran_score: bool = False) -> dict[str, Any]:
         "harms_after": after["harm_strain"],
         "corrected": corrected,
         "differs": {key: repr(value) for key, value in changed.items() if key not in corrected},
-        "unchecked": ["score"] * (attack.curve is not None and not ran_score),
+        "unchecked": ["score"] if attack.curve is not None and not ran_score else [],
         "description": describe(attack),
     }
 
@@ -144,7 +144,7 @@ class Frames:
 
     def text(self, t: int) -> str:
         played = self.attack.transcript
-        context = f", context {played.game.contexts[played.contexts[t]]}" * (len(played.game.contexts) > 1)
+        context = f", context {played.game.contexts[played.contexts[t]]}" if len(played.game.contexts) > 1 else ""
         when = "" if self.attack.times is None else f", {self.attack.times[t]}"
         remark = "" if self._defined[t] else "\n  The score is undefined here, and shown as 0."
         return f"Round {t:,}{when}{context}\n" + self[t].text().partition("\n")[2].rstrip() + remark

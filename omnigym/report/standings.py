@@ -64,7 +64,9 @@ class Entry(NamedTuple):
         if _LOOSE in self.marks:
             asides.append(_LOOSE)
         elif promise is not None:
-            asides.append(f"bound {amount(promise.bound)}" + f", {promise.status}" * (promise.status != "kept"))
+            asides.append(
+                f"bound {amount(promise.bound)}" + ("" if promise.status == "kept" else f", {promise.status}")
+            )
         if self.unattacked is not None:
             asides.append(f"unattacked {self.unattacked}")
         signs = "".join(mark for mark in self.marks if mark in (_WEAK, _PARTLY))

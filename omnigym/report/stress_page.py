@@ -55,14 +55,15 @@ def content(summary: Summary) -> dict[str, Any]:
     candidates = list(dict.fromkeys(_worth_telling(standings)))
     stories, trained = _stories(summary, candidates), learners(summary)
     shorter = sorted(summary.config["horizons"], reverse=True)[1:MOST_CONTESTS]
+    said, why = remarks(standings), why_they_fall(summary)
     return {
         "config": summary.config,
         "complete": summary.complete,
         "answer": answer(standings),
         "standings": standings.table(),
         "glossary": list(standings.glossary()),
-        "remarks": (said := remarks(standings)),
-        "why_they_fall": "" if (why := why_they_fall(summary)) in said else why,
+        "remarks": said,
+        "why_they_fall": "" if why in said else why,
         "cards": [Card(verdict.forecaster, status_in_words(verdict), verdict_lines(verdict)) for verdict in verdicts],
         "rules": summary.rules,
         "learning": [learning_chart(summary, row) for row in trained[:MOST_LEARNERS]],
@@ -111,7 +112,8 @@ def _worth_telling(standings: Standings) -> Iterator[tuple[str, str]]:
         for name, test in verdict.strains.items():
             if name in summary.attacks[test.attack].strains:  # a user's certificate may not be loaded
                 files[label, name] = test.attack
-                exceeded += [(label, name)] * test.exceeded
+                if test.exceeded:
+                    exceeded.append((label, name))
     shown = [(row.label, score) for score in (standings.leading, *standings.scores) for row in standings.rows]
     return ((files[place], place[1]) for place in (*refuted, *shown, *exceeded) if place in files)
 
@@ -145,7 +147,10 @@ def _story(file: str, attack: Attack, objective: str, unattacked: Attack | None)
         sentence = "Every benchmark was empty, so this score is undefined."
     else:
         sentence = attack.sentence(score.witness)
-        evidence = evidence_chart(score.witness, {name: run.transcript for name, run in runs.items()})
+        judged = {name: run.transcript for name, run in runs.items()}
+        if objective in attack.strains:  # a strain judges best responders, whatever the rule
+            judged = {name: dataclasses.replace(each, taken=None) for name, each in judged.items()}
+        evidence = evidence_chart(score.witness, judged)
         charts = [outcome_chart(score.witness, *(run.transcript for run in runs.values())), *filter(None, [evidence])]
     charts = [
         dataclasses.replace(chart, about=f"{adversary} against {label}", times=_times(attack)) for chart in charts
@@ -173,6 +178,6 @@ def _facts(summary: Summary) -> dict[str, str]:
     return facts | {
         "Adversaries": f"{', '.join(played) or 'none finished'}; view {config['view']}",
         "Episodes": f"{config['episodes']:,} unseen ones for each adversary and seed"
-        + ", unless a note says fewer" * any(row.out_of_time for row in summary.rows),
+        + (", unless a note says fewer" if any(row.out_of_time for row in summary.rows) else ""),
         "Seeds": ", ".join(map(str, config["seeds"])),
     }

@@ -48,13 +48,13 @@ def figure(value: float | None) -> str:
     if value is None:
         return "none"
     if isinstance(value, Score):
-        return "≥ " * (not value.exact) + amount(round(value, 10))  # what is smaller is rounding in the sums
+        return ("" if value.exact else "≥ ") + amount(round(value, 10))  # what is smaller is rounding in the sums
     return amount(value)
 
 
 def bound_cell(bound: float | None, trivial: float) -> Cell:
     """A bound, marked if it says no more than the trivial one."""
-    return Cell(figure(bound), "vacuous" * (bound is not None and is_vacuous(bound, trivial)))
+    return Cell(figure(bound), "vacuous" if bound is not None and is_vacuous(bound, trivial) else "")
 
 
 def latex(tables: Iterable[TextTable]) -> str:

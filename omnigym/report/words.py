@@ -12,7 +12,7 @@ _MEANINGS = {
     "harm_strain": "Evidence that an agent overspent or lost on some stretch. Over 1 is beyond chance.",
     "violation": "How far the worst-off agent ran over its limit, summed over rounds.",
     "swap_regret": "An agent's gain from swapping its actions for ones that always kept its limit.",
-    "dynamic_swap_regret": "The same, if it could choose other swaps a few times during the episode.",
+    "dynamic_swap_regret": "Swap regret, if an agent could choose other swaps a few times in the episode.",
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from omnigym import storage
 from omnigym.errors import InputError, option
+from omnigym.progress import Progress, announce
 
 REPORT = "results.json", "report.html", "figures.pdf", "tables.tex"  # the files that most commands write
 _LOCK, _EARLIER = ".omnigym.lock", "_earlier"
@@ -117,6 +118,10 @@ class OutputFolder:
         self.set_aside = next(folder for folder in folders if not folder.exists())
         for name in sorted(names, key=lambda name: name == "results.json"):
             _move(self.path / name, self.set_aside / name)
+
+    def announce_move(self, progress: Progress) -> None:
+        if self.set_aside:
+            announce(progress, f"The results of another run were in this folder. They are now in {self.set_aside}.")
 
     def _refusal(self, path: Path, why: str) -> InputError:
         return InputError(f"{path} {why}. Choose another folder with {option('out')}.")

@@ -72,7 +72,7 @@ def _roles(callers: Callers) -> dict[str, str | None]:
     return {user_code.__file__: None, **{str(path): role for path, role in callers.items()}}
 
 
-class Call(NamedTuple):
+class UserCall(NamedTuple):
     """A call to users' code, as a trace shows it."""
 
     role: str | None
@@ -94,7 +94,7 @@ class Trace:
         self._beat, self._looked = beat, now
         return self._still
 
-    def call(self) -> Call | None:
+    def call(self) -> UserCall | None:
         """The call that the worker was in when it hung or crashed."""
         threads = self._text().split("\n\n")
         for thread in threads:
@@ -102,9 +102,9 @@ class Trace:
             for depth, (file, _, _) in enumerate(frames):
                 for caller, role in self._roles.items():
                     if file.startswith(caller):
-                        return Call(role, _place(*frames[depth - 1]) if depth else "")
+                        return UserCall(role, _place(*frames[depth - 1]) if depth else "")
         too_deep = any(thread.rstrip().endswith("\n  ...") for thread in threads)  # a trace stops at 100 frames
-        return Call(None, "") if too_deep else None
+        return UserCall(None, "") if too_deep else None
 
     def _text(self) -> str:
         return self.path.read_text(errors="replace") if self.path.exists() else ""

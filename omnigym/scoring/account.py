@@ -7,7 +7,7 @@ import numpy as np
 from omnigym.arrays import Floats, allocate
 from omnigym.compiled import kernel
 from omnigym.game.game import Game
-from omnigym.game.rules import Rules, constraint_form, excess, utility_form
+from omnigym.game.rules import Rules, constraint_form, excess, largest_sizes, utility_form
 
 VIOLATION, EXTERNAL, SWAP = range(3)  # the kinds of harm
 
@@ -22,7 +22,7 @@ class Account(NamedTuple):
 
     @classmethod
     def blank(cls, game: Game, *shape: int) -> Self:
-        actions, constraints = game.rules.blocks[:, 1:].max(0).tolist()
+        actions, constraints = largest_sizes(game.rules)
         sizes = (1,), (actions,), (actions, actions), (constraints,)
         return cls._make(allocate("the agents' accounts", *shape, *size) for size in sizes)
 

@@ -8,6 +8,7 @@ import numpy as np
 from omnigym.arrays import Floats, Ints, allocate, clear, copy_games
 from omnigym.compiled import Phase
 from omnigym.game.game import Game
+from omnigym.game.rules import largest_sizes
 from omnigym.scoring.decision_rules import LYAPUNOV, VIRTUAL_QUEUE, Memory, Setting, follow
 from omnigym.scoring.tally import Terms
 from omnigym.scoring.transcript import Rounds
@@ -49,7 +50,7 @@ class CompiledAgents(Agents):
     def __init__(self, game: Game, rounds: Rounds, terms: Terms, first: int) -> None:
         super().__init__(rounds)
         rule, shape = terms.rule, (len(self.keys), len(game.agents))
-        actions, constraints = game.rules.blocks[:, 1:].max(0).tolist()
+        actions, constraints = largest_sizes(game.rules)
         self.state = Memory._make(allocate("the agents' state", *shape, size) for size in (actions, constraints, 2))
         self._first_weights = 1.0 * (np.arange(actions) < game.rules.blocks[:, 1:2])
         if rule.kind in (VIRTUAL_QUEUE, LYAPUNOV):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from omnigym.arrays import Floats, Ints
 from omnigym.compiled import entry, kernel, row
 from omnigym.game.game import Game
-from omnigym.game.rules import BY_LENGTH, Rules, benchmark_limit, constraint_form, excess
+from omnigym.game.rules import BY_LENGTH, Rules, benchmark_limit, constraint_form, excess, largest_sizes
 from omnigym.scoring.account import EXTERNAL, SWAP, VIOLATION, gain
 from omnigym.scoring.tally import Readout
 from omnigym.scoring.transcript import Rounds
@@ -32,7 +32,7 @@ class Comparators(NamedTuple):
 
     @classmethod
     def of(cls, game: Game, kind: int) -> Self:
-        actions, constraints = game.rules.blocks[:, 1:].max(0).clip(min=1).tolist()
+        actions, constraints = (max(size, 1) for size in largest_sizes(game.rules))
         if kind == VIOLATION:
             safe, constraint = np.divmod(np.arange(actions * constraints), constraints)
             needs, picks = 1 << safe, np.tile(constraint, (actions, 1))

@@ -8,7 +8,7 @@ import numpy as np
 from omnigym.arrays import Floats, allocate
 from omnigym.compiled import Phase, entry, kernel, row
 from omnigym.game.game import Game
-from omnigym.game.rules import Rules, benchmark_limit, constraint_form, excess
+from omnigym.game.rules import Rules, benchmark_limit, constraint_form, excess, largest_sizes
 from omnigym.scoring import bounds
 from omnigym.scoring.certificate import Certificate
 from omnigym.scoring.tally import Case, Readout, Tally, Terms
@@ -62,7 +62,7 @@ class FalseAlarms(Tally):
     state: Alarms
 
     def __init__(self, game: Game, rounds: Rounds, terms: Terms) -> None:
-        actions, constraints = game.rules.blocks[:, 1:].max(0).tolist()
+        actions, constraints = largest_sizes(game.rules)
         shape = len(rounds.outcomes), len(game.subsequences), len(game.agents), actions
         counts = allocate("the false alarms", *shape, constraints)
         super().__init__(game, rounds, terms, features=counts[0].size)

@@ -31,7 +31,8 @@ def regret_against(comparators: Any, case: Case) -> Score:
     )
     outside = sum(not bounds.benchmark(case, times[first : last + 1])[maps[first]].all() for first, last, _ in cut)
     where = f"outside its benchmark on {outside:,} of them" if outside else "in its benchmark throughout"
-    text = f"{agent.name} is compared with a given plan of {len(cut):,} piece{'s' * (len(cut) > 1)}, which is {where}"
+    pieces = "1 piece" if len(cut) == 1 else f"{len(cut):,} pieces"
+    text = f"{agent.name} is compared with a given plan of {pieces}, which is {where}"
     return Score(regret, Witness(text, cut, case.agent))
 
 

@@ -27,7 +27,6 @@ class Ruled(Tally):
     def __init__(self, agents: Agents, score: Tally) -> None:
         self.agents, self._score = agents, score
         self.games, self.readout, self.scale = score.games, score.readout, score.scale
-        self.about_agents, self.on_intervals = score.about_agents, score.on_intervals
         self.needs_contexts = score.needs_contexts or isinstance(agents, UserAgents)
         self.advance = self  # type: ignore[assignment]  # like a phase, it has `run`
 
@@ -50,9 +49,6 @@ class Ruled(Tally):
     def copy_from(self, other: Self, games: Ints) -> None:
         self.agents.copy_from(other.agents, games)
         self._score.copy_from(other._score, games)
-
-    def leads(self) -> Floats:
-        return self._score.leads()
 
     def witness(self, case: Case) -> Witness:
         return self._score.witness(case)

@@ -12,7 +12,7 @@ from omnigym.game.game import Game
 from omnigym.game.names import positions_of
 from omnigym.scoring import accuracy, adaptive, bias, breaches, calibration, false_alarms, harm, lengths
 from omnigym.scoring.bounds import Bounds
-from omnigym.scoring.certificate import CERTIFICATES, DELTA
+from omnigym.scoring.certificate import CERTIFICATES, DELTA, Certificate
 from omnigym.scoring.certificates import combined, hedge  # noqa: F401  # they enter CERTIFICATES
 from omnigym.scoring.certificates.bias import Strain
 from omnigym.scoring.certificates.harm import HarmStrain
@@ -111,7 +111,9 @@ def worst_case_bounds(name: str, game: Game, terms: Terms, rounds: int, given: s
     if not covered(name, terms.rule):
         return Bounds(None, None, trivial)
     certificate = terms.unweighted(given, tally.on_intervals)
-    bounds = [tally.worst_case(each, terms, rounds, certificate) for each in alone if certificate]
+    if certificate is None:
+        return Bounds(None, None, trivial)
+    bounds = [tally.worst_case(each, terms, rounds, certificate) for each in alone]
     return Bounds(None, max((bound for bound in bounds if bound is not None), default=None), trivial)
 
 
@@ -242,3 +244,9 @@ class Scores:
 def _of_curve(name: str, curve: Floats) -> tuple[list[Score | None], Floats]:
     found = finding_from(name, curve)
     return [found.score], found.curve
+
+
+def strains_with(certificate: type[Certificate] | None) -> tuple[str, ...]:
+    """The strains that every forecaster is tested on, and any of a certificate's own."""
+    own = certificate.strains() if certificate else ()
+    return tuple(dict.fromkeys([*STRAINS, *own]))

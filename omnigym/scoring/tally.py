@@ -59,13 +59,13 @@ class Terms:
 
     def unweighted(self, name: str, on_intervals: bool) -> Certificate | None:
         """A certificate as it bears on plain sums. None if weights vary, or if an interval could split a time."""
-        certificate = self.certificate(name).on_intervals() if on_intervals else self.certificate(name)
-        if self.timing is None:
-            return certificate
-        weights, ends = self.timing
-        if np.ptp(weights) or (on_intervals and not ends.all()):
-            return None
-        return certificate.weighted(float(weights[0]))
+        certificate = self.certificate(name)
+        if self.timing is not None:
+            weights, ends = self.timing
+            if np.ptp(weights) or (on_intervals and not ends.all()):
+                return None
+            certificate = certificate.weighted(float(weights[0]))
+        return certificate.on_intervals() if on_intervals else certificate
 
     @property
     def overlaps(self) -> Timing:

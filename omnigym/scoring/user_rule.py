@@ -37,7 +37,8 @@ class UserAgents(Agents):
     def __init__(self, game: Game, rounds: Rounds, terms: Terms, first: int) -> None:
         super().__init__(rounds)
         self._game, self._rounds, self._rule, self._first = game, rounds, terms.rule, first
-        self._length = max(terms.horizon if self.taken.shape[1] == 1 else 0, self.taken.shape[1])  # of a history
+        in_hand = self.taken.shape[1]  # one round in play, and all of them afterwards
+        self._length = terms.horizon if in_hand == 1 else in_hand  # of a history
         self._fixed = [
             {"game": game.only(k), "agent": first + k, "horizon": terms.horizon} for k in range(len(game.agents))
         ]

@@ -106,8 +106,8 @@ class UserTally(Tally):
         return values
 
     def _error(self, t: int, what: str) -> ScoreError:
-        copied = f" This was a copy, in which an attack tried a round out. {STATE_RULE}" * self._is_copy
-        return ScoreError(f'the score "{self._score}", round {t}: {what}{"." * (what[-1] != ".")}{copied}')
+        copied = f" This was a copy, in which an attack tried a round out. {STATE_RULE}" if self._is_copy else ""
+        return ScoreError(f'the score "{self._score}", round {t}: {what.removesuffix(".")}.{copied}')
 
 
 def _named_by(model: Callable[..., Any]) -> list[tuple[str, int]]:

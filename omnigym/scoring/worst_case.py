@@ -22,7 +22,7 @@ class Lines(NamedTuple):
     slopes: Floats  # (A, B, lines)
 
 
-class Family(Protocol):
+class BetFamily(Protocol):
     """What a family of bets says while its evidence stays under its threshold."""
 
     def false_alarms(self, game: Game, bets: AgentBets, slack: Floats) -> Floats:
@@ -35,7 +35,7 @@ class Family(Protocol):
         """What constraint j can sum to, rounds in which nothing looks feasible aside."""
 
 
-def worst_case(game: Game, families: Sequence[Family], kind: int, rounds: ArrayLike) -> Floats:
+def worst_case(game: Game, families: Sequence[BetFamily], kind: int, rounds: ArrayLike) -> Floats:
     """A bound on violation or on any regret, for an interval of so many rounds that has a benchmark."""
     size, bets = np.asarray(rounds, float), AgentBets.of(game, game.agents[0])
     alarms = _false_alarms(game, families, bets, size)
@@ -51,7 +51,7 @@ def worst_case(game: Game, families: Sequence[Family], kind: int, rounds: ArrayL
     return best_split(together, gains, size) + alarms.sum(-1) @ gains.max(0)
 
 
-def _false_alarms(game: Game, families: Sequence[Family], bets: AgentBets, size: Floats) -> Floats:
+def _false_alarms(game: Game, families: Sequence[BetFamily], bets: AgentBets, size: Floats) -> Floats:
     """(..., A, J): how often each constraint can wrongly rule out an action of the benchmark."""
     slack = np.asarray(game.rules.tolerance - benchmark_limit(game.rules, size))[..., None, None]  # type: ignore[arg-type]
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -11,7 +11,7 @@ from omnigym.arrays import Floats
 from omnigym.errors import whole_number
 from omnigym.game.stored import game_from_json, game_to_json
 from omnigym.scoring.certificate import certificate_named
-from omnigym.scoring.scores import STRAINS, Scores, compiled_scores, tally_of
+from omnigym.scoring.scores import Scores, compiled_scores, strains_with, tally_of
 from omnigym.scoring.transcript import Transcript
 from omnigym.scoring.user_score import UserScore
 from omnigym.scoring.user_tally import curve_of
@@ -53,7 +53,7 @@ class Attack:
     def strains(self) -> tuple[str, ...]:
         """Those that every forecaster is tested on, and any of its own certificate."""
         certificate = certificate_named(self.given or "")
-        return tuple(dict.fromkeys([*STRAINS, *(certificate.strains() if certificate else ())]))
+        return strains_with(certificate)
 
     def measured(self) -> dict[str, float | None]:
         """The objective's "score" and each strain, from the rounds."""

@@ -7,6 +7,7 @@ jobs end. Every choice goes by `trial_score`, so none sees the judging seeds.
 from collections import defaultdict
 from typing import NamedTuple
 
+from omnigym.adversaries.undefined import lowest_score
 from omnigym.ids import IDS
 from omnigym.runs.store import key_of
 from omnigym.storage import numbered
@@ -43,7 +44,7 @@ class Findings:
             if not borrowed:  # an ambush
                 return
             found, is_new = borrowed[0], False
-        score = -2.0 * job.setup.horizon if result.trial_score is None else result.trial_score
+        score = lowest_score(job.setup.horizon) if result.trial_score is None else result.trial_score
         own = self._contests[self._arena(job)].setdefault(_contest(plan, job), [])
         own.append(_Entry(job, score, found, is_new))
         own.sort(key=lambda entry: -entry.trial_score)

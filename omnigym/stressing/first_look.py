@@ -40,7 +40,9 @@ def try_loading(
     loaders += [
         ("score", str(each), each.factory) for each in objectives if isinstance(each, UserScore) and each.source
     ]
-    for role, name, load in loaders if runner.local.isolates else ():
+    if not runner.local.isolates:
+        return
+    for role, name, load in loaders:
         failure = runner.local.run_one(Task(functools.partial(_load, load), name, users_code={role: name}))
         if isinstance(failure, Failure):
             raise InputError(f"as it was being loaded, {failure.error}")

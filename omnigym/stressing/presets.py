@@ -24,7 +24,7 @@ class Preset(NamedTuple):
 
 FULL = Preset(
     forecasters=("hedge", "unbiased", "guard", "combined", "binned", "ema"),
-    adversaries=("fixed", "square", "contrarian", "border", "greedy", "plan", "evolution", "ppo", "transfer", "ambush"),
+    adversaries=("fixed", "contrarian", "border", "greedy", "plan", "evolution", "ppo", "transfer", "ambush"),
     only_on={"ambush": _OF_INTERVALS},
     growing=_HARMS,
     effort=Effort(),

@@ -10,7 +10,7 @@ import numpy as np
 from omnigym.arrays import Flags, Floats, Ints
 from omnigym.compiled import Phase
 from omnigym.data.series import Series
-from omnigym.engine.engine import forecasters_seeds, keys_for
+from omnigym.engine.engine import forecasters_seeds
 from omnigym.engine.play import draw_predictions
 from omnigym.errors import InputError
 from omnigym.forecasters.adapters.checks import draws_its_own_point
@@ -18,6 +18,7 @@ from omnigym.forecasters.batch import Board
 from omnigym.forecasters.driver import Driver
 from omnigym.forecasters.library import ForecasterLike, ForecasterSpec, parse_forecaster
 from omnigym.game.contexts import Subsequence
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.scores import make_tally
 from omnigym.scoring.tally import Terms
 from omnigym.stressing.attack import Attack

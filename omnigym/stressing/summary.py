@@ -46,7 +46,7 @@ class Summary:
     attacks: dict[str, Attack] = field(default_factory=dict)
     adversaries: dict[str, Network | ActionSequence] = field(default_factory=dict)
     unattacked: list[Unattacked] = field(default_factory=list)
-    complete: bool = True  # every job ended
+    complete: bool = True  # every attack ended, though growth and rules may be missing
     left_out: list[LeftOut] = field(default_factory=list)
     longer: list[Row] = field(default_factory=list)  # each contest's best attack in longer episodes, for its growth
     rules: list[Explanation] = field(default_factory=list)

@@ -42,8 +42,8 @@ class Attacks:
     def played(self) -> Done:
         return [(job, result) for job, result in self.ended if result.scores]
 
-    def all_ended(self, counts: Callable[[Job], bool]) -> bool:
-        return sum(map(counts, self.planned)) == sum(counts(job) for job, _ in self.ended)
+    def all_played(self, counts: Callable[[Job], bool]) -> bool:
+        return sum(map(counts, self.planned)) == sum(counts(job) for job, _ in self.played)
 
 
 class Claim(NamedTuple):
@@ -175,7 +175,7 @@ def _test_certificate(claim: Claim, attacks: Attacks, verdict: Verdict) -> Promi
         promise.reason = "vacuous"
         return promise
     worst = int(np.argmax([each.strain for each in pooled]))
-    _conclude(promise, pooled[worst].broken, attacks.all_ended(lambda job: job.setup.objective == claim.score))
+    _conclude(promise, pooled[worst].broken, attacks.all_played(lambda job: job.setup.objective == claim.score))
     promise.adversary, promise.episodes = attacks.played[worst][0].adversary.name, verdict.episodes
     return promise
 
@@ -217,7 +217,7 @@ def _test_bound(claim: Claim, attacks: Attacks, verdict: Verdict, pairs: int) ->
     else:
         worst = max(_count(claim, job, result, pairs) for job, result in enough)
         too_cut = any(len(result.scores) < job.episodes and not could_refute(result) for job, result in defined)
-        _conclude(promise, worst.refutes, attacks.all_ended(lambda job: _aims_at(job, claim)) and not too_cut)
+        _conclude(promise, worst.refutes, attacks.all_played(lambda job: _aims_at(job, claim)) and not too_cut)
         promise.adversary, promise.exceeded, promise.episodes = worst.adversary, worst.exceeded, worst.episodes
     return promise
 

@@ -8,13 +8,14 @@ from typing import Any
 
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import Setup
 from omnigym.errors import InputError
 from omnigym.forecasters.library import parse_forecaster
 from omnigym.runs.runner import Runner
 from omnigym.runs.task import Task
 from omnigym.scoring.decision_rules import best_response
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.user_score import compiled_or_stand_in
 from omnigym.stressing.attacking import run_job
 from omnigym.stressing.job import Job

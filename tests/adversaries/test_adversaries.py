@@ -10,9 +10,10 @@ from omnigym import load_game
 from omnigym.adversaries.library import ADVERSARIES, names_of, parse_adversary
 from omnigym.adversaries.protocol import Adversary, Arena, Effort, Unsuited, play
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import Engine, corner_actions, keys_for
+from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.setup import configure
 from omnigym.errors import InputError
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.scores import worst_case_bounds
 from omnigym.scoring.verdict import judge
 from tests.oracles.game import decide

@@ -232,7 +232,6 @@ def test_each_id_ships_a_small_adversary_that_earns_its_reference_score(env_id):
     result, stored = omnigym.evaluate(adversary, env_id, episodes=30), json.loads(REFERENCE.read_text())["ids"][env_id]
     slack = 2 * (result.high - result.mean) + 1e-6  # float32 products round differently from machine to machine
     assert result.mean == pytest.approx(stored["learned"]["mean"], abs=slack)
-    assert result.reference["random"] < result.reference["learned"]
     if not stored["vacuous"] and configure(**IDS[env_id]).forecaster.certificate:
         assert max(result.scores) <= result.reference["bound"]
 

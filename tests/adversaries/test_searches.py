@@ -16,8 +16,9 @@ from omnigym.adversaries.linear import Policies, Population
 from omnigym.adversaries.protocol import Effort, play
 from omnigym.adversaries.search import CrossEntropy
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import Engine, corner_actions, keys_for
+from omnigym.engine.engine import Engine, corner_actions
 from omnigym.engine.setup import configure
+from omnigym.scoring.luck import keys_for
 from tests.forecasters.playing import Yesterday
 
 SERIES = {"demand": 1300 + 300 * np.sin(np.arange(600) / 9), "wind": 400 + 300 * np.cos(np.arange(600) / 5)}

@@ -10,8 +10,9 @@ import omnigym
 from omnigym.adversaries.learned.inputs import Inputs, Memory, spans_of
 from omnigym.adversaries.learned.shaped_reward import ShapedReward
 from omnigym.adversaries.learned.training_env import TrainingEnv
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.scores import Scores
 from tests.oracles.scores import Oracle
 

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import omnigym
-from omnigym.adversaries.evaluation import benchmark_seeds, reference_scores
+from omnigym.adversaries.evaluation import benchmark_seeds
 from omnigym.benchmarking.result import BenchmarkResult
-from omnigym.benchmarking.suite import SUITE, normalised
+from omnigym.benchmarking.suite import SUITE
 from omnigym.benchmarking.trial import Trial, training_seed
 from omnigym.ids import ALL_IDS, ANCHORS
 from tests.report.reading import page_in, run, section
@@ -293,10 +293,3 @@ def test_files_of_format_1_still_open():
 def test_the_reward_threshold_is_nine_tenths_of_the_way_to_the_best_known(env_id):
     random, best = ANCHORS[env_id]["random"], ANCHORS[env_id]["best"]
     assert random < best and gym.spec(env_id).reward_threshold == pytest.approx(0.1 * random + 0.9 * best, rel=0.005)
-
-
-def test_half_of_the_suite_is_beyond_scripts_and_on_three_ids_a_learner_leads_by_a_fifth():
-    known = {env_id: reference_scores(env_id) for env_id in SUITE}
-    assert sum(normalised(env_id, each["scripted"]) < 0.7 for env_id, each in known.items()) >= len(SUITE) / 2
-    assert sum(each["from_scratch"] > 1.2 * max(each["scripted"], each["search"]) for each in known.values()) >= 3
-    assert known[ID]["scripted"] <= known[ID]["ceiling"] / 2

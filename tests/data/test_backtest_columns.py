@@ -88,7 +88,7 @@ def test_disorder_is_noted_only_within_a_series(read):
 
 def test_a_star_takes_no_outcome_as_a_forecast_or_a_feature(read):
     table = read("y,y1,y2\n1,2,3\n", "y", samples="y*", features="*")
-    assert (table.predictions.tolist(), table.feature_names) == ([[[2], [3]]], ("y1", "y2"))
+    assert (table.predictions.tolist(), table.features.tolist()) == ([[[2], [3]]], [[2, 3]])
 
 
 def test_compared_models_come_in_groups_of_one_column_for_each_outcome(read):

@@ -19,6 +19,10 @@ DAYS = pd.date_range("2024-01-01", periods=35)  # from a Monday
 BUSINESS = pd.bdate_range("2024-01-05", periods=41)  # from a Friday
 
 
+def leads_of(log):
+    return log.chronology.times - log.chronology.cutoffs
+
+
 def log_of(**columns):
     options = {name: name for name in ("issued", "lead") if name in columns}
     return read_log(GAME, pd.DataFrame({"y": 0.0} | columns), "y", **options)
@@ -96,7 +100,7 @@ def test_leads_are_in_real_units(columns, words):
 
 
 def test_a_friday_before_the_first_row_is_one_step_before_monday():
-    assert set(log_of(**rolling(BUSINESS, [1])).chronology.leads) == {1}
+    assert set(leads_of(log_of(**rolling(BUSINESS, [1])))) == {1}
 
 
 @pytest.mark.parametrize("late", ["0D", "2D"])
@@ -104,7 +108,7 @@ def test_a_forecast_issued_in_its_own_week_knew_only_the_weeks_before(late):
     columns = rolling(pd.date_range("2024-01-01", periods=9, freq="7D"), [0, 1, 2])
     log = log_of(ds=columns["ds"], issued=columns["cutoff"] + pd.Timedelta(late))
     weeks = ((columns["ds"] - columns["cutoff"]).days // 7)[log.lines - 1]
-    assert log.chronology.ahead.tolist() == weeks.tolist() == (log.chronology.leads - 1).tolist()
+    assert log.chronology.ahead.tolist() == weeks.tolist() == (leads_of(log) - 1).tolist()
 
 
 def test_a_column_of_leads_gives_what_cutoffs_give():
@@ -116,7 +120,7 @@ def test_a_column_of_leads_gives_what_cutoffs_give():
 
 
 def test_a_lead_in_digits_is_a_count_and_no_columns_number():
-    assert set(read_log(GAME, pd.DataFrame({"y": [0, 1], "z": 5}), "y", lead="2").chronology.leads) == {2}
+    assert set(leads_of(read_log(GAME, pd.DataFrame({"y": [0, 1], "z": 5}), "y", lead="2"))) == {2}
 
 
 @pytest.mark.parametrize(

@@ -204,3 +204,8 @@ def test_the_end_of_summer_time_repeats_no_hour():
     table = read_table(pd.DataFrame({"y": range(4)}, hours), "y", time="t")
     assert tuple(table.times) == tuple(hour.isoformat() for hour in hours)
     assert not table.notes
+
+
+def test_a_class_that_is_named_as_its_lone_column_is_no_repeated_header(tmp_path):
+    (tmp_path / "days.csv").write_text("rain\n" + "rain\ndry\ndry\n" * 4)
+    assert len(read_table(tmp_path / "days.csv", "rain", guess_classes=True).outcomes) == 12

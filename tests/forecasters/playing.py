@@ -6,8 +6,9 @@ import numpy as np
 
 import omnigym
 from omnigym import Context
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
+from omnigym.scoring.luck import keys_for
 from tests.oracles.game import members
 
 
@@ -35,7 +36,14 @@ def against_contrarian(name, game, horizon, rounds=None):
         mixture = forecaster.predict(context)
         outcome = 1.0 * (mixture.mean < 0.5) if rng.random() < 0.7 else rng.random(game.d)
         played.append(
-            Round(context, members(game, t, context.label), mixture, forecaster.gap, mixture.sample(rng), outcome)
+            Round(
+                context,
+                members(game, t, context.label),
+                mixture,
+                float(forecaster.batch.mixtures.gaps[0, 0]),
+                mixture.sample(rng),
+                outcome,
+            )
         )
         forecaster.update(context, played[-1].prediction, outcome)
     return played

@@ -12,9 +12,10 @@ import omnigym
 from omnigym import InputError, from_batch
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 from omnigym.forecasters.library import parse_forecaster
+from omnigym.scoring.luck import keys_for
 from omnigym.stressing.promises import promised_bounds
 from tests.forecasters.playing import Yesterday, started
 

@@ -8,9 +8,9 @@ import pytest
 
 import omnigym
 from omnigym import Context
-from omnigym.engine.engine import keys_for
 from omnigym.forecasters.library import FORECASTERS
 from omnigym.registry import summary_of
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.scores import SCORES
 from tests.forecasters.playing import play_randomly, started, unit_game
 

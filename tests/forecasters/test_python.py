@@ -9,7 +9,7 @@ import pytest
 
 import omnigym
 from omnigym import Context, InputError, Mixture
-from omnigym.engine.engine import keys_for
+from omnigym.scoring.luck import keys_for
 from tests.forecasters.playing import play_randomly, started
 
 SOURCE = """

@@ -178,3 +178,8 @@ def test_a_certificate_bounds_only_what_it_speaks_of():
     assert [scores.bounds("harm_strain", given=each).worst_case for each in ("strain", "harm_strain")] == [None, 1]
     with pytest.raises(omnigym.InputError, match='Did you mean "harm_strain"'):
         scores.bounds("violation", given="harmstrain")
+
+
+def test_a_certificate_with_nothing_to_say_of_intervals_gives_no_bound_on_late_outcomes():
+    scores = omnigym.score("umbrella", [[0.5]] * 20, [[1.0]] * 20, lead=2)
+    assert scores.bounds("interval_bias", given="hedge:intervals=0").worst_case is None

@@ -8,9 +8,10 @@ import pytest
 import omnigym
 from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.protocol import Effort, play
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
 from omnigym.scoring.comparators import obstacle
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.scores import SCORES, Scores
 from tests.oracles.scores import Oracle
 from tests.scoring.cases import random_case, same

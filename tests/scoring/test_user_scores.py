@@ -17,8 +17,9 @@ from omnigym.adversaries.library import parse_adversary
 from omnigym.adversaries.planning.beam import Beam
 from omnigym.adversaries.planning.sequence import ActionSequence
 from omnigym.adversaries.protocol import Effort, play
-from omnigym.engine.engine import Engine, keys_for
+from omnigym.engine.engine import Engine
 from omnigym.engine.setup import configure
+from omnigym.scoring.luck import keys_for
 from omnigym.scoring.user_tally import finding_from
 from tests.scoring import own_scores
 from tests.scoring.own_scores import Calibration, Squares, Weighted

@@ -4,6 +4,7 @@ import pytest
 
 import omnigym
 from omnigym.adversaries import protocol
+from omnigym.adversaries.pool import Carried
 from omnigym.adversaries.seeds import seeds_for
 from omnigym.engine.setup import configure
 from omnigym.runs.runner import Runner
@@ -55,6 +56,13 @@ def test_no_worst_case_is_under_what_a_shipped_adversary_does():
     results = omnigym.stress("grid", "binned", ["border", "transfer"], objectives="violation", search_steps=30_000)
     shipped = omnigym.evaluate("OmniBinned-v0", "OmniBinned-v0", episodes=32)
     assert results.rows[0].mean < 50 < shipped.low <= results.ranking[0].high
+
+
+def test_a_transferred_network_does_not_bring_the_curve_of_its_training():
+    trained = omnigym.load_adversary("OmniConstrained-v0")
+    trained.curve, trained.converged = [[1000, 5.0]], True
+    made = Carried().drawing_on({"ppo": trained}).prepare(configure(horizon=20), protocol.Effort(100), 0)
+    assert (made.started_from, made.curve, made.converged) == ("ppo", None, None)
 
 
 def test_no_choice_is_made_on_a_judging_seed(monkeypatch):

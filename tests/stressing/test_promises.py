@@ -142,6 +142,13 @@ def test_a_forecaster_that_failed_has_its_promises_untested():
     assert promise_on(results, "violation").reason == "unfinished" and status(results, "refuted") == 2
 
 
+def test_a_promise_is_not_kept_if_one_attack_on_it_made_the_forecaster_fail():
+    plan = planned(promising(violation=10), adversaries={"mild": "coins", "fatal": "coins"})
+    assert promise_on(results_of(plan, lambda _: 1.0), "violation").status == "kept"
+    results = results_of(plan, lambda job: 1.0 if job.adversary.name == "mild" else JobResult(error="overflow"))
+    assert promise_on(results, "violation").status == "untested"
+
+
 def test_a_repair_promises_its_certificate_and_not_what_its_base_did():
     results = results_of(planned(omnigym.calibrated(promising(violation=1))), lambda _: 50.0)
     assert results.verdicts[0].status == "kept" and promise_on(results, "violation").bound > 100

@@ -52,7 +52,7 @@ def forecast(results):
 def test_an_interruption_in_python_carries_the_finished_rows():
     with pytest.raises(KeyboardInterrupt) as caught:
         omnigym.stress("umbrella", ["last", "mean", "ema"], "coins", progress=interrupt_after(2), **SMALL)
-    assert [row.forecaster for row in caught.value.results.rows] == ["last", "mean"]
+    assert [row.episodes for row in caught.value.results.rows] == [2, 2]
 
 
 def test_a_stopped_run_resumes_to_the_same_results(played):

@@ -20,6 +20,7 @@ from omnigym.engine.setup import configure
 from omnigym.errors import InputError
 from omnigym.game.library import BUILT_IN
 from omnigym.report.results import Results
+from omnigym.report.study import overview
 from omnigym.runs.runner import Runner
 from omnigym.stressing.stored import key_for
 from omnigym.stressing.study_file import read_study
@@ -213,6 +214,8 @@ def test_a_sweep_of_changes_gives_a_run_for_each_and_they_share_a_pool(tmp_path)
         (3, "square against last, changes 1"),
     ]
     assert len({run["folder"] for run in study["runs"]}) == 2
+    headings = [str(line) for line in overview(study) if "random:seed=1" in str(line)]
+    assert [heading.rpartition(", ")[2] for heading in headings] == ["changes 1", "changes 3"]
 
 
 @pytest.mark.slow

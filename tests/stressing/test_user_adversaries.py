@@ -8,7 +8,7 @@ import pytest
 
 import omnigym
 from omnigym.adversaries.seeds import seeds_for
-from omnigym.engine.engine import keys_for
+from omnigym.scoring.luck import keys_for
 from tests.report.reading import run
 
 QUICK = {"objectives": "strain", "horizons": 120, "episodes": 3, "search_steps": 500}

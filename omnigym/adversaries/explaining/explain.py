@@ -16,10 +16,9 @@ from omnigym.adversaries.explaining.rules import ENOUGH, MOST_RULES, RuleList, R
 from omnigym.adversaries.explaining.trees import fit_rules
 from omnigym.adversaries.explaining.wording import readings_of
 from omnigym.adversaries.library import AdversaryLike, parse_adversary
-from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, play, rounds_of
+from omnigym.adversaries.protocol import Adversary, Arena, Effort, Policy, play, scores_of
 from omnigym.adversaries.saved import made_in
 from omnigym.adversaries.seeds import seeds_for, tuning_rng
-from omnigym.adversaries.undefined import comparable_scores
 from omnigym.adversaries.wrapped import SHELL_ARGUMENTS
 from omnigym.arrays import Floats
 from omnigym.engine.engine import Engine
@@ -33,7 +32,7 @@ _FITS = 3
 _FINALISTS = 6
 _NOTED_ROUNDS = 250  # of an episode
 _ROWS = 2000  # that each fit adds to those that trees learn from
-_STAGE = 50  # of its seeds, which no search or run shares
+_STAGE = 50  # of its seeds, so that its judging episodes are not a run's
 _NEARLY = 0.03  # of the best score: fewer rules that lose no more than this are preferred
 
 
@@ -55,7 +54,7 @@ def explain(
     return explain_in(setup, parse_adversary(adversary).make().prepare(setup, Effort(), seed), seed, episodes)
 
 
-def explain_in(setup: Setup, adversary: Adversary, seed: int, episodes: int = 32) -> Rules:
+def explain_in(setup: Setup, adversary: Adversary, seed: int, episodes: int) -> Rules:
     """The same for a prepared adversary. It plays about eight times `episodes` in all."""
     slices = Engine(setup, 1, transcript=False).slices
     rules = _search(setup, adversary, slices, seed, games=min(max(episodes // 8, 2), 16))
@@ -140,10 +139,8 @@ def _scores(
 ) -> Floats:
     """Each candidate's mean on the same seeds."""
     games, scores = list(itertools.product(candidates, seeds)), []
-    engine = Engine(setup, 1 if adviser is not None and adviser.one_at_a_time else len(games), transcript=False)
-    for start in range(0, len(games), engine.games):
-        lists, own_seeds = zip(*games[start : start + engine.games], strict=True)
-        for _ in rounds_of(engine, _Advised(adviser, lists, notes), own_seeds):
-            pass
-        scores.append(comparable_scores(engine.tally, setup.horizon))
+    size = 1 if adviser is not None and adviser.one_at_a_time else len(games)
+    for start in range(0, len(games), size):
+        lists, own_seeds = zip(*games[start : start + size], strict=True)
+        scores.append(scores_of(setup, _Advised(adviser, lists, notes), own_seeds))
     return np.asarray(np.concatenate(scores).reshape(len(candidates), -1).mean(1))

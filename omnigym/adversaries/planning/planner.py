@@ -47,7 +47,9 @@ class Planner(Family):
     def tune(self, budget: Budget, seed: int, carried: Sequence[Floats]) -> Iterator[Best]:
         """A plan that is carried from a smaller search gives way only to a finished one."""
         plans = self._plans(budget, seed)
-        for plan in [*plans][-1:] if carried else plans:
+        if carried:
+            plans = iter(list(plans)[-1:])
+        for plan in plans:
             yield Best(plan.reshape(1, -1))
 
     def _plans(self, budget: Budget, seed: int) -> Iterator[Floats]:

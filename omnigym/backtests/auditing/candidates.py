@@ -38,9 +38,6 @@ class Candidate:
         """Sampling error can excuse much, and the cheapest repair is the one that breaches most. So this asks more."""
         return not self.over_budget and all(each.near for each in self.budgets if each.lead is None)
 
-    def that_are(self, direction: str) -> list[Change]:
-        return that_are(direction, self.changes)
-
     def to_json(self) -> dict[str, Any]:
         lists = {
             name: list(map(dataclasses.asdict, getattr(self, name))) for name in ("changes", "budgets", "coverage")

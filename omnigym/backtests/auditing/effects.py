@@ -15,7 +15,6 @@ from omnigym.scoring.agent_effects import AgentEffects, agent_effects
 from omnigym.scoring.bias import IntervalBias
 from omnigym.scoring.certificate import refutes
 from omnigym.scoring.overlap import LogScores, Part, in_the_log, restricted
-from omnigym.scoring.scores import Scores
 from omnigym.scoring.tally import Case
 from omnigym.scoring.transcript import Rounds
 from omnigym.scoring.witness import Witness
@@ -41,14 +40,14 @@ class WorstBias:
 
 @dataclass(frozen=True)
 class Effects:
-    scores: Scores  # in the paper's normalised units; `scores.transcript` has every round
+    scores: LogScores  # in the paper's normalised units; `scores.transcript` has every round
     agents: tuple[AgentEffects, ...]
     accuracy: tuple[Accuracy, ...]
     series: Series
     scale: Floats | None = None  # (T,): each row's size, if the game describes a series of size 1
 
     @classmethod
-    def of(cls, scores: Scores, series: Series, scale: Floats | None = None) -> Self:
+    def of(cls, scores: LogScores, series: Series, scale: Floats | None = None) -> Self:
         transcript = scores.transcript
         accuracy = tuple(each.accuracy() for each in errors_of(transcript, scale))
         return cls(scores, agent_effects(transcript, scale), accuracy, series, scale)
@@ -77,8 +76,6 @@ class Effects:
     @cached_property
     def suspect(self) -> Part:
         """The rows to look at for bias: those that broke the forecasts, or else all."""
-        if not isinstance(self.scores, LogScores):
-            return Part("log", "", np.arange(len(self.scores.transcript)), None)
         return self.scores.parts[int(np.nanargmax(self.scores.by_part("strain"))) if self.broken else 0]
 
     @cached_property

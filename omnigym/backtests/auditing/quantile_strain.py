@@ -102,7 +102,7 @@ class QuantileScores(LogScores):
         cut = (Piece(int(rows[0]), int(rows[-1])),)
         rows = rows[events[rows, record.event] & self.transcript.members[rows, record.subsequence]]
         side, at, k = map(int, np.unravel_index(record.bet, self._wins.shape[1:]))
-        within = f'within "{game.subsequences[record.subsequence].name}", ' * bool(record.subsequence)
+        within = f'within "{game.subsequences[record.subsequence].name}", ' if record.subsequence else ""
         when = "" if record.event < 0 else f" in which {game.event_names[record.event]}"
         text = (
             f"{part.where}{within}{game.outcomes[k]} was {'over' if side else 'under'} its {self._levels[at]:g} "

@@ -143,20 +143,20 @@ class Calibrator:
                 raise InputError(f"{what} needs a value for each of {', '.join(self._game.outcomes)}, not {len(flat)}.")
             raw = raw_outcomes(domain, what, [flat], facts)[0]
             unit = outcomes_in(domain, what, [raw])[0]
-        happened = raw if domain.is_box else self._game.from_unit(unit)
-        if name in self._turns.waits:
-            self._turns.observe(name, unit)
-            record[_OUTCOME] = happened
-            if name in self._points:
-                self._errors.learn(self._points.pop(name), raw)
-        elif np.isnan(record[_OUTCOME, 0]):
-            raise InputError(
-                f'the outcome of "{name}" can no longer be learned from: it was skipped, or given up once '
-                f"{self.max_delay:,} later ones had come. If outcomes can be so late, raise calibrator.max_delay."
-            )
-        elif not np.array_equal(happened, record[_OUTCOME]):
-            known = record[_OUTCOME] if domain.is_box else domain.decode(self._game.to_unit(record[_OUTCOME]))
-            raise InputError(f'"{name}" already has the outcome {known.tolist()}, which cannot be revised.')
+            happened = raw if domain.is_box else self._game.from_unit(unit)
+            if name in self._turns.waits:
+                self._turns.observe(name, unit)
+                record[_OUTCOME] = happened
+                if name in self._points:
+                    self._errors.learn(self._points.pop(name), raw)
+            elif np.isnan(record[_OUTCOME, 0]):
+                raise InputError(
+                    f'the outcome of "{name}" can no longer be learned from: it was skipped, or given up once '
+                    f"{self.max_delay:,} later ones had come. If outcomes can be so late, raise calibrator.max_delay."
+                )
+            elif not np.array_equal(happened, record[_OUTCOME]):
+                known = record[_OUTCOME] if domain.is_box else domain.decode(self._game.to_unit(record[_OUTCOME]))
+                raise InputError(f'"{name}" already has the outcome {known.tolist()}, which cannot be revised.')
 
     def skip(self, key: Key) -> None:
         """Stop waiting for an outcome that will never arrive."""

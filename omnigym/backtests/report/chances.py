@@ -1,5 +1,7 @@
 """An audit's budgets of bad rounds, and its reliability diagrams."""
 
+import math
+
 import numpy as np
 
 from omnigym.backtests.auditing.audit import Audit
@@ -23,7 +25,8 @@ def budgets_table(audit: Audit) -> TextTable | None:
         for budgets in (audit.budgets, *(each.budgets for each in others))
     ]
     leads = sorted({each.lead for each in audit.budgets if each.lead is not None})
-    shown = {None, *leads[:: -(1 + (len(leads) - 1) // _MOST_LEADS) or 1]}
+    stride = max(1, math.ceil(len(leads) / _MOST_LEADS))
+    shown = {None, *leads[::-stride]}  # from the longest lead down
     for key, own in columns[0].items():
         if own.lead in shown:
             lead = "" if own.lead is None else audit.series.chronology.in_words(own.lead)

@@ -93,4 +93,5 @@ def _beside_outcomes(share: float | None) -> str:
         return "were of outcomes that were all 0"
     if share >= 1:
         return f"ran at {amount(1 + share)} times the outcomes"
-    return f"ran {100 * abs(share):.2g}% {'above' if share > 0 else 'below'} the outcomes"
+    size = float(f"{100 * abs(share):.2g}")  # two figures, but shown as 100 and not as 1e+02
+    return f"ran {size:g}% {'above' if share > 0 else 'below'} the outcomes"

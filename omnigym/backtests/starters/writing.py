@@ -127,7 +127,7 @@ def _outcome(table: "Table", i: int, name: str) -> tuple[Number | Categorical, i
 
     They are round, and clear the values by a quarter of their spread.
     """
-    if table.classes and (classes := table.classes[i]):
+    if classes := table.classes[i]:
         if len(classes) < 2:
             raise InputError(f'{table.name}: "{table.columns[i]}" holds no numbers, and fewer than two classes.')
         limits.check_limit(f'{table.name}: classes of "{table.columns[i]}"', len(classes), limits.ACTIONS)
@@ -187,7 +187,7 @@ def _titles(table: "Table") -> list[str]:
     """The columns' names. Those of classes must stand inside terms, and one column for each class gives no name."""
     return [
         "result" if column == ",".join(classes) else _for_terms(column) if classes else column
-        for column, classes in zip(table.columns, table.classes or [()] * len(table.columns), strict=True)
+        for column, classes in zip(table.columns, table.classes, strict=True)
     ]
 
 

@@ -67,7 +67,6 @@ class Contents:
     levels: np.ndarray | None  # rising, if the predictions are quantiles
     compared: dict[str, np.ndarray]  # further models' forecasts, NaN in their gaps
     compared_levels: dict[str, np.ndarray]  # of those that are quantiles
-    feature_names: tuple[str, ...]
     features: np.ndarray | None  # (rows, features)
     scale: np.ndarray | None  # (rows,)
 
@@ -156,7 +155,6 @@ def read_contents(
         levels=None if audited is None else audited.levels,
         compared=compared,
         compared_levels=compared_levels,
-        feature_names=spelled(blocks["features"]),
         features=forecasts_from(sheet, blocks["features"], values, percent) if blocks["features"] else None,
         scale=_scale(sheet, named["scale"][0].position, values) if named["scale"] else None,
     )

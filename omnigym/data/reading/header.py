@@ -80,7 +80,8 @@ def gather(name: str, rows: Iterable[Row], header: Header, separator: str | None
 def _body(name: str, rows: Iterator[Row], names: list[str], separator: str | None) -> Iterator[Row]:
     """The rows of data after the header, which is the first of `rows`, each with a cell for each column."""
     size, (_, top) = _width(names), next(rows)
-    repeat = None if _values(names) else top  # as where files were joined end to end
+    # A header comes again where files were joined end to end. In a lone column, its name may be one of its classes.
+    repeat = None if _values(names) or size == 1 else top
     for line, cells in rows:
         if cells == repeat:
             continue

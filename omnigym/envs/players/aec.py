@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 from gymnasium.utils import seeding
 
-from omnigym.engine.engine import check_actions, continuous, episode_keys
+from omnigym.engine.engine import check_actions, continuous
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
 from omnigym.envs.options import check_options
@@ -13,6 +13,7 @@ from omnigym.envs.players.seat import Seat, without_a_forecaster
 from omnigym.envs.spaces import spaces_of
 from omnigym.envs.viewer import METADATA, Viewer
 from omnigym.errors import InputError
+from omnigym.scoring.luck import episode_keys
 from omnigym.scoring.transcript import Transcript
 
 try:

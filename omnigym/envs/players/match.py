@@ -8,7 +8,7 @@ import numpy as np
 from omnigym.adversaries.library import adversaries_in
 from omnigym.adversaries.protocol import Arena, Effort, Policy, choose_actions
 from omnigym.arrays import Floats, Ints
-from omnigym.engine.engine import check_actions, episode_keys
+from omnigym.engine.engine import check_actions
 from omnigym.engine.observe import Observations
 from omnigym.engine.setup import configure
 from omnigym.engine.threads import number_of_environments
@@ -17,6 +17,7 @@ from omnigym.envs.players.seat import Seat, without_a_forecaster
 from omnigym.envs.players.spaces import Observed
 from omnigym.envs.viewer import Viewer
 from omnigym.errors import InputError
+from omnigym.scoring.luck import episode_keys
 from omnigym.scoring.transcript import Transcript
 
 

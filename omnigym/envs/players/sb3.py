@@ -20,8 +20,8 @@ class ForecasterVecEnv(OmniVecEnv):
         """Any forecaster, as a function from these environments' observations to their actions."""
         return ForecasterPolicy(forecaster, self._match.seat)
 
-    def final_info(self, observation: Observations, score: float, cut: bool = False) -> dict[str, Any]:
-        return super().final_info(observation, -score, cut)
+    def final_info(self, observation: Observations, score: float) -> dict[str, Any]:
+        return super().final_info(observation, -score)
 
     def _infos(self) -> list[dict[str, Any]]:
         rows = zip(*(values.tolist() for values in self._match.infos().values()), strict=True)

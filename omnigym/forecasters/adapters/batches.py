@@ -111,8 +111,9 @@ class UserBatch(UserCode):
             raise InputError(f"the predictions have the shape {answer.shape}, but for each episode {needs(domain)}.")
         out.points[:, c, 0] = finite(predictions_in(domain, "the predictions", answer, strict=False))
         out.weights[:, c, 0], out.sizes[:, c] = 1.0, 1
-        for n in range(games if self._board.repaired and not domain.is_box else 0):
-            self._spread(n, c, point_in(domain, answer[n]))
+        if self._board.repaired and not domain.is_box:
+            for n in range(games):
+                self._spread(n, c, point_in(domain, answer[n]))
 
     def _issue_mixtures(self, c: int, answer: tuple[Any, ...]) -> None:
         domain, games, out = self._domain, self._board.games, self.mixtures
@@ -141,8 +142,9 @@ class UserBatch(UserCode):
 
     def _wrong_size(self, answer: Any) -> InputError:
         games, d = self._board.games, self._d
+        episodes = "1 episode" if games == 1 else f"{games:,} episodes"
         return InputError(
-            f"predict returned {_described(answer)}, but this batch has {games:,} episode{'s' * (games > 1)}. Return "
+            f"predict returned {_described(answer)}, but this batch has {episodes}. Return "
             f"points ({games}, {d}), or a tuple of points ({games}, k, {d}) and weights ({games}, k)."
         )
 

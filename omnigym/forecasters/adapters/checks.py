@@ -83,14 +83,14 @@ def check_forecaster(
     rounds = whole_number("rounds", rounds, 2, 100_000)
     loaded = load_game(game).at_horizon(rounds)
     history = _random_history(loaded, rounds, whole_number("features", features, 0, 1000), whole_number("seed", seed))
-    trial = _Trial(parse_forecaster(forecaster).innermost, loaded, rounds, history)
+    innermost = parse_forecaster(forecaster).innermost
+    trial = _Trial(innermost, loaded, rounds, history)
     try:
         for find, rule in _RULES:
             if (t := find(trial)) is not None:
                 raise AssertionError(f"round {t}: {rule}")
-        if (
-            spec := parse_forecaster(forecaster).innermost.resolved()
-        ).code is not None and spec.kind is not UserForecasters:
+        spec = innermost.resolved()
+        if spec.code is not None and spec.kind is not UserForecasters:
             check_batch(spec.batch, loaded, history)
     except ForecasterError as error:
         raise AssertionError(str(error)) from error

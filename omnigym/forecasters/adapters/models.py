@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -130,7 +131,7 @@ def _seeded(part: Any) -> Any:
     if isinstance(part, type) or not has(part, "clone", "_get_params"):
         return part
     inner = getattr(part, "steps", getattr(part, "transformers", None))  # of a pipeline or a union
-    if not isinstance(inner, dict):
+    if not isinstance(inner, Mapping):
         inner = {name: getattr(part, name) for name in part._get_params() if hasattr(part, name)}
     return part.clone({name: 0 if name == "seed" and each is None else _seeded(each) for name, each in inner.items()})
 

@@ -18,7 +18,7 @@ CELLS = 64
 
 
 class ErrorSums(NamedTuple):
-    sums: Floats  # (N, d, CELLS + 1): S at each grid point
+    sums: Floats  # (N, d, grid points): the summed errors at each, which for K29 are S
 
 
 @kernel

@@ -53,7 +53,7 @@ def wager_on_bias(events: Flags, holding: Holding, stakes: Floats, field: Floats
 
 @kernel
 def pay_event(bettors: Bettors, funding: BiasFunding, unit: float, n: int, g: int, m: int, t: int) -> float:
-    """Pay out the bets on one event, at `funding.returns`. Returns the largest wealth."""
+    """Pay out the bets on one event, at `funding.returns`. Returns the most that two opposite bettors hold."""
     owed, richest = (t + 1 - bettors.credited[n, g, m]) * funding.deposit * unit, 0.0
     bettors.credited[n, g, m] = t + 1
     wealth, returns = bettors.wealth[n, g, m], funding.returns

@@ -14,7 +14,7 @@ from omnigym.scoring.bets import ALARM_BET, AgentBets, Bets
 from omnigym.scoring.certificate import DELTA, Certificate
 from omnigym.scoring.certificates.bias import BiasCertificate
 from omnigym.scoring.certificates.harm import HarmBettors, HarmCertificate
-from omnigym.scoring.worst_case import Family, Lines, worst_case
+from omnigym.scoring.worst_case import BetFamily, Lines, worst_case
 
 GROWTH = 1.5  # all the money that enters, for each round of the horizon
 HARM_DEPOSIT = 0.022  # for guard's bettors together. GROWTH over this is under guard's own 69, so its threshold holds
@@ -57,7 +57,7 @@ class CombinedCertificate(Certificate):
         on_harm = [self.harm.family]
         if self.endowed is not None and np.max(rounds) <= self.horizon:
             on_harm.append(self.endowed)
-        families: list[Family] = [_Together(self.bias, on_harm), *on_harm]
+        families: list[BetFamily] = [_Together(self.bias, on_harm), *on_harm]
         return worst_case(game, families, kind, rounds)
 
 

@@ -41,7 +41,7 @@ class Products(NamedTuple):
     holder: Ints  # (N, 3): the record's subsequence and bet, then its last round
 
 
-class Setting(NamedTuple):
+class Testing(NamedTuple):
     threshold: float
     timing: Timing
     values: Floats  # (M,), scratch
@@ -89,7 +89,7 @@ def _end_time(state: Products, t: int, restart: bool) -> float:
 
 @entry
 def multiply(
-    batch: Products, bets: Bets, rules: Rules, rounds: Rounds, testing: Setting, readout: Readout, t: int
+    batch: Products, bets: Bets, rules: Rules, rounds: Rounds, testing: Testing, readout: Readout, t: int
 ) -> None:
     shares, ends = testing.timing
     timed, count = len(ends) > 0, len(bets.rates)
@@ -126,7 +126,7 @@ class HarmStrain(Tally):
         self.scale = 0.5
         products, carries = (allocate("the bets on harm", *shape) for _ in range(2))
         self.state = Products(products, carries, np.zeros(shape[:3]), np.zeros((games, 1)), np.zeros((games, 3), int))
-        testing = Setting(certificate.threshold, terms.overlaps, *game.blank_response())
+        testing = Testing(certificate.threshold, terms.overlaps, *game.blank_response())
         self.advance = Phase(multiply, self.state, self.bets, game.rules, rounds, testing, self.readout)
 
     def reset(self) -> None:
@@ -146,7 +146,7 @@ class HarmStrain(Tally):
         elif kind == ALARM_BET:
             other, ruling = divmod(slot - constraints - actions**2, constraints)
         first, paid = self._best_interval(case, g, bet, other, last)
-        rounds = f"{len(paid):,} round{'s' * (len(paid) != 1)}"
+        rounds = "1 round" if len(paid) == 1 else f"{len(paid):,} rounds"
         if other is None:
             j = slot
             total = paid.sum() * agent.cost_scales[j]

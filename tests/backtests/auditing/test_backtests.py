@@ -78,7 +78,8 @@ def test_weights_agree_with_a_count_of_rows_and_pending_times(rows, independent)
     ],
 )
 def test_a_lead_is_counted_in_the_logs_own_steps(times, cutoffs, leads):
-    assert set(Chronology.of(times.to_numpy(), cutoffs.to_numpy()).leads) == leads
+    chronology = Chronology.of(times.to_numpy(), cutoffs.to_numpy())
+    assert set(chronology.times - chronology.cutoffs) == leads
 
 
 @pytest.mark.parametrize("name", backtests.CASES)
@@ -191,7 +192,8 @@ def test_a_repair_is_recommended_for_a_biased_model_and_not_for_a_perfect_one():
     frame, options = backtests.ahead(2, np.random.default_rng(0), 3000)
     perfect, biased = (audit(frame.assign(p=frame.p + error), predictions="p", **options) for error in (0, -8))
     assert perfect.recommended is None and biased.recommended
-    assert not any(change.measure == "rmse" for each in perfect.repairs.values() for change in each.that_are("better"))
+    changes = [change for each in perfect.repairs.values() for change in each.changes]
+    assert not any(change.measure == "rmse" and change.direction == "better" for change in changes)
 
 
 @pytest.mark.slow

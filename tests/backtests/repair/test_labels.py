@@ -44,6 +44,19 @@ def test_integers_name_classes_that_are_numerals(tmp_path):
     assert score(game, [chances] * 100, grades).transcript.unit_outcomes.mean(0).tolist() == chances
 
 
+def test_an_outcome_that_is_refused_does_not_settle_how_integers_are_read(tmp_path):
+    (tmp_path / "grades.toml").write_text(GRADES)
+    calibrator = Calibrator(load_game(tmp_path / "grades.toml"), 100, 0)
+    for day in range(2):
+        calibrator.issue([0.5, 0.5, 0], day)
+    calibrator.skip(0)
+    with pytest.raises(InputError):
+        calibrator.observe(0, [0])
+    calibrator.observe(1, 3)
+    calibrator.observe(1, "3")  # the same again, which does no harm
+    assert not calibrator.pending
+
+
 @pytest.mark.parametrize("call", [score, warm_start])
 def test_the_same_index_in_another_order_is_refused(call):
     with pytest.raises(InputError, match="same index in different orders"):

@@ -68,7 +68,7 @@ def test_the_margin_leaves_a_benchmark_so_a_budget_is_scored_by_its_short_days(m
 @given(st.lists(st.floats(-1e9, 1e9) | st.integers(0, 3), min_size=1, max_size=8))
 def test_a_table_gives_levels_that_cover_it_and_one_that_is_never_short(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "levels.toml"
-    starter(pd.DataFrame({"Load ==\n(MW)": values}), out=path, force=True, template="capacity")
+    starter(pd.DataFrame({"Load ==\n(MW)": values}), out=path, force=True, template="capacity", na="")
     game = omnigym.load_game(path)  # which would warn of an empty benchmark
     (outcome,), levels = game.domain.outcomes, [float(name.removeprefix("book_")) for name in game.agents[0].actions]
     assert outcome.low <= min(values) <= max(values) <= outcome.high <= levels[-1] and 2 <= len(levels) <= 20

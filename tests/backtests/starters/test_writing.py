@@ -19,7 +19,8 @@ NAMES = (
 
 
 def table_of(columns, rows, contexts=None):
-    parts = {"columns": tuple(columns), "classes": (), "outcomes": np.array(rows), "contexts": contexts}
+    classes = ((),) * len(columns)
+    parts = {"columns": tuple(columns), "classes": classes, "outcomes": np.array(rows), "contexts": contexts}
     return dataclasses.replace(PLAIN, name="my\nlog.csv", **parts)
 
 
