@@ -99,7 +99,7 @@ class Effort:
     """What one adversary may spend in preparation. Without `seconds`, the result depends on the seed alone."""
 
     search: int = 200_000  # rounds for tuning a script; a search takes a multiple of them
-    train: int = 2_000_000  # rounds for a learner
+    train: int = 1_250_000  # rounds for a learner
     seconds: float | None = None  # after which it stops, and gives its best so far
 
 

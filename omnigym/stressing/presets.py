@@ -34,5 +34,5 @@ QUICK = Preset(
     adversaries=("border", "greedy", "ppo", "transfer"),
     only_on={"greedy": _HARMS[:2], "transfer": ("violation", "dynamic_swap_regret")},
     growing=("violation",),
-    effort=Effort(search=30_000, train=1_500_000),
+    effort=Effort(search=30_000),
 )

@@ -28,6 +28,7 @@ ALGORITHMS: dict[str, Any] = {"ppo": PPO, "recurrent-ppo": RecurrentPPO, "sac": 
 _ROLLOUTS, _SHORT_ROLLOUT = 200, 32  # a rollout is shortened until the run has so many, or it has so few steps
 _LONGEST = 1000  # rounds in an episode of training
 _MOST_EVENT_SUMS = 128  # past so many, a network is shown none
+_STATIC = {"dynamic_external_regret": "external_regret", "dynamic_swap_regret": "swap_regret"}
 
 
 class _Recipe(NamedTuple):
@@ -44,6 +45,7 @@ class _Recipe(NamedTuple):
     bins: int = 0
     events: bool = False
     grow: float = 0.0
+    static: bool = False
 
 
 class _Hook(BaseCallback):
@@ -79,6 +81,8 @@ class Trainee:
         games = max(1, min(whole_number("n_envs", recipe.n_envs, 1), affordable))
         grow = real_number("grow", recipe.grow, 0, 1) if setup.series is None else 0.0
         practice = dataclasses.replace(shortened(setup, _LONGEST), distribution=_distribution(algorithm, setup, recipe))
+        if recipe.static and setup.objective in _STATIC and "state" not in self.inputs.seen:
+            practice = dataclasses.replace(practice, objective=_STATIC[setup.objective])
         self.env = TrainingEnv(practice, games, self.inputs, about["slices"], agent, grow)
         try:
             self.model = self._model(algorithm, options, practice, steps)
