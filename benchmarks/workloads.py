@@ -157,7 +157,7 @@ def stress(game):
 def claims():
     """One run is its unit."""
     while True:
-        omnigym.claims("ema", "bias", horizon=32_768, episodes=4, workers=1)
+        omnigym.claims("ema", "bias", episodes=4, workers=1)
         yield 1
 
 

@@ -14,7 +14,7 @@ from omnigym.game.library import load_game, random_game
 from omnigym.scoring.transcript import Transcript
 
 LONGEST = 131_072  # the last horizon, by default
-LEAST_LONGEST = LONGEST  # with a quarter of it, a proven claim has seemed outgrown, and a planted flaw was missed
+LEAST_LONGEST = LONGEST  # with a quarter of it, a proven claim has seemed outgrown
 MOST_LONGEST = 2**22
 SIZES = 5
 SPAN = 64  # the last horizon over the first

@@ -28,7 +28,7 @@ def remarks(standings: Standings) -> list[str]:
     said = [*_shortfalls(standings), _growth(standings), _unproven(standings), _other_tests(standings)]
     said.append(learned_from_nothing(summary))
     if any(promise.proven for _, promise in _promises(standings)):
-        said.append("The proven bounds are ours. The paper's own have no constants: `omnigym claims` tests those.")
+        said.append("The proven bounds are ours. The paper's own have no constants: run omnigym claims to test those.")
     else:
         said.append(why_they_fall(summary))
     return list(filter(None, said))
