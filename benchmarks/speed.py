@@ -6,7 +6,6 @@
 - growth: time and memory at ten times the horizon, batch, agents and actions.
 - checkout: the same work here and in the checkout. It needs --beside.
 - start: seconds by the clock to a first step, from a cold cache.
-- ppo: how soon PPO reaches a given violation. It takes some minutes, and runs only when named.
 
 The other times are processor time on one thread. The things that are compared take turns.
 """
@@ -170,18 +169,8 @@ def start(*checkouts):
         print(f"{each.cold_start():5.1f} seconds to the first step from a cold cache  {each.folder}", flush=True)
 
 
-def ppo(*checkouts):
-    print()
-    for seed in range(3):
-        for env_id, target in (ID, 70), ("OmniBinned-v0", 110):
-            for each in checkouts:
-                seconds = each.ask("ppo_seconds", {"env_id": env_id, "target": target, "seed": seed})
-                taken = "not in its rounds" if seconds is None else f"in {seconds:.1f} seconds"
-                print(f"PPO with seed {seed} reaches {target} on {env_id} {taken}  {each.folder}", flush=True)
-
-
 def main():
-    parts = {part.__name__: part for part in (peers, growth, checkout, start, ppo)}
+    parts = {part.__name__: part for part in (peers, growth, checkout, start)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
@@ -195,7 +184,7 @@ def main():
     with contextlib.ExitStack() as stack:
         folders = [folder.resolve() for folder in (ROOT, given.beside) if folder]
         checkouts = [stack.enter_context(contextlib.closing(Checkout(folder))) for folder in folders]
-        for name in given.parts or [name for name in parts if name != "ppo"]:
+        for name in given.parts or parts:
             parts[name](*checkouts)
 
 

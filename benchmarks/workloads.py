@@ -10,16 +10,12 @@ import sys
 import time
 import tracemalloc
 import warnings
-from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
 import omnigym
-from omnigym.adversaries.protocol import Effort
-from omnigym.engine.setup import configure
-from omnigym.ids import IDS
 
 ID = "OmniConstrained-v0"
 TURNS = 10
@@ -170,34 +166,6 @@ def peak_bytes(**arguments):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
-
-
-class _Reached(Exception):
-    pass
-
-
-def ppo_seconds(env_id, target, seed):
-    """Until a validation of PPO's policy reaches a score, or None if none does in two million rounds."""
-    from omnigym.adversaries.learned import learners, training  # noqa: F401  # torch loads before the clock starts
-    from omnigym.adversaries.learned.validation import Validation
-
-    try_out = Validation.try_out
-
-    def watched(validation, *arguments):
-        tried = try_out(validation, *arguments)
-        if (validation.curve[-1][1] or 0) >= target:
-            raise _Reached
-        return tried
-
-    setup = configure(**IDS[env_id])
-    learners.PPO().prepare(setup, Effort(train=50_000), seed)  # compiles
-    with mock.patch.object(Validation, "try_out", watched):
-        start = time.process_time()
-        try:
-            learners.PPO().prepare(setup, Effort(train=2_000_000), seed)
-        except _Reached:
-            return time.process_time() - start
-    return None
 
 
 def serve():

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -104,16 +105,16 @@ class Transfer(Adversary):
 
     kind = "search"
     multiple = 8  # of `Effort.search`
-    heats = 3
 
     def prepare(self, setup: Setup, effort: Effort, seed: int) -> Adversary:
-        pool = self._entries(setup)
+        rounds = self.multiple * effort.search
+        pool = self._entries(setup, rounds)
         if not pool:
             raise Unsuited("no attack that was found or shipped fits this game and view.")
         heats, out_of_time = Heats(pool, seed), False
         try:
             with within(effort.seconds):
-                heats.run(setup, self.multiple * effort.search, self.heats)
+                heats.run(setup, rounds, heats=3)
         except OutOfTime:
             out_of_time = True
         made = copy.copy(pool[heats.ranked[0]])
@@ -121,14 +122,14 @@ class Transfer(Adversary):
         made.stored = made.curve = made.converged = None  # they describe its training in another contest
         return made
 
-    def _entries(self, setup: Setup) -> Pool:
+    def _entries(self, setup: Setup, rounds: int) -> Pool:
         return with_shipped(self.pool, setup)
 
 
 class Carried(Transfer):
-    """The better of the few attacks that did best in shorter episodes."""
+    """The best of the few attacks that led in shorter episodes. The leader there may not last, so they play in full."""
 
-    heats = 1
+    multiple = 2
 
-    def _entries(self, setup: Setup) -> Pool:
-        return self.pool
+    def _entries(self, setup: Setup, rounds: int) -> Pool:
+        return dict(itertools.islice(self.pool.items(), max(1, rounds // (2 * setup.horizon))))

@@ -16,7 +16,7 @@ from omnigym.stressing.stored import world_of
 
 _LARGEST = 256  # attacks in a pool
 _CLEARLY = 0.02  # of a score
-_STARTS = 3  # of a contest's best, for a search or an ambush
+_STARTS = 3  # of a contest's best, for a search, an ambush or longer episodes
 
 
 class _Entry(NamedTuple):
@@ -92,10 +92,10 @@ def _to_explain(entries: list[_Entry]) -> tuple[Found, ...]:
 
 
 def _to_carry(entries: list[_Entry]) -> tuple[Found, ...]:
-    """A plan was fitted to its horizon, and may not last. So the best attack that looks goes with it."""
+    """A plan was fitted to its horizon, and may not last. So the best attack that looks goes first."""
     best = [entry.found for entry in entries]
     looking = [found for found in best if not found.make().blind]
-    return tuple({found.name: found for found in (*best[:1], *looking[:1])}.values())
+    return tuple({found.name: found for found in (*looking[:1], *best[:_STARTS])}.values())[:_STARTS]
 
 
 def _to_transfer(job: Job, contests: list[list[_Entry]]) -> tuple[Found, ...]:

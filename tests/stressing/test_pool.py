@@ -65,6 +65,21 @@ def test_a_transferred_network_does_not_bring_the_curve_of_its_training():
     assert (made.started_from, made.curve, made.converged) == ("ppo", None, None)
 
 
+class RainsUntil(protocol.Adversary):
+    def __init__(self, last, mean):
+        self._last, self._mean = last, mean
+
+    def policy(self, arena):
+        return lambda _: [[self._mean if arena.round < self._last else -0.4, -1]] * arena.games
+
+
+def test_growth_is_measured_with_an_attack_that_lasts_and_not_with_the_early_leader():
+    """A forecast of 0.3 is right about an action of -0.4. One adds 0.7 a round until 2,500, the other 0.5 always."""
+    pool = {"leader": RainsUntil(2500, 1.0), "lasting": RainsUntil(8000, 0.6)}
+    setup = configure("umbrella", "constant:share=0.3", "bias", 8000)
+    assert Carried().drawing_on(pool).prepare(setup, protocol.Effort(), 0).started_from == "lasting"
+
+
 def test_no_choice_is_made_on_a_judging_seed(monkeypatch):
     chosen_on, keys_for, prepare = set(), protocol.keys_for, attacking._prepare
 

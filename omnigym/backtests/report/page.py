@@ -1,6 +1,7 @@
 """What an audit's page says."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from omnigym.backtests.auditing.audit import Audit
@@ -51,7 +52,7 @@ def content(audit: Audit, notes: list[str]) -> dict[str, Any]:
     }
 
 
-def _bias_charts(audit: Audit, runs: dict[str, Scores]) -> list[Chart]:
+def _bias_charts(audit: Audit, runs: Mapping[str, Scores]) -> list[Chart]:
     """The worst bias, within the series or lead in which it was found."""
     part, witness, times = audit.before.suspect, audit.before.bias_witness, audit.series.times
     own = dataclasses.replace(witness, cut=(Piece(*part.rows.searchsorted(witness.interval).tolist()),))
