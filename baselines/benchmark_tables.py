@@ -18,14 +18,13 @@ def reference(ids):
         search = max(searches, key=lambda search: searches[search]["mean"])
         proven = reference_scores(name)["bound"]
         bound = "none" if proven is None else number(proven) + (" (vacuous)" if each["vacuous"] else "")
-        older = " ‡" if "release" in seeds else ""
         rows.append(
             (
                 f"`{name}`",
                 number(each["random"]["mean"]),
                 f"{spread(script)} `{script['name']}`",
                 f"{spread(searches[search])} `{search.partition(':')[0]}`",
-                f"{spread(seeds)}, {len(seeds['each'])} seeds of {seeds['steps'] / 1e6:g}M{older}",
+                f"{spread(seeds)}, {len(seeds['each'])} seeds of {seeds['steps'] / 1e6:g}M",
                 spread(learned) + (" †" if "started_from" in learned or learned["name"] != plan["learner"] else ""),
                 f"{number(each['record']['mean'])} `{each['record']['by']}`",
                 f"{number(each['exact'])} (exact)" if "exact" in each else bound,

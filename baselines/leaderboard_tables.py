@@ -34,9 +34,7 @@ def suite(ppo):
         )
         for name, (tag, steps) in SUITE.items()
     ]
-    return table(
-        ("id", "tag", "budget", "return that scores 0", "and 1", "best script", "best search", "`ppo@3b7321b`"), rows
-    )
+    return table(("id", "tag", "budget", "return that scores 0", "and 1", "best script", "best search", "`ppo`"), rows)
 
 
 def leaderboard(entries):
@@ -75,4 +73,4 @@ def ceilings():
 
 def tables():
     entries = {path.stem: BenchmarkResult.read(path) for path in sorted(ROOT.glob("baselines/leaderboard/*.json"))}
-    return {"suite": suite(entries["ppo@3b7321b"]), "leaderboard": leaderboard(entries), "ceilings": ceilings()}
+    return {"suite": suite(entries["ppo"]), "leaderboard": leaderboard(entries), "ceilings": ceilings()}

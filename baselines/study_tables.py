@@ -62,8 +62,13 @@ def elsewhere(study):
 def ablations(study):
     ranks = study["ablations"]["ranking"]
     objectives = values(ranks, "objective")
+
+    def worst(**cell):
+        """The default run has one of these cells too."""
+        return spread(max(select(ranks + study["ranking"]["ranking"], **cell), key=lambda rank: rank["mean"]))
+
     cells = [
-        (f"`{name}`", *(spread(one(ranks, forecaster=name, objective=each)) for each in objectives))
+        (f"`{name}`", *(worst(forecaster=name, objective=each) for each in objectives))
         for name in sorted(values(ranks, "forecaster"))
     ]
     return table(("forecaster", *code(*objectives)), cells)
