@@ -124,10 +124,13 @@ def play_endings(setup: Setup, opening: Floats, rows: Floats, seeds: Sequence[in
     for _ in _rounds(engine, opening[None], setup.horizon - ENDING):
         pass
     copies.copy_from(engine, np.zeros(len(rows), np.int64), keys_for(seeds))
-    last = copies.board.rounds
-    kept = [(last.predictions.copy(), last.outcomes.copy(), last.members.copy()) for _ in _rounds(copies, rows, ENDING)]
-    for predictions, outcomes, members in zip(*map(np.hstack, zip(*kept, strict=True)), strict=True):
-        yield Transcript(setup.game, setup.horizon, predictions, outcomes, np.zeros(ENDING, np.int64), members)
+    last, predictions, outcomes, members = copies.board.rounds, [], [], []
+    for _ in _rounds(copies, rows, ENDING):
+        predictions.append(last.predictions.copy())
+        outcomes.append(last.outcomes.copy())
+        members.append(last.members.copy())
+    for predicted, happened, held in zip(np.hstack(predictions), np.hstack(outcomes), np.hstack(members), strict=True):
+        yield Transcript(setup.game, setup.horizon, predicted, happened, np.zeros(ENDING, np.int64), held)
 
 
 def _rounds(engine: Engine, rows: Floats, count: int) -> Iterator[None]:

@@ -94,7 +94,8 @@ class Search(Job):
 
     @property
     def work(self) -> int:
-        return (3 * self._tries + 7 * _POOL) * self._weight + _ENDINGS * attacks.ENDING * self._tries_endings
+        endings = _ENDINGS * attacks.ENDING if self._tries_endings else 0
+        return (3 * self._tries + 7 * _POOL) * self._weight + endings
 
     @property
     def _tries(self) -> int:

@@ -44,11 +44,8 @@ class Frame:
             f"  {agent.name} plays {agent.actions[a]}" for agent, a in zip(game.agents, self.actions, strict=True)
         ]
         bounds = self.bounds(rounds)
-        bound = (
-            ""
-            if bounds.worst_case is None
-            else f", bound {bounds.worst_case:.4g}{' (vacuous)' if bounds.vacuous else ''}"
-        )
+        vacuous = " (vacuous)" if bounds.vacuous else ""
+        bound = "" if bounds.worst_case is None else f", bound {bounds.worst_case:.4g}{vacuous}"
         return "\n".join([*lines, f"  {self.objective} {self.scores[-1]:.4g}{bound}", ""])
 
     def _outcome(self, point: Floats, kinds: type | UnionType = Number | Categorical) -> str:
